@@ -6,6 +6,7 @@ all:
 include scripts/lib/quiet.mk
 
 KERNELS ?= 6.1 6.12
+DEBUG_KERNELS := debug-6.1 debug
 ANDROID ?= 11
 ANDROIDS ?= 10 11
 NETBINDER_CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/netbinder
@@ -27,7 +28,7 @@ endif
 
 B := $(CURDIR)/build
 kernel = $(NETBINDER_CACHE)/kernel/$(1)
-line_of = $(patsubst debug,6.12,$(1))
+line_of = $(patsubst debug-%,%,$(patsubst debug,6.12,$(1)))
 kmod_args = -C kmod LINE=$(1) KSRC=$(call kernel,$(1))/source KDIR=$(call kernel,$(1))/headers
 selftests_args = -C selftests KSRC=$(call kernel,6.12)/source O=$(B)/selftests
 aosp_args = ANDROID=$(1) AOSP=$(NETBINDER_CACHE)/aosp/$(1) AOSP_OUT=$(B)/aosp/$(1)
@@ -120,7 +121,7 @@ demo-programs: $(B)/aosp/11/.built ## Build the demo's programs in build/demo/bi
 	$(Q)$(MAKE) $(demo_args)
 	$(Q)cp qemu/demo/demo-tour $(B)/demo/bin/
 
-lab: kernels aosp $(B)/agent/.built modules bridge $(if $(filter debug,$(KERNELS)),$(B)/bridge-sanitized/.built) ## Build all that qemu/lab puts in a guest
+lab: kernels aosp $(B)/agent/.built modules bridge $(if $(filter debug%,$(KERNELS)),$(B)/bridge-sanitized/.built) ## Build all that qemu/lab puts in a guest
 	@:
 
 selftests: bridge $(call kernel,6.12)/release $(B)/aosp/10/.built $(B)/aosp/11/.built ## Build the kselftests in build/selftests/bin
@@ -143,8 +144,10 @@ $(B)/kmod/%/.built: $(call kernel,%)/release $(call files,kmod uapi)
 	$(Q)$(MAKE) $(call kmod_args,$*) O=$(@D)
 	$(Q)touch $@
 
-$(B)/kmod/debug/.built: $(call kernel,6.12)/release $(call files,kmod uapi qemu/debug.config)
-	$(Q)scripts/build-debug-kernel 6.12 $(@D)
+$(B)/kmod/debug/.built: $(call kernel,6.12)/release
+$(B)/kmod/debug-6.1/.built: $(call kernel,6.1)/release
+$(DEBUG_KERNELS:%=$(B)/kmod/%/.built): $(call files,kmod uapi qemu/debug.config)
+	$(Q)scripts/build-debug-kernel $(call line_of,$(notdir $(@D))) $(@D)
 	$(Q)touch $@
 
 $(B)/bridge-sanitized/.built: $(call files,bridge protocol uapi) | deps

@@ -23,7 +23,7 @@ def cache() -> Path:
 
 
 def is_debug(line: str) -> bool:
-    return line == "debug"
+    return line.startswith("debug")
 
 
 def kernel_dir(line: str) -> Path:

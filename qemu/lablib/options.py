@@ -11,7 +11,7 @@ from typing import Any
 from .control import COMMAND_MAX
 from .network import GUEST_NAMES
 
-KERNELS = ("6.1", "6.12", "debug")
+KERNELS = ("6.1", "6.12", "debug", "debug-6.1")
 ANDROIDS = ("10", "11")
 _DEFAULT_ANDROID = "11"
 
@@ -50,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog="The exit status is that of the first --run that failed, 124 at the time limit, "
                "and 125 if a kernel logged an oops or a warning or the lab itself failed.")
     parser.add_argument("--kernel", choices=KERNELS, default="6.12",
-                        help="Debian's kernel of that line, or the debug kernel with a "
+                        help="Debian's kernel of that line, or a debug kernel with a "
                              "sanitized bridge (default: %(default)s)")
     parser.add_argument("--guests", type=int, choices=range(1, len(GUEST_NAMES) + 1), default=2,
                         metavar="N", help="how many guests, 3 at most (default: %(default)s)")
