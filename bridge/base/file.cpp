@@ -4,14 +4,23 @@
 namespace netbinder {
 
 Result<std::string> read_all(int fd, size_t limit) {
-    // The buffer never moves, so a caller that reads a secret has one copy to wipe.
-    std::string data(limit + 1, '\0');
+    std::string data(limit, '\0');
+    const auto read = read_into(fd, data);
+    if (!read) {
+        return read.error();
+    }
+    data.resize(read->size());
+    return data;
+}
+
+Result<std::string_view> read_into(int fd, std::span<char> buffer) {
+    char excess = 0;
     size_t size = 0;
-    while (size <= limit) {
-        const ssize_t count = ::read(fd, data.data() + size, data.size() - size);
+    while (size <= buffer.size()) {
+        const auto room = size < buffer.size() ? buffer.subspan(size) : std::span(&excess, 1);
+        const ssize_t count = ::read(fd, room.data(), room.size());
         if (count == 0) {
-            data.resize(size);
-            return data;
+            return std::string_view(buffer.data(), size);
         }
         if (count > 0) {
             size += count;
@@ -19,8 +28,7 @@ Result<std::string> read_all(int fd, size_t limit) {
             return errno_error("cannot read");
         }
     }
-    explicit_bzero(data.data(), data.size());
-    return Error{"longer than " + std::to_string(limit) + " bytes"};
+    return Error{"longer than " + std::to_string(buffer.size()) + " bytes"};
 }
 
 Result<void> write_all(int fd, std::string_view data) {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include <span>
 #include <string>
 #include <string_view>
 
@@ -12,6 +13,9 @@ namespace netbinder {
 
 // Reads to the end. More than `limit` bytes is an error.
 Result<std::string> read_all(int fd, size_t limit);
+
+// The same, with no copy outside `buffer`, whose size is the limit.
+Result<std::string_view> read_into(int fd, std::span<char> buffer);
 
 Result<void> write_all(int fd, std::string_view data);
 

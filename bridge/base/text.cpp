@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cassert>
 
 namespace netbinder {
 namespace {
@@ -51,12 +52,12 @@ Character first_utf16(std::string_view text, bool big_endian) {
     return {};
 }
 
-void append_utf8(std::string& text, char32_t code) {
+void append_utf8(char*& end, char32_t code) {
     const int tail = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
     constexpr unsigned kLead[] = {0, 0xc0, 0xe0, 0xf0};
-    text += static_cast<char>(kLead[tail] | code >> (6 * tail));
+    *end++ = static_cast<char>(kLead[tail] | code >> (6 * tail));
     for (int i = tail - 1; i >= 0; --i) {
-        text += static_cast<char>(0x80 | (code >> (6 * i) & 0x3f));
+        *end++ = static_cast<char>(0x80 | (code >> (6 * i) & 0x3f));
     }
 }
 
@@ -88,12 +89,22 @@ std::string escape(std::string_view text) {
 }
 
 Result<std::string> decode_text(std::string_view raw) {
+    std::string text(raw.size() * kMaxTextGrowth, '\0');
+    const auto decoded = decode_text_into(raw, text);
+    if (!decoded) {
+        return decoded.error();
+    }
+    text.resize(decoded->size());
+    return text;
+}
+
+Result<std::string_view> decode_text_into(std::string_view raw, std::span<char> buffer) {
+    assert(buffer.size() >= raw.size() * kMaxTextGrowth);
     // Without a mark, UTF-16 shows in the zero byte of the first character, which is ASCII.
     const bool big_endian = raw.starts_with("\xfe\xff") || (raw.size() >= 2 && raw[0] == 0);
     const bool utf16 = big_endian || raw.starts_with("\xff\xfe") || (raw.size() >= 2 && !raw[1]);
 
-    std::string text;
-    text.reserve(raw.size() * 2);  // never moves: the text may be a secret
+    char* end = buffer.data();
     for (char32_t previous = 0; !raw.empty();) {
         Character next = utf16 ? first_utf16(raw, big_endian) : first_utf8(raw);
         if (next.size == 0 && !utf16) {
@@ -101,20 +112,19 @@ Result<std::string> decode_text(std::string_view raw) {
             next = {0xfffd, 1};
         }
         if (next.size == 0 || next.code == 0) {
-            const auto line = std::count(text.begin(), text.end(), '\n') + 1;
-            explicit_bzero(text.data(), text.size());
+            const auto line = std::count(buffer.data(), end, '\n') + 1;
             return Error{fmt::format("line {} is not UTF-8 or UTF-16 text", line)};
         }
         if (next.code == '\r') {
-            text += '\n';
+            *end++ = '\n';
         } else if (!(next.code == '\n' && previous == '\r') &&
                    !(next.code == 0xfeff && !previous)) {
-            append_utf8(text, is_odd_space(next.code) ? U' ' : next.code);
+            append_utf8(end, is_odd_space(next.code) ? U' ' : next.code);
         }
         previous = next.code;
         raw.remove_prefix(next.size);
     }
-    return text;
+    return std::string_view(buffer.data(), end);
 }
 
 std::string_view trim(std::string_view text) {

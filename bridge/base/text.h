@@ -3,6 +3,7 @@
 
 #include <charconv>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 
@@ -17,6 +18,10 @@ std::string escape(std::string_view text);
 // Turns a text file, as any editor saves it, into UTF-8 with LF line ends and no byte-order mark.
 // No-break and zero-width spaces, which come with pasted text, become plain spaces.
 Result<std::string> decode_text(std::string_view raw);
+
+// The same, with no copy outside `buffer`, which has kMaxTextGrowth bytes for each of `raw`.
+constexpr size_t kMaxTextGrowth = 3;
+Result<std::string_view> decode_text_into(std::string_view raw, std::span<char> buffer);
 
 std::string_view trim(std::string_view text);
 

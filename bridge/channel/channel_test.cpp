@@ -14,7 +14,7 @@ using Buffer = std::vector<uint8_t>;
 
 KeyPair key_of(uint8_t byte) {
     Secret key;
-    key.fill(byte);
+    key.edit().fill(byte);
     return KeyPair::from_private(key);
 }
 

@@ -13,6 +13,7 @@ namespace netbinder {
 namespace {
 
 constexpr int kBase64 = sodium_base64_VARIANT_ORIGINAL;
+constexpr size_t kEncodedSize = sodium_base64_ENCODED_LEN(kKeySize, kBase64) - 1;
 constexpr size_t kMaxKeyFileSize = 4096;
 
 // Every use of libsodium starts with a key pair or with random bytes.
@@ -45,7 +46,7 @@ Result<KeyPair> parse_private_key(std::string_view text) {
             continue;
         }
         Secret key;
-        if (auto decoded = decode_key(unquote(line), key); !decoded) {
+        if (auto decoded = decode_key(unquote(line), key.edit()); !decoded) {
             return decoded.error();
         }
         if (pair) {
@@ -59,23 +60,27 @@ Result<KeyPair> parse_private_key(std::string_view text) {
     return *pair;
 }
 
-}  // namespace
-
-Secret::~Secret() {
-    sodium_memzero(data(), size());
+// WireGuard's configuration holds the key itself where ours names a file.
+bool ends_in_key(std::string_view path) {
+    Secret key;
+    return path.size() >= kEncodedSize &&
+           decode_key(path.substr(path.size() - kEncodedSize), key.edit());
 }
+
+}  // namespace
 
 // A public key is a point of prime order L, and only such a point is its own multiple by 5L - 1.
 // X25519 takes that scalar as it is.
-bool is_public_key(const std::array<uint8_t, kKeySize>& key) {
+bool is_public_key(const KeyBytes& key) {
     constexpr std::array<uint8_t, kKeySize> kScalar = {
         0xa0, 0x23, 0xcd, 0xd0, 0x83, 0xef, 0x5b, 0xb8, 0x2f, 0x10, 0xd6,
         0x2e, 0x59, 0xe1, 0x5a, 0x68, 0,    0,    0,    0,    0,    0,
         0,    0,    0,    0,    0,    0,    0,    0,    0,    0x50};
     init_sodium();
+    const StackWiper wiper;
     Secret multiple;
-    return crypto_scalarmult(multiple.data(), kScalar.data(), key.data()) == 0 &&
-           sodium_memcmp(multiple.data(), key.data(), kKeySize) == 0;
+    return crypto_scalarmult(multiple.edit().data(), kScalar.data(), key.data()) == 0 &&
+           multiple == key;
 }
 
 KeyPair KeyPair::generate() {
@@ -88,20 +93,22 @@ KeyPair KeyPair::generate() {
 
 KeyPair KeyPair::ephemeral() {
     Secret key;
-    fill_random(key);
-    key.front() &= 0xf8;
-    key.back() = (key.back() & 0x7f) | 0x40;
+    KeyBytes& bytes = key.edit();
+    fill_random(bytes);
+    bytes.front() &= 0xf8;
+    bytes.back() = (bytes.back() & 0x7f) | 0x40;
     return from_private(key);
 }
 
 KeyPair KeyPair::from_private(const Secret& private_key) {
     init_sodium();
+    const StackWiper wiper;
     KeyPair pair{private_key, {}};
     crypto_scalarmult_base(pair.public_key.data(), private_key.data());
     return pair;
 }
 
-std::string encode_key(const std::array<uint8_t, kKeySize>& key) {
+std::string encode_key(const KeyBytes& key) {
     std::string text(sodium_base64_ENCODED_LEN(kKeySize, kBase64), '\0');
     sodium_bin2base64(text.data(), text.size(), key.data(), key.size(), kBase64);
     text.pop_back();
@@ -116,26 +123,30 @@ Result<PublicKey> parse_public_key(std::string_view text) {
     return key;
 }
 
+PrivateKeyText::PrivateKeyText(const Secret& key) : memory_(kEncodedSize + 1) {
+    const std::span<char> text = memory_.text();
+    sodium_bin2base64(text.data(), text.size(), key.data(), kKeySize, kBase64);
+    text.back() = '\n';
+}
+
 Result<KeyPair> read_private_key(int fd) {
-    auto raw = read_all(fd, kMaxKeyFileSize);
-    if (!raw) {
-        return raw.error();
-    }
-    auto text = decode_text(*raw);
-    wipe(*raw);
+    const StackWiper wiper;
+    const LockedMemory memory(kMaxKeyFileSize * (1 + kMaxTextGrowth));
+    const auto raw = read_into(fd, memory.text().first(kMaxKeyFileSize));
+    const auto text = raw ? decode_text_into(*raw, memory.text().subspan(kMaxKeyFileSize)) : raw;
     if (!text) {
         return text.error();
     }
-    auto pair = parse_private_key(*text);
-    wipe(*text);
-    return pair;
+    return parse_private_key(*text);
 }
 
 Result<KeyPair> read_key_file(const std::string& path) {
     const UniqueFd fd(::open(path.c_str(), O_RDONLY | O_CLOEXEC));
     struct stat status;
     if (!fd || fstat(fd.get(), &status) != 0) {
-        return errno_error(path);
+        const int code = errno;
+        return ends_in_key(path) ? Error{"this is a key; put it in a file, and name that file here"}
+                                 : errno_error(path, code);
     }
     auto pair = read_private_key(fd.get());
     if (!pair) {
@@ -150,10 +161,6 @@ Result<KeyPair> read_key_file(const std::string& path) {
 void fill_random(MutableBytes bytes) {
     init_sodium();
     randombytes_buf(bytes.data(), bytes.size());
-}
-
-void wipe(std::string& text) {
-    sodium_memzero(text.data(), text.size());
 }
 
 }  // namespace netbinder

@@ -6,20 +6,11 @@
 
 #include "base/bytes.h"
 #include "base/result.h"
+#include "channel/secret.h"
 
 namespace netbinder {
 
-constexpr size_t kKeySize = 32;
-
-using PublicKey = std::array<uint8_t, kKeySize>;
-
-// Key material, wiped when it goes.
-struct Secret : std::array<uint8_t, kKeySize> {
-    Secret() : array{} {}
-    Secret(const Secret&) = default;
-    Secret& operator=(const Secret&) = default;
-    ~Secret();
-};
+using PublicKey = KeyBytes;
 
 // An X25519 key pair.
 struct KeyPair {
@@ -33,11 +24,22 @@ struct KeyPair {
 };
 
 // True of every public key, and of one in 16 of all other keys.
-bool is_public_key(const std::array<uint8_t, kKeySize>& key);
+bool is_public_key(const KeyBytes& key);
 
 // Keys are written in base64, as WireGuard writes them.
-std::string encode_key(const std::array<uint8_t, kKeySize>& key);
+std::string encode_key(const KeyBytes& key);
 Result<PublicKey> parse_public_key(std::string_view text);
+
+// The line of a key file, in locked memory. encode_key() would leave it on the heap.
+class PrivateKeyText {
+public:
+    explicit PrivateKeyText(const Secret& key);
+
+    std::string_view line() const { return to_text(memory_.bytes()); }
+
+private:
+    LockedMemory memory_;
+};
 
 // Reads one private key. Blank lines and lines that start with '#' are skipped.
 Result<KeyPair> read_private_key(int fd);
@@ -46,6 +48,5 @@ Result<KeyPair> read_private_key(int fd);
 Result<KeyPair> read_key_file(const std::string& path);
 
 void fill_random(MutableBytes bytes);
-void wipe(std::string& text);
 
 }  // namespace netbinder

@@ -22,29 +22,32 @@ std::array<uint8_t, 12> encode_nonce(uint64_t nonce) {
 Secret hmac(const Secret& key, Bytes data, Bytes more = {}) {
     Secret mac;
     crypto_auth_hmacsha256_state state;
-    crypto_auth_hmacsha256_init(&state, key.data(), key.size());
+    crypto_auth_hmacsha256_init(&state, key.data(), kKeySize);
     crypto_auth_hmacsha256_update(&state, data.data(), data.size());
     crypto_auth_hmacsha256_update(&state, more.data(), more.size());
-    crypto_auth_hmacsha256_final(&state, mac.data());
+    crypto_auth_hmacsha256_final(&state, mac.edit().data());
     sodium_memzero(&state, sizeof(state));
     return mac;
 }
 
 std::pair<Secret, Secret> hkdf(const Secret& chaining_key, Bytes material) {
+    const StackWiper wiper;
     const Secret key = hmac(chaining_key, material);
     const Secret first = hmac(key, to_bytes("\x01"));
-    return {first, hmac(key, first, to_bytes("\x02"))};
+    return {first, hmac(key, first.bytes(), to_bytes("\x02"))};
 }
 
 }  // namespace
 
 void CipherState::encrypt(MutableBytes message, Bytes associated) {
+    const StackWiper wiper;
     crypto_aead_chacha20poly1305_ietf_encrypt(
         message.data(), nullptr, message.data(), message.size() - kTagSize, associated.data(),
         associated.size(), nullptr, encode_nonce(nonce_++).data(), key_.data());
 }
 
 bool CipherState::decrypt(MutableBytes message, Bytes associated) {
+    const StackWiper wiper;
     if (crypto_aead_chacha20poly1305_ietf_decrypt(
             message.data(), nullptr, nullptr, message.data(), message.size(), associated.data(),
             associated.size(), encode_nonce(nonce_).data(), key_.data()) != 0) {
@@ -55,10 +58,12 @@ bool CipherState::decrypt(MutableBytes message, Bytes associated) {
 }
 
 void CipherState::rekey() {
+    const StackWiper wiper;
     Secret next;
+    uint8_t* const zeroes = next.edit().data();
     uint8_t tag[kTagSize];
     crypto_aead_chacha20poly1305_ietf_encrypt_detached(
-        next.data(), tag, nullptr, next.data(), next.size(), nullptr, 0, nullptr,
+        zeroes, tag, nullptr, zeroes, kKeySize, nullptr, 0, nullptr,
         encode_nonce(UINT64_MAX).data(), key_.data());
     key_ = next;
 }
@@ -66,7 +71,7 @@ void CipherState::rekey() {
 Handshake::Handshake(Bytes prologue, const KeyPair& local, const KeyPair& ephemeral)
     : local_(local), ephemeral_(ephemeral) {
     std::copy(kProtocolName.begin(), kProtocolName.end(), hash_.begin());
-    chaining_key_ = hash_;
+    chaining_key_.edit() = hash_;
     mix_hash(prologue);
 }
 
@@ -142,11 +147,12 @@ void Handshake::mix_hash(Bytes data) {
 }
 
 bool Handshake::mix_key(const KeyPair& ours, const PublicKey& theirs) {
+    const StackWiper wiper;
     Secret shared;
-    if (crypto_scalarmult(shared.data(), ours.private_key.data(), theirs.data()) != 0) {
+    if (crypto_scalarmult(shared.edit().data(), ours.private_key.data(), theirs.data()) != 0) {
         return false;
     }
-    const auto keys = hkdf(chaining_key_, shared);
+    const auto keys = hkdf(chaining_key_, shared.bytes());
     chaining_key_ = keys.first;
     cipher_ = CipherState(keys.second);
     return true;
@@ -169,7 +175,7 @@ void Handshake::encrypt_and_hash(Bytes plaintext, MutableBytes message) {
 }
 
 std::optional<Bytes> Handshake::decrypt_and_hash(MutableBytes message) {
-    const Secret associated = hash_;
+    const KeyBytes associated = hash_;
     mix_hash(message);  // before the ciphertext is overwritten
     if (!cipher_.decrypt(message, associated)) {
         return std::nullopt;

@@ -43,6 +43,7 @@ public:
     std::optional<Bytes> read_second(MutableBytes message);
 
     const PublicKey& remote_key() const { return remote_; }
+    const PublicKey& remote_ephemeral() const { return remote_ephemeral_; }
     void split(CipherState& from_initiator, CipherState& from_responder) const;
 
 private:
@@ -58,7 +59,7 @@ private:
     PublicKey remote_{};
     PublicKey remote_ephemeral_{};
     Secret chaining_key_;
-    Secret hash_;
+    KeyBytes hash_{};
     CipherState cipher_;
 };
 

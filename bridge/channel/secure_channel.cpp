@@ -55,16 +55,14 @@ void renew_if_due(noise::CipherState& cipher) {
 }  // namespace
 
 SecureChannel::SecureChannel(const KeyPair& local, Admit admit, Versions versions)
-    : admit_(std::move(admit)),
-      versions_(versions),
-      local_key_(local.public_key),
-      handshake_(
-          std::make_unique<noise::Handshake>(to_bytes(kPrologue), local, KeyPair::ephemeral())) {}
+    : admit_(std::move(admit)), versions_(versions), local_(local) {}
 
 Result<SecureChannel> SecureChannel::initiator(const KeyPair& local, const PublicKey& remote,
                                                const LinkToken& token, Versions versions) {
     SecureChannel channel(local, nullptr, versions);
     channel.remote_key_ = remote;
+    channel.handshake_ =
+        std::make_unique<noise::Handshake>(to_bytes(kPrologue), local, KeyPair::ephemeral());
     const MutableBytes message = channel.queue_handshake(noise::kFirstOverhead + kGreetingSize);
     if (!channel.handshake_->write_first(remote, greeting(versions, kAccepted, token), message)) {
         return Error{"its public-key is not a usable X25519 key"};
@@ -81,7 +79,7 @@ Result<SecureChannel::Input> SecureChannel::read(MutableBytes received) {
         return Input{};
     }
     const size_t size = load16(received);
-    if (handshake_ && size > kMaxHandshakeSize) {
+    if (!keyed_ && size > kMaxHandshakeSize) {
         return Error{"not a netbinder handshake: the first message is too long"};
     }
     if (received.size() < kLengthSize + size) {
@@ -89,11 +87,12 @@ Result<SecureChannel::Input> SecureChannel::read(MutableBytes received) {
     }
     const MutableBytes message = received.subspan(kLengthSize, size);
 
-    if (handshake_) {
+    if (!keyed_) {
         if (auto result = is_initiator() ? read_second(message) : read_first(message); !result) {
             return result.error();
         }
         handshake_.reset();
+        keyed_ = true;
         return Input{kLengthSize + size, {}};
     }
     if (size < noise::kTagSize || !receive_.decrypt(message)) {
@@ -128,14 +127,16 @@ Result<void> SecureChannel::read_first(MutableBytes message) {
     if (message.size() < noise::kFirstOverhead + kGreetingSize) {
         return Error{"not a netbinder handshake: the first message is too short"};
     }
-    const auto payload = handshake_->read_first(message);
+    noise::Handshake handshake(to_bytes(kPrologue), local_, KeyPair::ephemeral());
+    const auto payload = handshake.read_first(message);
     if (!payload) {
         queue_handshake(1)[0] = kWrongKey;
         return Error{
             fmt::format("wrong key: it has another public-key for this machine, and should have {}",
-                        encode_key(local_key_))};
+                        encode_key(local_.public_key))};
     }
-    remote_key_ = handshake_->remote_key();
+    remote_key_ = handshake.remote_key();
+    remote_ephemeral_ = handshake.remote_ephemeral();
 
     const auto token = admit_(remote_key_);
     Result<void> result = read_greeting(*payload);
@@ -145,12 +146,14 @@ Result<void> SecureChannel::read_first(MutableBytes message) {
         result = Error{fmt::format("unknown key: no [peer] section here has public-key {}",
                                    encode_key(remote_key_))};
     }
-    if (!handshake_->write_second(greeting(versions_, verdict, token.value_or(LinkToken{})),
-                                  queue_handshake(noise::kSecondOverhead + kGreetingSize))) {
+    if (!handshake.write_second(greeting(versions_, verdict, token.value_or(LinkToken{})),
+                                queue_handshake(noise::kSecondOverhead + kGreetingSize))) {
         outgoing_.clear();
         return Error{"its key is not a usable X25519 key"};
     }
-    handshake_->split(receive_, send_);
+    if (result) {
+        handshake.split(receive_, send_);
+    }
     return result;
 }
 
@@ -168,7 +171,7 @@ Result<void> SecureChannel::read_second(MutableBytes message) {
     if (verdict == kUnknownKey) {
         return Error{fmt::format(
             "unknown key: it does not know this machine; give it a [peer] with public-key {}",
-            encode_key(local_key_))};
+            encode_key(local_.public_key))};
     }
     if (auto result = read_greeting(*payload); !result) {
         return result;

@@ -37,6 +37,8 @@ public:
 
     static Result<SecureChannel> initiator(const KeyPair& local, const PublicKey& remote,
                                            const LinkToken& token, Versions versions = {});
+    // A responder makes no secret until it has a first message, and keeps none unless it admits
+    // the key in it.
     static SecureChannel responder(const KeyPair& local, Admit admit, Versions versions = {});
 
     // Takes the first message off `received` and decrypts it in place. An error is final, but
@@ -51,11 +53,14 @@ public:
     size_t seal(MutableBytes buffer, size_t size);
 
     bool is_initiator() const { return !admit_; }
-    bool has_lower_key() const { return local_key_ < remote_key_; }
+    bool has_lower_key() const { return local_.public_key < remote_key_; }
     bool has_read_record() const { return receive_.nonce() > 0; }
 
     // True once the other end is known to be live. A first handshake message may be a replay.
-    bool established() const { return !handshake_ && (is_initiator() || has_read_record()); }
+    bool established() const { return keyed_ && (is_initiator() || has_read_record()); }
+
+    // The initiator's ephemeral key, which a replay repeats. Valid once `admit` is called.
+    const PublicKey& remote_ephemeral() const { return remote_ephemeral_; }
 
     // Valid once established.
     const PublicKey& remote_key() const { return remote_key_; }
@@ -72,11 +77,13 @@ private:
 
     Admit admit_;
     Versions versions_;
-    PublicKey local_key_;
+    KeyPair local_;
+    PublicKey remote_ephemeral_{};
     PublicKey remote_key_{};
     LinkToken remote_token_{};
     uint16_t version_ = 0;
-    std::unique_ptr<noise::Handshake> handshake_;  // gone, with its keys, once it has succeeded
+    bool keyed_ = false;                           // the handshake has succeeded
+    std::unique_ptr<noise::Handshake> handshake_;  // an initiator's, until the answer comes
     std::vector<uint8_t> outgoing_;
     noise::CipherState send_;
     noise::CipherState receive_;

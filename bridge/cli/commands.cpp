@@ -43,7 +43,7 @@ Result<void> genkey(const Arguments&, const Print& print) {
         (output.st_mode & (S_IRGRP | S_IROTH))) {
         log::warn("others can read the file that the key goes to; chmod it to 600");
     }
-    return print(encode_key(KeyPair::generate().private_key) + '\n');
+    return print(PrivateKeyText(KeyPair::generate().private_key).line());
 }
 
 Result<void> pubkey(const Arguments&, const Print& print) {

@@ -71,10 +71,7 @@ Result<void> write_key(const std::string& path) {
         log::info("kept {}", path);
         return {};
     }
-    std::string text = encode_key(KeyPair::generate().private_key) + '\n';
-    auto written = write_new(path, 0600, text);
-    wipe(text);
-    return written;
+    return write_new(path, 0600, PrivateKeyText(KeyPair::generate().private_key).line());
 }
 
 Result<void> write_files(const std::string& path) {
