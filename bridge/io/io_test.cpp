@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #include <sys/eventfd.h>
 
+#include "io/awkward_kernel.h"
 #include "io/signals.h"
 #include "io/testing.h"
 
@@ -21,7 +22,12 @@ TEST_F(LoopTest, CompletesMoreOperationsThanTheQueuesHold) {
     // Submitted last, it completes all the others at once.
     Operation trigger(*loop_, [&](int, uint32_t) { eventfd_write(event.get(), 1); });
     io_uring_prep_nop(trigger.prepare());
-    EXPECT_TRUE(run_until([&] { return completed == 200; }));
+    bool overflowed = false;
+    EXPECT_TRUE(run_until([&] {
+        overflowed |= AwkwardKernel::has_overflowed(*loop_);
+        return completed == 200;
+    }));
+    EXPECT_TRUE(overflowed);
 }
 
 TEST_F(LoopTest, KeepsAnOrphansMemoryUntilTheKernelIsDone) {

@@ -15,6 +15,7 @@
 // callback is not called afterwards.
 namespace netbinder {
 
+class AwkwardKernel;  // for tests
 class Loop;
 
 // Work that runs once before the loop next waits, however often it was scheduled.
@@ -74,6 +75,7 @@ public:
 
 private:
     friend Loop;
+    friend AwkwardKernel;
     enum class Stage { kIdle, kQueued, kSubmitted };
 
     // On the loop's queue while the request, or its cancellation, waits for an SQE.
@@ -119,6 +121,7 @@ private:
     friend Task;
     friend Hook;
     friend Operation;
+    friend AwkwardKernel;
 
     Loop();
     void run_posted();

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: Apache-2.0
 #include <sys/socket.h>
 
+#include <algorithm>
+#include <set>
+
 #include "io/testing.h"
 #include "net/socket_stream.h"
 #include "net/testing.h"
@@ -54,6 +57,8 @@ protected:
 
     void exchange(const std::vector<size_t>& sizes) {
         Strings records;
+        a_.inbox.clear();
+        b_.inbox.clear();
         for (const size_t size : sizes) {
             std::string& record = records.emplace_back(size, '\0');
             fill_random({reinterpret_cast<uint8_t*>(record.data()), size});
@@ -78,6 +83,28 @@ TEST_F(ConnectionTest, CarriesRecordsOfAllSizesThroughShortSends) {
 TEST_F(ConnectionTest, CopesWithReadsOfOneByte) {
     connect(1);
     exchange({1, 300, 2});
+}
+
+// That the count is the documented one is SecureChannel's test.
+TEST_F(ConnectionTest, RenewsItsKeysOnALongLink) {
+    connect();
+    exchange({1});
+    const auto keys = [] {
+        std::set<std::string> found;
+        for (size_t at = 0; at < secret_pool().size(); at += kKeySize) {
+            found.emplace(to_text(secret_pool().subspan(at, kKeySize)));
+        }
+        found.erase(std::string(kKeySize, '\0'));
+        return found;
+    };
+    const auto before = keys();
+    exchange(std::vector<size_t>(kRecordsPerKey + 10, 4));
+    const auto after = keys();
+
+    // One for each direction is new, and what it replaced is gone.
+    EXPECT_EQ(after.size(), before.size());
+    EXPECT_EQ(std::ranges::count_if(after, [&](auto& key) { return !before.contains(key); }), 2);
+    EXPECT_TRUE(a_.causes.empty() && b_.causes.empty());
 }
 
 TEST_F(ConnectionTest, CloseReportsTheFirstCauseOnceAndLater) {

@@ -3,20 +3,33 @@
 
 #include <sys/socket.h>
 
+#include <algorithm>
+
 namespace netbinder {
 namespace {
 
-bool is_transient(int result) {
-    return result == -EINTR || result == -EAGAIN;
-}
+constexpr std::chrono::milliseconds kFirstPause{1};
+constexpr std::chrono::milliseconds kLongestPause{128};
 
 }  // namespace
+
+bool SocketStream::Retry::absorbs(int result) {
+    if (result != -ENOBUFS && result != -ENOMEM && result != -EAGAIN && result != -EINTR) {
+        pause_ = {};
+        return false;
+    }
+    pause_ = std::clamp(pause_ * 2, kFirstPause, kLongestPause);
+    timer_.start(pause_);
+    return true;
+}
 
 SocketStream::SocketStream(Loop& loop, UniqueFd socket, std::string remote)
     : socket_(std::move(socket)),
       remote_(std::move(remote)),
       receive_(loop, [this](int result, uint32_t) { on_received(result); }),
-      send_(loop, [this](int result, uint32_t) { on_sent(result); }) {}
+      send_(loop, [this](int result, uint32_t) { on_sent(result); }),
+      receive_retry_(loop, [this] { receive(buffer_); }),
+      send_retry_(loop, [this] { send(unsent_); }) {}
 
 void SocketStream::start(Handler& handler, std::shared_ptr<void> buffers) {
     handler_ = &handler;
@@ -35,19 +48,21 @@ void SocketStream::send(Bytes data) {
 }
 
 void SocketStream::on_received(int result) {
+    if (receive_retry_.absorbs(result)) {
+        return;
+    }
     if (result > 0) {
         handler_->on_received(result);
-    } else if (is_transient(result)) {
-        receive(buffer_);
     } else {
         handler_->on_failed(result == 0 ? "closed by the peer" : std::strerror(-result));
     }
 }
 
 void SocketStream::on_sent(int result) {
-    if (is_transient(result)) {
-        send(unsent_);
-    } else if (result < 0) {
+    if (send_retry_.absorbs(result)) {
+        return;
+    }
+    if (result < 0) {
         handler_->on_failed(std::strerror(-result));
     } else if (static_cast<size_t>(result) < unsent_.size()) {
         send(unsent_.subspan(result));

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/fd.h"
-#include "io/loop.h"
+#include "io/timer.h"
 #include "net/stream.h"
 
 namespace netbinder {
@@ -18,6 +18,19 @@ public:
     const std::string& remote() const override { return remote_; }
 
 private:
+    // Repeats a request that the kernel had no memory for, after a pause that grows.
+    class Retry {
+    public:
+        Retry(Loop& loop, std::function<void()> request) : timer_(loop, std::move(request)) {}
+
+        // Takes each result of the request. True if the request will be made again.
+        bool absorbs(int result);
+
+    private:
+        Timer timer_;
+        std::chrono::milliseconds pause_{};
+    };
+
     void on_received(int result);
     void on_sent(int result);
 
@@ -28,6 +41,8 @@ private:
     Bytes unsent_;
     Operation receive_;
     Operation send_;
+    Retry receive_retry_;
+    Retry send_retry_;
 };
 
 }  // namespace netbinder
