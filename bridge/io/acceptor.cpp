@@ -5,8 +5,10 @@
 
 namespace netbinder {
 
-Acceptor::Acceptor(Loop& loop, UniqueFd socket, std::function<void(UniqueFd)> callback)
+Acceptor::Acceptor(Loop& loop, UniqueFd socket, std::function<void(UniqueFd)> callback,
+                   std::function<bool()> free_descriptor)
     : socket_(std::move(socket)),
+      free_descriptor_(std::move(free_descriptor)),
       poller_(loop, socket_.get(), POLLIN,
               [this, callback = std::move(callback)](unsigned) {
                   if (UniqueFd accepted = accept()) {
@@ -24,12 +26,17 @@ Acceptor::~Acceptor() {
 
 UniqueFd Acceptor::accept() {
     UniqueFd accepted(::accept4(socket_.get(), nullptr, nullptr, SOCK_CLOEXEC));
-    if (!accepted && errno != EAGAIN && errno != EINTR && errno != ECONNABORTED) {
-        // Out of descriptors, say. The socket stays ready, so polling on would spin.
-        log_.warn("cannot accept a connection: {}", std::strerror(errno));
-        poller_.stop();
-        pause_.start(std::chrono::milliseconds(200));
+    const int code = errno;
+    if (accepted || code == EAGAIN || code == EINTR || code == ECONNABORTED) {
+        return accepted;
     }
+    log_.warn("cannot accept a connection: {}", std::strerror(code));
+    if ((code == EMFILE || code == ENFILE) && free_descriptor_ && free_descriptor_()) {
+        return accepted;  // the next turn tries again
+    }
+    // The socket stays ready, so polling on would spin.
+    poller_.stop();
+    pause_.start(std::chrono::milliseconds(200));
     return accepted;
 }
 

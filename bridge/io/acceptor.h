@@ -12,13 +12,17 @@ namespace netbinder {
 // cancelled IORING_OP_ACCEPT can still yield a descriptor, which nobody would close.
 class Acceptor {
 public:
-    Acceptor(Loop& loop, UniqueFd socket, std::function<void(UniqueFd)> callback);
+    // `free_descriptor` is called at the descriptor limit, and returns true if it has closed one.
+    // It must not destroy the acceptor.
+    Acceptor(Loop& loop, UniqueFd socket, std::function<void(UniqueFd)> callback,
+             std::function<bool()> free_descriptor = nullptr);
     ~Acceptor();
 
 private:
     UniqueFd accept();
 
     UniqueFd socket_;
+    std::function<bool()> free_descriptor_;
     Poller poller_;
     Timer pause_;
     log::RateLimiter log_{1, std::chrono::seconds(10)};

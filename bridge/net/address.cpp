@@ -57,6 +57,19 @@ Result<Address> Address::parse(std::string_view text) {
     return Address{std::move(host), *port};
 }
 
+std::string Address::origin() const {
+    in6_addr address;
+    if (inet_pton(AF_INET6, host.substr(0, host.find('%')).c_str(), &address) != 1) {
+        return host;
+    }
+    char text[INET6_ADDRSTRLEN];
+    if (IN6_IS_ADDR_V4MAPPED(&address)) {
+        return inet_ntop(AF_INET, &address.s6_addr[12], text, sizeof(text));
+    }
+    std::memset(&address.s6_addr[8], 0, 8);
+    return inet_ntop(AF_INET6, &address, text, sizeof(text));
+}
+
 std::string Address::to_string() const {
     return host.find(':') == host.npos ? fmt::format("tcp://{}:{}", host, port)
                                        : fmt::format("tcp://[{}]:{}", host, port);

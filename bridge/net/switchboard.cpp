@@ -2,6 +2,7 @@
 #include "net/switchboard.h"
 
 #include <algorithm>
+#include <deque>
 
 #include "io/timer.h"
 #include "net/tcp.h"
@@ -11,6 +12,17 @@ namespace {
 
 // A link that ends sooner counts as a failed attempt, and the back-off goes on growing.
 constexpr std::chrono::seconds kStableLink{1};
+
+// How many of a peer's first messages are known again when they are replayed.
+constexpr size_t kRememberedMessages = 1024;
+
+// How long a handshake may keep the last descriptor before it has named a peer.
+constexpr std::chrono::milliseconds kLastDescriptorGrace{200};
+
+std::string origin_of(const std::string& remote) {
+    const auto address = Address::parse(remote);
+    return address ? address->origin() : remote;
+}
 
 }  // namespace
 
@@ -27,6 +39,8 @@ struct Switchboard::Line {
     LinkToken token;             // ours, for the next link
     Connection* link = nullptr;  // the user's; it tells us before it goes
     Attempt* dialling = nullptr;
+    std::deque<PublicKey> seen;  // the ephemeral keys of its latest first messages
+    std::string origin;          // of its last link
     Timer::Clock::time_point up_since;
     std::chrono::milliseconds delay;
     Timer retry;
@@ -52,6 +66,10 @@ struct Switchboard::Attempt {
 
     Line* line;  // for an incoming attempt, null until its first message has named a peer
     bool outgoing;
+    bool favoured =
+        false;           // incoming, with its peer's latest first message that is no known replay
+    std::string origin;  // if incoming
+    Timer::Clock::time_point began = Timer::Clock::now();
     Timer timeout;
     std::unique_ptr<Dialer> dialer;
     std::unique_ptr<Connection> connection;
@@ -69,8 +87,9 @@ Result<void> Switchboard::configure(Options options) {
     if (!options.listen) {
         listener_.reset();
     } else if (options.listen != options_.listen) {
-        auto listener = listen_tcp(loop_, *options.listen,
-                                   [this](auto stream) { on_accepted(std::move(stream)); });
+        auto listener = listen_tcp(
+            loop_, *options.listen, [this](auto stream) { on_accepted(std::move(stream)); },
+            [this] { return free_descriptor(); });
         if (!listener) {
             return listener.error();
         }
@@ -185,26 +204,106 @@ void Switchboard::on_dialled(Attempt& attempt, Result<std::unique_ptr<Stream>> s
 void Switchboard::on_accepted(std::unique_ptr<Stream> stream) {
     make_room();
     Attempt& attempt = add_attempt(nullptr);
-    const auto admit = [this, &attempt](const PublicKey& key) -> std::optional<LinkToken> {
-        for (const auto& [name, line] : lines_) {
-            if (line->peer.public_key == key) {
-                attempt.line = line.get();
-                return line->token;
-            }
-        }
-        return std::nullopt;
-    };
-    shake_hands(attempt, std::move(stream), SecureChannel::responder(options_.key, admit));
+    attempt.origin = origin_of(stream->remote());
+    auto channel = SecureChannel::responder(
+        options_.key, [this, &attempt](const PublicKey& key) { return admit(attempt, key); });
+    shake_hands(attempt, std::move(stream), std::move(channel));
 }
 
-// The oldest gives way, so that idle connections cannot keep a peer out.
-void Switchboard::make_room() {
-    const auto incoming = [](const auto& attempt) { return !attempt->outgoing; };
-    const size_t count = std::count_if(attempts_.begin(), attempts_.end(), incoming);
-    if (count > 0 && count >= options_.max_handshakes) {
-        on_failed(**std::find_if(attempts_.begin(), attempts_.end(), incoming),
-                  fmt::format("dropped at the limit of {} unfinished handshakes", count));
+std::optional<LinkToken> Switchboard::admit(Attempt& attempt, const PublicKey& key) {
+    const auto found = std::find_if(lines_.begin(), lines_.end(), [&](const auto& entry) {
+        return entry.second->peer.public_key == key;
+    });
+    if (found == lines_.end()) {
+        return std::nullopt;
     }
+    Line& line = *found->second;
+
+    std::vector<Attempt*> answered = incoming();
+    std::erase_if(answered, [](const Attempt* other) { return !other->line; });
+    const PublicKey& ephemeral = attempt.connection->channel().remote_ephemeral();
+    if (std::find(line.seen.begin(), line.seen.end(), ephemeral) == line.seen.end()) {
+        line.seen.push_back(ephemeral);
+        if (line.seen.size() > kRememberedMessages) {
+            line.seen.pop_front();
+        }
+        // A peer dials one connection at a time.
+        for (Attempt* other : answered) {
+            other->favoured = other->favoured && other->line != &line;
+        }
+        attempt.favoured = true;
+    }
+    if (answered.size() >= kMaxAnswered) {
+        Attempt& loser = weakest(answered);
+        limit_log_.warn("connection from {}: dropped at the limit of {} answered handshakes",
+                        loser.connection->remote(), kMaxAnswered);
+        drop_attempt(loser);
+    }
+    attempt.line = &line;
+    return line.token;
+}
+
+// Oldest first.
+std::vector<Switchboard::Attempt*> Switchboard::incoming() const {
+    std::vector<Attempt*> found;
+    for (const auto& attempt : attempts_) {
+        if (!attempt->outgoing) {
+            found.push_back(attempt.get());
+        }
+    }
+    return found;
+}
+
+// The one that gives way. Age alone would let a fast flood push out a peer on a slow path, so age
+// only settles ties. A favoured attempt goes last. Before its first message a peer has only its
+// origin to show, so the origin with the most attempts loses one, and then one that is no peer's.
+Switchboard::Attempt& Switchboard::weakest(const std::vector<Attempt*>& attempts) const {
+    struct Origin {
+        ptrdiff_t attempts = 0;
+        bool known = false;
+    };
+    std::map<std::string, Origin> origins;
+    for (const Attempt* attempt : attempts) {
+        ++origins[attempt->origin].attempts;
+    }
+    for (const auto& [name, line] : lines_) {
+        origins[line->origin].known = true;
+        if (line->peer.address) {
+            origins[line->peer.address->origin()].known = true;
+        }
+    }
+    const auto strength = [&](const Attempt* attempt) {
+        const Origin& origin = origins.at(attempt->origin);
+        return std::tuple(attempt->favoured, -origin.attempts, origin.known);
+    };
+    return **std::ranges::min_element(attempts, {}, strength);
+}
+
+void Switchboard::make_room() {
+    std::vector<Attempt*> attempts = incoming();
+    while (!attempts.empty() && attempts.size() >= options_.max_handshakes) {
+        Attempt& loser = weakest(attempts);
+        limit_log_.warn(
+            "connection from {}: dropped at the limit of {} unfinished handshakes (max-handshakes)",
+            loser.connection->remote(), options_.max_handshakes);
+        std::erase(attempts, &loser);
+        drop_attempt(loser);
+    }
+}
+
+// Idle connections must not keep a peer out by holding the last descriptors either.
+bool Switchboard::free_descriptor() {
+    const std::vector<Attempt*> attempts = incoming();
+    if (attempts.empty()) {
+        return false;
+    }
+    Attempt& loser = weakest(attempts);
+    const bool newest = &loser == attempts.back();
+    if (loser.favoured || (newest && Timer::Clock::now() - loser.began < kLastDescriptorGrace)) {
+        return false;
+    }
+    drop_attempt(loser);
+    return true;
 }
 
 void Switchboard::shake_hands(Attempt& attempt, std::unique_ptr<Stream> stream,
@@ -240,6 +339,7 @@ void Switchboard::on_ready(Attempt& attempt) {
     }
 
     line.link = connection.get();
+    line.origin = origin_of(connection->remote());
     line.up_since = Timer::Clock::now();
     line.last_logged.clear();
     line.retry.stop();

@@ -32,6 +32,9 @@ public:
         size_t max_handshakes = 64;  // incoming and unfinished
     };
 
+    // However high max_handshakes is, only so many have been answered and hold session keys.
+    static constexpr size_t kMaxAnswered = 64;
+
     // Before it returns, the callback must start(), close() or destroy the connection. The peer's
     // previous connection has had its on_closed() by then. Once the user closes or destroys a
     // connection, the switchboard dials again. Callbacks must not destroy the switchboard.
@@ -63,7 +66,11 @@ private:
     void dial_later(Line& line);
     void on_dialled(Attempt& attempt, Result<std::unique_ptr<Stream>> stream);
     void on_accepted(std::unique_ptr<Stream> stream);
+    std::optional<LinkToken> admit(Attempt& attempt, const PublicKey& key);
+    std::vector<Attempt*> incoming() const;
+    Attempt& weakest(const std::vector<Attempt*>& attempts) const;
     void make_room();
+    bool free_descriptor();
     void shake_hands(Attempt& attempt, std::unique_ptr<Stream> stream, SecureChannel channel);
     void on_ready(Attempt& attempt);
     void on_failed(Attempt& attempt, std::string_view cause);
@@ -76,6 +83,7 @@ private:
     std::list<std::unique_ptr<Attempt>> attempts_;  // oldest first
     std::unique_ptr<Listener> listener_;
     log::RateLimiter stranger_log_{5, std::chrono::seconds(10)};
+    log::RateLimiter limit_log_{1, std::chrono::seconds(10)};
 };
 
 }  // namespace netbinder

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "net/switchboard.h"
 
+#include <fcntl.h>
 #include <gmock/gmock.h>
 #include <netinet/in.h>
 #include <poll.h>
+#include <sys/resource.h>
 
 #include "base/fd.h"
 #include "base/testing.h"
@@ -17,6 +19,31 @@ namespace {
 using namespace std::chrono_literals;
 using testing::HasSubstr;
 
+size_t occurrences(const std::string& text, std::string_view part) {
+    size_t count = 0;
+    for (size_t at = text.find(part); at != text.npos; at = text.find(part, at + 1)) {
+        ++count;
+    }
+    return count;
+}
+
+// Leaves the process `spare` more descriptors while it lives.
+class DescriptorLimit {
+public:
+    explicit DescriptorLimit(int spare) {
+        getrlimit(RLIMIT_NOFILE, &saved_);
+        rlimit lower = saved_;
+        for (lower.rlim_cur = 0; fcntl(lower.rlim_cur, F_GETFD) >= 0 || spare-- > 0;) {
+            ++lower.rlim_cur;
+        }
+        EXPECT_EQ(setrlimit(RLIMIT_NOFILE, &lower), 0);
+    }
+    ~DescriptorLimit() { setrlimit(RLIMIT_NOFILE, &saved_); }
+
+private:
+    rlimit saved_{};
+};
+
 struct Machine {
     // Holds a loopback port that a switchboard may listen on, and that no other program gets.
     Machine() {
@@ -29,6 +56,7 @@ struct Machine {
         options.key = KeyPair::generate();
         options.listen = address;
         options.first_retry = 2ms;
+        options.handshake_timeout = 1h;  // so that no test passes by waiting for it
     }
 
     Address address{"127.0.0.1", 0};
@@ -97,20 +125,83 @@ protected:
         return machine.board->last_error("other");
     }
 
-    UniqueFd connect_to_b() {
+    // From 127.0.0.`host`.
+    UniqueFd connect_to_b(int host = 1) {
         UniqueFd fd(socket(AF_INET, SOCK_STREAM, 0));
+        const Endpoint source = resolve({"127.0.0." + std::to_string(host), 0})->front();
+        EXPECT_EQ(bind(fd.get(), source.address(), source.size), 0);
         const Endpoint endpoint = resolve(b_.address)->front();
         EXPECT_EQ(connect(fd.get(), endpoint.address(), endpoint.size), 0);
         return fd;
     }
 
-    bool await_end(const UniqueFd& fd) {
-        bool ended = false;
-        Operation poll(*loop_, [&](int, uint32_t) { ended = true; });
-        io_uring_prep_poll_add(poll.prepare(), fd.get(), POLLRDHUP);
-        return run_until([&] { return ended; });
+    bool await(const UniqueFd& fd, unsigned events) {
+        bool ready = false;
+        Operation poll(*loop_, [&](int, uint32_t) { ready = true; });
+        io_uring_prep_poll_add(poll.prepare(), fd.get(), events);
+        return run_until([&] { return ready; });
     }
 
+    bool await_end(const UniqueFd& fd) { return await(fd, POLLRDHUP); }
+
+    static void put(const UniqueFd& fd, Bytes bytes) {
+        EXPECT_EQ(send(fd.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL), ssize_t(bytes.size()));
+    }
+
+    // Returns when `b_` has accepted all that connected before.
+    void await_accepts(int host) {
+        const UniqueFd last = connect_to_b(host);
+        put(last, to_bytes("GET /"));
+        EXPECT_TRUE(await_end(last));
+    }
+
+    // Adds 200 connections, from 127.0.0.`host` on. They send `message`, or stay silent.
+    void flood(int host, int hosts = 1, Bytes message = {}) {
+        for (int i = 0; i < 200; ++i) {
+            const UniqueFd& fd = flood_.emplace_back(connect_to_b(host + i % hosts));
+            if (!message.empty()) {
+                put(fd, message);
+                ASSERT_TRUE(await(fd, POLLIN));
+            } else if (i % 50 == 0) {
+                await_accepts(host);  // the backlog may be as short as 128
+            }
+        }
+        await_accepts(host);
+    }
+
+    // Machine `a_` on a slow path: the test says when each of its messages arrives.
+    struct SlowPeer {
+        SecureChannel channel;
+        std::vector<uint8_t> first;
+        UniqueFd fd;
+    };
+
+    SlowPeer slow_peer(int host = 1) {
+        SlowPeer peer{*SecureChannel::initiator(a_.options.key, b_.options.key.public_key, {}),
+                      std::vector<uint8_t>(kMaxRecordSize), connect_to_b(host)};
+        peer.first.resize(peer.channel.write_handshake(peer.first));
+        return peer;
+    }
+
+    void greet(SlowPeer& peer) {
+        put(peer.fd, peer.first);
+        ASSERT_TRUE(await(peer.fd, POLLIN));
+        std::array<uint8_t, kLengthSize + noise::kSecondOverhead + 13> answer;
+        ASSERT_EQ(recv(peer.fd.get(), answer.data(), answer.size(), MSG_WAITALL), 63);
+        ASSERT_TRUE(peer.channel.read(answer));
+    }
+
+    void finish(SlowPeer& peer) {
+        std::vector<uint8_t> record(kMaxRecordSize);
+        record[kLengthSize] = '!';
+        put(peer.fd, Bytes(record).first(peer.channel.seal(record, 1)));
+        ASSERT_FALSE(HasFailure());
+        ASSERT_TRUE(run_until([&] { return !b_.user.inbox.empty(); }));
+        EXPECT_THAT(b_.user.inbox, testing::ElementsAre("!"));
+        EXPECT_EQ(b_.links, 1);
+    }
+
+    std::vector<UniqueFd> flood_;
     Machine a_;
     Machine b_;
     std::optional<std::string> log_;
@@ -180,13 +271,147 @@ TEST_P(SwitchboardTest, NamesAWrongKeyAtBothEnds) {
     EXPECT_THAT(log(), testing::ContainsRegex("connection from tcp://127.0.0.1:[0-9]+: wrong key"));
 }
 
-TEST_P(SwitchboardTest, IdleConnectionsCannotKeepAPeerOut) {
-    b_.options.max_handshakes = 2;
+TEST_P(SwitchboardTest, IdleConnectionsCannotKeepAPeerOutOrDisturbItsLink) {
+    const auto began = Timer::Clock::now();
+    const size_t secrets = secrets_in_use();
     start(b_);
-    const UniqueFd idle[] = {connect_to_b(), connect_to_b(), connect_to_b()};
+    flood(1);
+    EXPECT_EQ(secrets_in_use(), secrets);
+    EXPECT_TRUE(await_end(flood_.front()));
+
+    // From the peer's own address, and as fast as they are accepted.
+    int more = 400;
+    const Hook arrivals(*loop_, [&] {
+        if (more > 0) {
+            flood_.push_back(connect_to_b());
+            --more;
+        }
+    });
     start(a_);
     expect_link(1);
-    EXPECT_THAT(log(), HasSubstr("limit of 2 unfinished handshakes"));
+    EXPECT_GT(more, 0);
+    while (more > 0 && !HasFailure()) {
+        expect_link(1);
+    }
+    EXPECT_TRUE(a_.user.causes.empty() && b_.user.causes.empty());
+
+    const size_t lines = occurrences(log(), "limit of 64 unfinished handshakes (max-handshakes)");
+    EXPECT_GE(lines, 1u);
+    EXPECT_LE(lines, 1u + (Timer::Clock::now() - began) / 10s);
+}
+
+TEST_P(SwitchboardTest, ASlowPeerOutlastsAFloodFromAnotherAddress) {
+    start(b_);
+    SlowPeer peer = slow_peer();
+    flood(2);
+    greet(peer);
+    finish(peer);
+}
+
+TEST_P(SwitchboardTest, ASlowPeerAtAKnownAddressOutlastsAFloodFromManyOthers) {
+    b_.options.peers[0].address = a_.address;  // where nothing listens
+    b_.options.first_retry = 1h;
+    start(b_);
+    SlowPeer peer = slow_peer();
+    flood(2, 200);
+    greet(peer);
+    finish(peer);
+}
+
+TEST_P(SwitchboardTest, AnAnsweredPeerOutlastsAFloodFromItsOwnAddress) {
+    start(b_);
+    SlowPeer peer = slow_peer();
+    greet(peer);
+    flood(1);
+    finish(peer);
+}
+
+TEST_P(SwitchboardTest, ReplaysPushOutNeitherAPeerNorTheKeyPool) {
+    for (const size_t limit : {8, 10'000}) {
+        b_.options.max_handshakes = limit;
+        b_.board.reset();
+        b_.user = {};
+        b_.links = 0;
+        start(b_);
+        SlowPeer earlier = slow_peer();
+        greet(earlier);
+        SlowPeer peer = slow_peer();
+        greet(peer);
+        const size_t secrets = secrets_in_use();
+        flood(1, 1, earlier.first);
+        flood(1, 1, peer.first);
+        EXPECT_LE(secrets_in_use(), secrets + 2 * Switchboard::kMaxAnswered);
+        finish(peer);
+        flood_.clear();
+    }
+}
+
+TEST_P(SwitchboardTest, ALowerLimitAppliesToHandshakesUnderWay) {
+    start(b_);
+    flood(1);
+    b_.options.max_handshakes = 2;
+    ASSERT_TRUE(b_.board->configure(b_.options));
+    const UniqueFd next = connect_to_b();
+    EXPECT_TRUE(await_end(flood_[flood_.size() - 2]));
+}
+
+TEST_P(SwitchboardTest, WaitsOutTheDescriptorLimit) {
+    start(b_);
+    SlowPeer peer = slow_peer();
+    {
+        const DescriptorLimit limit(0);
+        const auto began = Timer::Clock::now();
+        Timer window(*loop_, [] {});
+        window.start(50ms);
+        int turns = 0;
+        ASSERT_TRUE(run_until([&] { return ++turns > 2 && !window.active(); }));
+        EXPECT_LE(turns, 10 + (Timer::Clock::now() - began) / 50ms);
+    }
+    greet(peer);
+    finish(peer);
+    EXPECT_THAT(log(), HasSubstr("cannot accept a connection: Too many open files"));
+}
+
+TEST_P(SwitchboardTest, IdleConnectionsCannotKeepTheLastDescriptors) {
+    start(b_);
+    const auto add_idle = [&] {
+        for (int i = 0; i < 20; ++i) {
+            flood_.push_back(connect_to_b());
+        }
+    };
+    add_idle();
+    SlowPeer peer = slow_peer();
+    add_idle();
+    const DescriptorLimit limit(4);
+    greet(peer);
+    finish(peer);
+}
+
+TEST_P(SwitchboardTest, LogsNoPrivateKey) {
+    const auto right = b_.options.peers;
+    b_.options.peers[0].public_key = KeyPair::generate().public_key;
+    start(b_);
+    start(a_);
+    EXPECT_THAT(await_error(a_), HasSubstr("unknown key"));
+    const PublicKey wrong = KeyPair::generate().public_key;
+    a_.options.peers[0].public_key = wrong;
+    ASSERT_TRUE(a_.board->configure(a_.options));
+    EXPECT_THAT(await_error(a_), HasSubstr("wrong key"));
+    a_.options.peers[0].public_key = b_.options.key.public_key;
+    b_.options.peers = right;
+    ASSERT_TRUE(a_.board->configure(a_.options) && b_.board->configure(b_.options));
+    expect_link(1);
+
+    // Take the public keys out, and nothing is left that is long enough to be a key of any kind.
+    std::string rest = log();
+    for (const PublicKey& key : {a_.options.key.public_key, b_.options.key.public_key, wrong}) {
+        const std::string text = encode_key(key);
+        while (rest.find(text) != rest.npos) {
+            rest.erase(rest.find(text), text.size());
+        }
+    }
+    EXPECT_LT(rest.size(), log().size());
+    EXPECT_THAT(rest, testing::Not(testing::ContainsRegex("[A-Za-z0-9+/]{20}|[\\]x")));
 }
 
 TEST_P(SwitchboardTest, EndsSilentConnections) {
@@ -208,6 +433,15 @@ TEST_P(SwitchboardTest, NamesAPortInUse) {
     start(b_);
     EXPECT_THAT(error_of(Switchboard(*loop_, nullptr).configure(b_.options)),
                 HasSubstr("Address already in use"));
+}
+
+TEST(Address, OneSenderIsOneOrigin) {
+    const auto origin = [](const char* host) { return Address{host, 1}.origin(); };
+    EXPECT_EQ(origin("2001:db8::1"), origin("2001:db8::ffff:0:0:2"));
+    EXPECT_NE(origin("2001:db8::1"), origin("2001:db8:0:1::1"));
+    EXPECT_EQ(origin("::ffff:192.0.2.1"), origin("192.0.2.1"));
+    EXPECT_NE(origin("::ffff:192.0.2.1"), origin("::ffff:192.0.2.2"));
+    EXPECT_EQ(origin("fe80::1%eth0"), origin("fe80::2%eth0"));
 }
 
 TEST(Address, ReadsNamesAndNumbers) {

@@ -90,14 +90,17 @@ private:
 
 class TcpListener final : public Listener {
 public:
-    TcpListener(Loop& loop, UniqueFd socket, Callback callback)
-        : acceptor_(loop, std::move(socket),
-                    [&loop, callback = std::move(callback)](UniqueFd accepted) {
-                        Endpoint remote;
-                        if (getpeername(accepted.get(), remote.address(), &remote.size) == 0) {
-                            callback(make_stream(loop, std::move(accepted), remote));
-                        }
-                    }) {}
+    TcpListener(Loop& loop, UniqueFd socket, Callback callback,
+                std::function<bool()> free_descriptor)
+        : acceptor_(
+              loop, std::move(socket),
+              [&loop, callback = std::move(callback)](UniqueFd accepted) {
+                  Endpoint remote;
+                  if (getpeername(accepted.get(), remote.address(), &remote.size) == 0) {
+                      callback(make_stream(loop, std::move(accepted), remote));
+                  }
+              },
+              std::move(free_descriptor)) {}
 
 private:
     Acceptor acceptor_;
@@ -110,7 +113,8 @@ std::unique_ptr<Dialer> dial_tcp(Loop& loop, const Address& address, Dialer::Cal
 }
 
 Result<std::unique_ptr<Listener>> listen_tcp(Loop& loop, const Address& address,
-                                             Listener::Callback callback) {
+                                             Listener::Callback callback,
+                                             std::function<bool()> free_descriptor) {
     const auto endpoints = resolve(address);
     if (!endpoints) {
         return endpoints.error();
@@ -126,7 +130,8 @@ Result<std::unique_ptr<Listener>> listen_tcp(Loop& loop, const Address& address,
             }
             if (::bind(socket.get(), endpoint.address(), endpoint.size) == 0 &&
                 ::listen(socket.get(), SOMAXCONN) == 0) {
-                return std::make_unique<TcpListener>(loop, std::move(socket), std::move(callback));
+                return std::make_unique<TcpListener>(loop, std::move(socket), std::move(callback),
+                                                     std::move(free_descriptor));
             }
         }
         code = errno;
