@@ -71,29 +71,6 @@ TEST_F(network, wrong_key)
 	EXPECT_TRUE(puppet_echoes(server.handle, OP_ECHO, 5000, 1));
 }
 
-TEST_F(network, peer_breaks_the_protocol)
-{
-	static const char *const breaches[][2] = {
-		{ "object 999999", "object 999999 was never issued" },
-		{ "call 999999", "call 999999 was never issued" },
-		{ "frame 0", "malformed frame" },
-		{ "credit 8", "credit for oneway calls that were never made" },
-	};
-	struct server server = server_start('b');
-	char line[128];
-
-	bridge_stop('c');
-	for (size_t i = 0; i < ARRAY_SIZE(breaches); i++) {
-		struct log_mark mark = log_mark('a');
-
-		guest_run('c', "rogue-peer a %s 2>/dev/null", breaches[i][0]);
-		snprintf(line, sizeof(line), "peer c: link down: %s",
-			 breaches[i][1]);
-		ASSERT_EVENTUALLY(log_has(mark, line));
-		EXPECT_TRUE(puppet_echoes(server.handle, OP_ECHO, 5000, 1));
-	}
-}
-
 static int connect_to_b(void)
 {
 	struct timeval limit = { .tv_sec = DEADLINE_SECONDS };

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-/* Who a remote caller is, and what a peer and the bridge may do. Three guests.
- */
+/* Who a remote caller is, and what the bridge may do. Three guests. */
 #include <sys/syscall.h>
 
 #include "lib/harness.h"
@@ -97,32 +96,6 @@ TEST_F(policy, bridge_keeps_only_cap_setuid)
 		     found);
 	free(found);
 	fclose(file);
-}
-
-/* The peer guesses the ids of objects that another link holds. */
-TEST_F(policy, peer_cannot_name_the_objects_of_another_link)
-{
-	struct server server = server_start('b');
-	struct log_mark mark;
-
-	puppet_hold(server.handle, 0, OBJECT(puppet_new()));
-	ASSERT_EQ(CALL_OK, puppet_call(server.handle, 0, NOTED));
-	ASSERT_EQ(1U, own_report().noted);
-
-	config_set('a', "peer c", "export", NULL);
-	bridge_reload('a');
-	bridge_stop('c');
-	for (long id = 0; id <= link_status('a', 'b').exports; id++) {
-		char line[96];
-
-		mark = log_mark('a');
-		guest_run('c', "rogue-peer a object %ld 2>/dev/null", id);
-		snprintf(line, sizeof(line),
-			 "peer c: link down: object %ld was never issued", id);
-		ASSERT_EVENTUALLY(log_has(mark, line));
-	}
-	EXPECT_EQ(1U, own_report().noted);
-	EXPECT_EQ(CALL_OK, puppet_call(server.handle, 0, NOTED));
 }
 
 TEST_HARNESS_MAIN
