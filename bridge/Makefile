@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: Apache-2.0
 # make [O=DIR] [all|check|tidy|clean]
 #
-# Each folder is a layer. All but main.cpp and *_test.cpp goes into one library.
+# Each folder is a layer. All but main.cpp and *_test.cpp goes into one library. fuzz/ has a
+# Makefile of its own, and is only linted here.
 
 O ?= $(abspath ../build/bridge)
 CFLAGS ?= -O2 -g
@@ -17,7 +18,7 @@ includes := -I. -I../uapi -isystem $(O)/protocol $(shell $(PKG_CONFIG) --cflags 
 language := -std=c++20 -Wall -Wextra -Werror
 libraries := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(packages))
 
-sources := $(wildcard */*.cpp)
+sources := $(filter-out fuzz/%,$(wildcard */*.cpp))
 test_objects := $(patsubst %.cpp,$(O)/%.o,$(filter %_test.cpp,$(sources)))
 generated := $(patsubst ../protocol/%.proto,$(O)/protocol/%.pb-c,$(wildcard ../protocol/*.proto))
 objects := $(patsubst %.cpp,$(O)/%.o,$(filter-out %_test.cpp %/main.cpp,$(sources))) \
@@ -41,7 +42,7 @@ all: $(library) $(programs)
 check: $(O)/unit-tests
 	$(Q)$<
 
-tidy: $(patsubst %.cpp,$(O)/%.tidy,$(sources))
+tidy: $(patsubst %.cpp,$(O)/%.tidy,$(wildcard */*.cpp))
 
 clean:
 	$(RM) -r $(O)

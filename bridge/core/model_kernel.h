@@ -1,26 +1,20 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <deque>
 #include <map>
 #include <memory>
 #include <set>
-#include <stdexcept>
 #include <vector>
 
 #include "core/kernel_port.h"
-#include "core/local_parcel.h"
+#include "core/model_parcel.h"
 
 // Support for tests and fuzz targets.
 namespace netbinder::model {
-
-// Throws when the bridge has done what no peer and no process should be able to make it do.
-inline void require(bool holds, const char* what) {
-    if (!holds) {
-        throw std::logic_error(what);
-    }
-}
 
 // A reference as a process has it: to a local object, or to a remote node.
 struct Ref {
@@ -208,14 +202,26 @@ public:
     }
 
 private:
-    static constexpr size_t kMappingSize = 16 << 20;
+    static constexpr size_t kMappingSize = 64 << 20;
     static constexpr size_t kObjectSize = sizeof(flat_binder_object);
 
+    struct Unmap {
+        void operator()(uint8_t* start) const { munmap(start, kMappingSize); }
+    };
     struct Parcel {
         size_t size = 0;
         std::vector<Ref> nodes;
         std::vector<netbinder_handle> handles;
     };
+
+    // Not from the heap, where ASan would take a millisecond over it.
+    static uint8_t* map() {
+        void* start = mmap(nullptr, kMappingSize, PROT_READ | PROT_WRITE,
+                           MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+        require(start != MAP_FAILED, "there is no room for the model's mapping");
+        madvise(start, kMappingSize, MADV_NOHUGEPAGE);
+        return static_cast<uint8_t*>(start);
+    }
 
     template <typename T>
     static T take(std::deque<T>& queue) {
@@ -344,13 +350,10 @@ private:
 
     // Objects other than references stay in the message's data.
     void deliver(netbinder_op op, const netbinder_send& send, uint64_t target) {
-        const Bytes data(reinterpret_cast<const uint8_t*>(send.data), send.data_size);
-        const Bytes offsets(reinterpret_cast<const uint8_t*>(send.offsets), send.offsets_size);
+        const Bytes data = bytes_at(send.data, send.data_size);
         Message message{send.code, send.flags};
-        for (size_t at = 0; at < offsets.size(); at += sizeof(binder_size_t)) {
-            const auto offset = load<binder_size_t>(offsets, at);
-            require(fits(offset, kObjectSize, data.size()), "an object lies outside its parcel");
-            const auto object = load<flat_binder_object>(data, offset);
+        for (const LocalParcel::Object& each : objects_of(send)) {
+            const flat_binder_object& object = each.node;
             const uint32_t type = object.hdr.type;
             const bool strong = type == BINDER_TYPE_BINDER || type == BINDER_TYPE_HANDLE;
             if (type == BINDER_TYPE_BINDER || type == BINDER_TYPE_WEAK_BINDER) {
@@ -458,7 +461,7 @@ private:
         }
     }
 
-    std::unique_ptr<uint8_t[]> mapping_{new uint8_t[kMappingSize]};
+    std::unique_ptr<uint8_t, Unmap> mapping_{map()};
     std::map<uint64_t, Parcel> buffers_;
     std::deque<netbinder_command> commands_;
     std::deque<netbinder_command> results_;

@@ -39,6 +39,7 @@ public:
     std::vector<std::string> refusals;
     std::set<std::string> names;
     std::function<void(ImportId)> keep_offer = [](ImportId) {};
+    std::function<Result<void>(const wire::Frame&, Bytes)> read_descriptor_frame;
 
 private:
     template <typename Step>
@@ -55,6 +56,11 @@ private:
     Result<void> on_shared_device(uint32_t) override { return {}; }
     Result<void> on_device_frame(uint32_t, const wire::Frame& frame, Buffer body) override {
         return session.on_frame(frame, std::move(body));
+    }
+    Result<void> on_descriptor_frame(const wire::Frame& frame, Buffer body) override {
+        return read_descriptor_frame
+                   ? read_descriptor_frame(frame, body.bytes())
+                   : Multiplexer::Handler::on_descriptor_frame(frame, std::move(body));
     }
     uint32_t local_uid(uint32_t uid) const override { return uid; }
     uint64_t new_chain() override { return ++last_chain_; }

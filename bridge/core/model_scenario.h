@@ -13,7 +13,8 @@ public:
     // Returns a number below its argument.
     using Choose = std::function<unsigned(unsigned)>;
 
-    explicit Scenario(Choose choose) : choose_(std::move(choose)) {
+    explicit Scenario(Choose choose, Memory& memory = *std::pmr::new_delete_resource())
+        : choose_(std::move(choose)), pair_(memory) {
         for (Side& side : sides_) {
             for (uint64_t object = 1; object <= kObjects; ++object) {
                 side.machine.kernel.objects[object] = {owner_of(object)};
@@ -29,17 +30,8 @@ public:
 
     void step() {
         Side& side = sides_[choose_(2)];
-        const unsigned what = choose_(100);
-        if (what < 14) {
-            call(side, what < 7 ? TF_ONE_WAY : 0);
-        } else if (what < 22) {
-            answer(side);
-        } else if (what < 36) {
-            drop(side);
-        } else if (what < 39) {
-            side.machine.kernel.free_room(owner_of(1 + choose_(kObjects)), 50 << choose_(10));
-        } else if (what == 39 && choose_(4) == 0) {
-            side.machine.kernel.kill(owner_of(2 + choose_(kObjects - 1)));
+        if (const unsigned what = choose_(100); what < kActions) {
+            act(side, what);
         } else {
             for (unsigned steps = 1 + choose_(6); steps > 0; --steps) {
                 const unsigned which = choose_(Pair::kSteps);
@@ -65,19 +57,44 @@ public:
         for (Side& side : sides_) {
             audit(side);
         }
-        for (Side& side : sides_) {
-            for (const Ref& ref : side.held) {
-                side.machine.kernel.drop(ref);
-            }
-        }
+        drop_all(0);
+        drop_all(1);
         pair_.settle();
         require(pair_.residue().empty(), ("left at the end: " + pair_.residue()).c_str());
     }
 
     size_t arrivals() const { return arrivals_; }
 
+    // The rest is for a user who moves the pair itself, and may speak in b's place.
+
+    Pair& pair() { return pair_; }
+
+    // Leaves calls open in both directions, and stops keeping the ledger.
+    void open_calls() {
+        for (const unsigned side : {0, 1, 0, 1}) {
+            call(sides_[side], 0);
+        }
+        pair_.settle();
+        collect();
+        keeps_ledger_ = false;
+    }
+
+    // A process of a (0) or b (1) does one thing.
+    void act(unsigned side) { act(sides_[side], choose_(kActions)); }
+    // Its processes take what has arrived.
+    void collect(unsigned side) { collect(sides_[side]); }
+    // One of them ends a call, if any is serving one.
+    bool answer(unsigned side) { return answer(sides_[side]); }
+
+    void drop_all(unsigned side) {
+        for (const Ref& ref : std::exchange(sides_[side].held, {})) {
+            sides_[side].machine.kernel.drop(ref);
+        }
+    }
+
 private:
     static constexpr uint64_t kObjects = 6;
+    static constexpr unsigned kActions = 40;
 
     struct Sent {
         Message message;  // its references name objects at their homes, not nodes
@@ -97,6 +114,21 @@ private:
 
     const Ref& any_held(const Side& side) { return side.held[choose_(side.held.size())]; }
 
+    void act(Side& side, unsigned what) {
+        if (what < 14) {
+            call(side, what < 7 ? TF_ONE_WAY : 0);
+        } else if (what < 22) {
+            answer(side);
+        } else if (what < 36) {
+            drop(side);
+        } else if (what < 39) {
+            const uint32_t owner = owner_of(1 + choose_(kObjects));
+            side.machine.kernel.free_room(owner, 50 << choose_(10));
+        } else if (choose_(4) == 0) {
+            side.machine.kernel.kill(owner_of(2 + choose_(kObjects - 1)));
+        }
+    }
+
     Message compose(Side& side, uint32_t flags) {
         Message message{++last_code_, flags};
         for (unsigned count = choose_(4); count > 0; --count) {
@@ -109,11 +141,15 @@ private:
         return message;
     }
 
-    static void record(Side& side, Message message, uint64_t target) {
+    // `node` is 0 for a reply.
+    void record(Side& side, Message message, uint64_t node) const {
+        if (!keeps_ledger_) {
+            return;
+        }
         for (Ref& ref : message.refs) {
             ref.id = ref.remote ? side.origins.at(ref.id) : ref.id;
         }
-        side.sent[message.code] = {message, target};
+        side.sent[message.code] = {message, node == 0 ? 0 : side.origins.at(node)};
     }
 
     void call(Side& side, uint32_t flags) {
@@ -122,7 +158,7 @@ private:
         const bool nested = flags == 0 && !side.serving.empty() && choose_(2) == 0;
         const Message message = compose(side, flags);
         if (side.machine.kernel.call(target.id, message, nested ? side.serving.back() : 0)) {
-            record(side, message, side.origins.at(target.id));
+            record(side, message, target.id);
             side.serving.resize(side.serving.size() - nested);
         }
     }
@@ -154,15 +190,24 @@ private:
     void collect() {
         for (Side& side : sides_) {
             require(side.machine.bridge.failure.empty(), side.machine.bridge.failure.c_str());
-            Kernel& kernel = side.machine.kernel;
-            for (; !kernel.arrivals.empty(); kernel.arrivals.pop_front()) {
-                const Arrival& arrival = kernel.arrivals.front();
-                if (arrival.op != NETBINDER_OP_FAIL) {
-                    receive(side, arrival);
+            collect(side);
+        }
+    }
+
+    void collect(Side& side) {
+        Kernel& kernel = side.machine.kernel;
+        for (; !kernel.arrivals.empty(); kernel.arrivals.pop_front()) {
+            const Arrival& arrival = kernel.arrivals.front();
+            if (keeps_ledger_ && arrival.op != NETBINDER_OP_FAIL) {
+                receive(side, arrival);
+            }
+            for (const Ref& ref : arrival.message.refs) {
+                if (ref.remote) {
+                    side.held.push_back(ref);
                 }
-                if (kernel.contexts.contains(arrival.context)) {
-                    side.serving.push_back(arrival.context);
-                }
+            }
+            if (kernel.contexts.contains(arrival.context)) {
+                side.serving.push_back(arrival.context);
             }
         }
     }
@@ -179,7 +224,6 @@ private:
         for (size_t i = 0; i < got.refs.size(); ++i) {
             Ref ref = got.refs[i];
             if (ref.remote) {
-                side.held.push_back(ref);
                 ref.id = side.origins.try_emplace(ref.id, sent.refs[i].id).first->second;
             }
             ref.remote = !ref.remote;
@@ -221,6 +265,7 @@ private:
     Side sides_[2] = {{pair_.a}, {pair_.b}};
     uint32_t last_code_ = 0;
     size_t arrivals_ = 0;
+    bool keeps_ledger_ = true;
 };
 
 }  // namespace netbinder::model

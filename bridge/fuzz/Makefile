@@ -1,0 +1,126 @@
+# SPDX-License-Identifier: Apache-2.0
+# make [O=DIR] [TARGETS=NAME...] [all|check|long|report|clean]
+#
+# Documentation/fuzzing.md says what each does.
+
+O ?= $(abspath ../../build/fuzz)
+TARGETS ?= $(all_targets)
+SECONDS ?= 600
+CLANG ?= clang
+CLANGXX ?= clang++
+PKG_CONFIG ?= pkg-config
+PROTOC_C ?= protoc-c
+
+all_targets := frames parcels servicemanager config core
+$(if $(filter-out $(all_targets),$(TARGETS)),$(error there is no fuzz target \
+	$(filter-out $(all_targets),$(TARGETS)); there are $(all_targets)))
+
+# "report" runs make again, for the same programs with llvm-cov's counters in place of sanitizers.
+ifdef COVERAGE
+flags := -O0 -fprofile-instr-generate -fcoverage-mapping
+else
+flags := -O1 -gline-tables-only -fsanitize=address
+# For the product's files only, so that edges are its own. The checks left out add a quarter to the
+# build and little to ASan. The stack's depth varies with its address, and would make runs differ.
+product_flags := -fsanitize=fuzzer-no-link,undefined -fno-sanitize=function,object-size,vptr \
+	-fno-sanitize-recover=all -fno-sanitize-coverage=stack-depth
+endif
+
+packages := liburing libsodium libprotobuf-c fmt inih
+includes := -I.. -I../../uapi -isystem $(O)/protocol $(shell $(PKG_CONFIG) --cflags $(packages))
+language := -std=c++20 -Wall -Wextra -Werror -D_GLIBCXX_ASSERTIONS
+libraries := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(packages))
+
+product := $(filter-out %_test.cpp,$(wildcard $(patsubst %,../%/*.cpp,config core directory manager))) \
+	$(patsubst %,../%.cpp,base/file base/log base/text channel/key control/interface_token \
+		files/file files/file_wire io/loop io/timer net/address)
+generated := $(patsubst ../../protocol/%.proto,$(O)/protocol/%.pb-c,$(wildcard ../../protocol/*.proto))
+objects := $(product:../%.cpp=$(O)/%.o) $(generated:=.o) $(O)/fuzz/flat.o
+programs := $(TARGETS:%=$(O)/bin/%)
+
+# Progress goes to stderr, since "check" prints KTAP.
+ifeq ($(V),1)
+say = @:
+else
+Q := @
+say = @printf '  %-6s %s\n' $(1) $(2) >&2
+endif
+
+.PHONY: all programs check long report clean
+.DELETE_ON_ERROR:
+.SECONDARY: $(generated:=.c) $(generated:=.h)
+
+all: programs $(TARGETS:%=$(O)/seeds/%.list)
+
+programs: $(programs)
+	@:
+
+check: all
+	$(Q)./run check $(O) $(TARGETS)
+
+long: all
+	$(Q)./run long $(O) $(SECONDS) $(TARGETS)
+
+report: all
+	$(Q)$(MAKE) --no-print-directory COVERAGE=1 O=$(O)/coverage programs
+	$(Q)./run report $(O) $(TARGETS)
+
+clean:
+	$(RM) -r $(O)
+
+$(O)/protocol/%.pb-c.c $(O)/protocol/%.pb-c.h: ../../protocol/%.proto
+	$(call say,PROTO,$(<F))
+	@mkdir -p $(@D)
+	$(Q)$(PROTOC_C) --proto_path=../../protocol --c_out=$(@D) $<
+
+$(O)/protocol/%.o: $(O)/protocol/%.c $(generated:=.h)
+	$(call say,CC,$(<F))
+	$(Q)$(CLANG) $(includes) -c -o $@ $<
+
+$(O)/precompiled.pch: precompiled.h
+	$(call say,PCH,$<)
+	@mkdir -p $(@D)
+	$(Q)$(CLANGXX) $(language) $(includes) $(flags) $(product_flags) -fpch-instantiate-templates \
+		-MD -MP -MF $(O)/precompiled.d -x c++-header -o $@ $<
+
+$(O)/%.o: ../%.cpp $(O)/precompiled.pch | $(generated:=.h)
+	$(call say,CXX,$*.cpp)
+	@mkdir -p $(@D)
+	$(Q)$(CLANGXX) $(language) $(includes) $(flags) $(product_flags) \
+		-include-pch $(O)/precompiled.pch -MD -MP -c -o $@ $<
+
+$(O)/fuzz/%.o: %.cpp | $(generated:=.h)
+	$(call say,CXX,fuzz/$<)
+	@mkdir -p $(@D)
+	$(Q)$(CLANGXX) $(language) $(includes) $(flags) -MD -MP -c -o $@ $<
+
+# Each text that these tests parse becomes a seed.
+$(O)/config/config_test.o: ../config/config_test.cpp
+	$(call say,CXX,config/$(<F))
+	@mkdir -p $(@D)
+	$(Q)$(CLANGXX) $(language) $(includes) -Dparse_config=keep_and_parse_config -MD -MP -c -o $@ $<
+
+$(O)/libnetbinder.a: $(objects)
+	@$(RM) $@
+	$(Q)$(AR) qcs $@ $^
+
+$(O)/bin/config: $(O)/config/config_test.o
+$(O)/bin/config: libraries += -Wl,--wrap=getgrnam $(shell $(PKG_CONFIG) --libs gmock)
+$(O)/bin/parcels: libraries += -Wl,--wrap=close
+$(O)/bin/servicemanager: $(O)/fuzz/stand_in_link.o
+
+# With clang 14, a sanitized PIE fails at random on a kernel that has vm.mmap_rnd_bits above 28.
+$(programs): $(O)/bin/%: $(O)/fuzz/%.o $(O)/fuzz/target.o $(O)/libnetbinder.a
+	$(call say,LD,$*)
+	@mkdir -p $(@D)
+	$(Q)$(CLANGXX) $(flags) $(product_flags) -fsanitize=fuzzer -no-pie -o $@ \
+		$(filter %.o,$^) $(filter %.a,$^) $(libraries)
+
+# A folder's order differs between file systems, so libFuzzer is given a list.
+$(O)/seeds/%.list: $(O)/bin/%
+	$(call say,SEEDS,$*)
+	@$(RM) -r $(@D)/$* && mkdir -p $(@D)/$*
+	$(Q)$< --write-seeds $(@D)/$* >$(@D)/$*.log 2>&1 || { cat $(@D)/$*.log >&2; exit 1; }
+	$(Q)printf '%s,' $(@D)/$*/* | sed 's/,$$//' >$@
+
+-include $(wildcard $(O)/*.d $(O)/*/*.d)
