@@ -32,8 +32,8 @@ language := -std=c++20 -Wall -Wextra -Werror -D_GLIBCXX_ASSERTIONS
 libraries := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(packages))
 
 product := $(filter-out %_test.cpp,$(wildcard $(patsubst %,../%/*.cpp,config core directory manager))) \
-	$(patsubst %,../%.cpp,base/file base/log base/text channel/key control/interface_token \
-		files/file files/file_wire io/loop io/timer net/address)
+	$(patsubst %,../%.cpp,base/file base/log base/text channel/key channel/secret \
+		control/interface_token files/file files/file_wire io/loop io/timer net/address)
 generated := $(patsubst ../../protocol/%.proto,$(O)/protocol/%.pb-c,$(wildcard ../../protocol/*.proto))
 objects := $(product:../%.cpp=$(O)/%.o) $(generated:=.o) $(O)/fuzz/flat.o
 programs := $(TARGETS:%=$(O)/bin/%)
@@ -100,9 +100,9 @@ $(O)/config/config_test.o: ../config/config_test.cpp
 	@mkdir -p $(@D)
 	$(Q)$(CLANGXX) $(language) $(includes) -Dparse_config=keep_and_parse_config -MD -MP -c -o $@ $<
 
-$(O)/libnetbinder.a: $(objects)
+$(O)/libnetbinder.a: $(objects) Makefile
 	@$(RM) $@
-	$(Q)$(AR) qcs $@ $^
+	$(Q)$(AR) qcs $@ $(objects)
 
 $(O)/bin/config: $(O)/config/config_test.o
 $(O)/bin/config: libraries += -Wl,--wrap=getgrnam $(shell $(PKG_CONFIG) --libs gmock)

@@ -123,8 +123,9 @@ void check_key_file(std::string_view text) {
         check_key(pair->public_key);
     } else {
         require_cause(pair.error().message);
-        require(text.size() < 40 || pair.error().message.find(text.substr(0, 40)) == text.npos,
-                "an error quotes a key file");
+        for (const std::string& word : ini::split_list(pair.error().message)) {
+            require(word.size() < 20 || text.find(word) == text.npos, "an error quotes a key file");
+        }
     }
 }
 

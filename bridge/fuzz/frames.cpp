@@ -21,9 +21,13 @@ enum Step : uint8_t {
     kRecord,    // any bytes
     kAction,    // of a local process
     kStage,     // one command, event or record moves on
+    kRefusal,   // binder will refuse calls to an object
+    kGreeting,  // a flat Frame, as the first of another link
     kStepCount,
     kHold = 0x80,  // added: the machine does not run afterwards
 };
+
+constexpr std::array kRefusals = {0, -ESRCH, -ENOSPC, -EPERM, -EHOSTDOWN, -EDEADLK, -ENOMEM};
 
 // The Forwarder needs real descriptors, so only the parsers of its file messages are reached.
 Result<void> read_file_message(const wire::Frame& frame, Bytes body) {
@@ -111,18 +115,19 @@ public:
         switch ((first & ~kHold) % kStepCount) {
         case kFrame: {
             const std::string header = inflate(netbinder__wire__frame__descriptor, input);
-            send(header, body_size_for(header), 0, Outbox::kPieceSize);
+            send(a_, header, body_size_for(header), 0, Outbox::kPieceSize);
             break;
         }
         case kOddFrame: {
             const uint8_t slot = input.byte() % wire::kSlots;
             const size_t piece_size = sizeof(wire::FramePrefix) + input.byte();
             const size_t body_size = input.number() % 8192;
-            send(inflate(netbinder__wire__frame__descriptor, input), body_size, slot, piece_size);
+            send(a_, inflate(netbinder__wire__frame__descriptor, input), body_size, slot,
+                 piece_size);
             break;
         }
         case kRecord:
-            read(input.chunk());
+            read(a_, input.chunk());
             break;
         case kAction: {
             Input choices(input.chunk());
@@ -130,6 +135,21 @@ public:
                 std::exchange(choose, [&](unsigned limit) { return choices.byte() % limit; });
             scenario.act(kA);
             choose = before;
+            break;
+        }
+        case kRefusal: {
+            model::Kernel::Object& object =
+                a_.kernel.objects.at(1 + input.byte() % a_.kernel.objects.size());
+            object.refusal = kRefusals[input.byte() % kRefusals.size()];
+            break;
+        }
+        case kGreeting: {
+            model::Machine fresh(*std::pmr::new_delete_resource());
+            send(fresh, inflate(netbinder__wire__frame__descriptor, input), first / kHold, 0,
+                 Outbox::kPieceSize);
+            if (!fresh.bridge.failure.empty()) {
+                require_cause(fresh.bridge.failure);
+            }
             break;
         }
         default:
@@ -192,15 +212,19 @@ public:
 
 private:
     // From a block of its own, so that ASan sees a read past the end.
-    void read(Bytes record) { a_.bridge.read(std::vector(record.begin(), record.end())); }
+    static void read(model::Machine& to, Bytes record) {
+        to.bridge.read(std::vector(record.begin(), record.end()));
+    }
 
-    void send(const std::string& header, size_t body_size, uint16_t slot, size_t piece_size) {
+    static void send(model::Machine& to, const std::string& header, size_t body_size, uint16_t slot,
+                     size_t piece_size) {
         const wire::FramePrefix prefix{static_cast<uint32_t>(header.size()),
                                        static_cast<uint32_t>(body_size)};
         const std::string frame = text_of(prefix) + header + std::string(body_size, 'x');
         for (size_t at = 0; at < frame.size(); at += piece_size) {
             const std::string piece = frame.substr(at, piece_size);
-            read(to_bytes(text_of(wire::PiecePrefix{slot, static_cast<uint16_t>(piece.size())}) +
+            read(to,
+                 to_bytes(text_of(wire::PiecePrefix{slot, static_cast<uint16_t>(piece.size())}) +
                           piece));
         }
     }
@@ -261,6 +285,9 @@ void record_scenario(unsigned number, bool as_records) {
         }
         victim.settle(kB);
         victim.scenario.act(kB);
+        if (number % 3 == 0 && round % 4 == 1) {
+            play(Seed().byte(kRefusal).byte(round % 8 == 1 ? 0 : 5).byte(random()));
+        }
         if (round % 8 == 2) {
             pair.b.bridge.session.offer("service", pair.b.kernel.copy(2), 12);
             pair.b.bridge.session.withdraw("name");
@@ -274,6 +301,41 @@ void record_scenario(unsigned number, bool as_records) {
     }
     require(victim.linked(), pair.a.bridge.failure.c_str());
     seed.keep();
+}
+
+// The scenario sends no descriptor, and keeps to its credit. These calls are to the first export.
+void record_unusual_calls() {
+    wire::Object descriptor = NETBINDER__WIRE__OBJECT__INIT;
+    descriptor.kind_case = NETBINDER__WIRE__OBJECT__KIND_DESCRIPTOR;
+    wire::Object* objects[] = {&descriptor};
+    for (const unsigned count : {0, 1}) {
+        wire::Parcel parcel = NETBINDER__WIRE__PARCEL__INIT;
+        parcel.data_size = model::Kernel::kOnewayLimit / 2;
+        parcel.n_objects = count;
+        parcel.objects = objects;
+        wire::Call call = NETBINDER__WIRE__CALL__INIT;
+        call.target = 1;
+        call.parcel = &parcel;
+        Seed seed;
+        for (const uint64_t id : {9, 0, 10, 0, 0}) {
+            call.id = id;
+            parcel.flags = id == 0 ? TF_ONE_WAY : 0;
+            flatten(wire::frame_of(call).base, seed.byte(kFrame));
+        }
+        seed.keep();
+    }
+}
+
+void record_greeting() {
+    model::Machine machine(*std::pmr::new_delete_resource());
+    machine.write_record();
+    Tap tap;
+    tap.see = [](const wire::Frame& hello) {
+        Seed seed;
+        flatten(hello.base, seed.byte(kGreeting));
+        seed.keep();
+    };
+    tap.read(machine.records.front());
 }
 
 // Keeps what the file layer sends.
@@ -311,6 +373,8 @@ void write_seeds() {
     for (unsigned number = 1; number <= 32; ++number) {
         record_scenario(number, number % 4 == 3);
     }
+    record_unusual_calls();
+    record_greeting();
     FilePort port;
     for (unsigned number = 0; number < 7; ++number) {
         FileRequest request{static_cast<FileRequest::Kind>(number), 1, 4};

@@ -162,8 +162,9 @@ void record_release(model::Release release, uint32_t marker, uint8_t setting) {
     seed.keep();
 }
 
-void add_request(Seed& seed, uint8_t node, uint32_t code, const ParcelWriter& parcel) {
-    seed.byte(0).byte(node).number(code).chunk(parcel.data());
+void add_request(Seed& seed, uint8_t node, uint32_t code, const ParcelWriter& parcel,
+                 uint8_t options = 0) {
+    seed.byte(options).byte(node).number(code).chunk(parcel.data());
 }
 
 // Each method, as each generation of libbinder calls it.
@@ -178,6 +179,18 @@ void record_requests(const Dialect& dialect) {
             seed.keep();
         }
     }
+    // A watch, the same name from a user, another user and a link, the watch's end, and a death.
+    Seed story;
+    add_request(story.byte(kContextManager), 0, 5, add.parcel);
+    for (const uint8_t options : {4, 8, int{kFromLink}}) {
+        add_request(story, 0, add.code, add.parcel, options);
+    }
+    for (const uint32_t code :
+         {6, B_PACK_CHARS('_', 'P', 'N', 'G'), B_PACK_CHARS('_', 'N', 'T', 'F')}) {
+        add_request(story, 0, code, add.parcel);
+    }
+    story.byte(kDeath).keep();
+
     CallerLayout layout{dialect.generation >= Dialect::kAndroid10, {}};
     if (dialect.aidl()) {
         layout.marker = dialect.marker;
