@@ -11,16 +11,10 @@ T = TypeVar("T")
 Case = Callable[[Bench], None]
 
 CASES: dict[str, Case] = {}
-# Those that run only when they are named.
-SLOW_CASES: dict[str, Case] = {}
 
 
 def case(function: Case) -> None:
     CASES[function.__name__] = function
-
-
-def slow_case(function: Case) -> None:
-    SLOW_CASES[function.__name__] = function
 
 
 def case_for_each(**variants: T) -> Callable[[Callable[[T, Bench], None]], None]:

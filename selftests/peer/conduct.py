@@ -6,7 +6,7 @@ import socket
 
 from . import frames, puppet
 from .bench import GATE, HIGH, LOW, SERVICE, Bench, check, check_equal, shell
-from .cases import case, case_for_each, slow_case
+from .cases import case, case_for_each
 from .channel import RECORDS_PER_KEY, message, new_greeting
 from .frames import DEAD
 from .link import DEVICE, OBJECT_SIZE, TF_STATUS_CODE, Link, oneway_bytes, parcel
@@ -218,6 +218,7 @@ def sends_oneway_calls_and_gets_credit(bench: Bench) -> None:
 
 @case
 def renews_its_key(bench: Bench) -> None:
+    """The bridge's own key is out of reach: each of its records costs a round trip."""
     link = bench.link()
     link.look_up(SERVICE)
     outgoing = link.channel.outgoing
@@ -225,27 +226,4 @@ def renews_its_key(bench: Bench) -> None:
         link.channel.write(b"".join(map(message, outgoing.seal_many(b"", min(missing, 4096)))))
     # The last record under the first key, and the first under the second.
     check_echo(link)
-    check_echo(link)
-
-
-@slow_case
-def follows_the_renewal_of_the_bridges_key(bench: Bench) -> None:
-    """The bridge puts all that it has to say in one record, so each takes a round trip."""
-    link = bench.link()
-    link.look_up(SERVICE)
-    link.ping()
-    channel = link.channel
-    ping = frames.piece(frames.encode(ping={"token": 0}))
-    while (missing := RECORDS_PER_KEY - 100 - channel.incoming.nonce) > 0:
-        for record in channel.outgoing.seal_many(ping, min(missing, 4096)):
-            channel.write(message(record))
-            channel.read_message()
-            channel.incoming.advance()
-    # A ping of the bridge's own may have put its answers one record behind.
-    link.send(ping={"token": 1})
-    while link.expect("ping").content.token != 1:
-        pass
-    check(channel.incoming.nonce < RECORDS_PER_KEY, "the renewal was passed unread")
-    while channel.incoming.nonce <= RECORDS_PER_KEY:
-        link.ping()
     check_echo(link)

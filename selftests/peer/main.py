@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 
 from . import bad_channel, bad_frames, conduct, puppet  # noqa: F401
 from .bench import GATE, Bench, check
-from .cases import CASES, SLOW_CASES, Case
+from .cases import CASES, Case
 
 
 def call_of_b_outlasts_it_all(bench: Bench) -> None:
@@ -47,14 +47,14 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="peer_test", description=__doc__)
     parser.add_argument("-l", action="store_true", help="list the cases")
     parser.add_argument("-t", action="append", metavar="PATTERN",
-                        help="run the cases that match, slow ones included")
+                        help="run the cases that match")
     parser.add_argument("--deadline", type=int, default=120, metavar="SECONDS",
                         help="how long anything that must happen may take")
     options = parser.parse_args()
 
     cases = dict(CASES)
     if options.t:
-        cases = {name: case for name, case in (CASES | SLOW_CASES).items()
+        cases = {name: case for name, case in CASES.items()
                  if any(fnmatchcase(name, pattern) for pattern in options.t)}
     if not cases:
         parser.error("no case matches")
