@@ -6,6 +6,8 @@
  * server is a child of the agent. Their messages travel over each guest's
  * virtio serial port and are routed by the host, so they need no network.
  *
+ * A command for the guest "-" is a request to the lab itself.
+ *
  * Each side has at most one data message that the other has not acknowledged.
  * Therefore the routers never block, and a stalled reader holds up only its own
  * command.

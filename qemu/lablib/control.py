@@ -15,7 +15,12 @@ STATUS_LOST = 255
 
 _HEADER = struct.Struct("<IHH")
 
+# In the place of a guest's name, this addresses the lab itself.
+_LAB = "-"
+
 Sink = Callable[[bytes], Awaitable[None]]
+# Takes a request to the lab, and a function to call with "" or with why it was refused.
+Requests = Callable[[str, Callable[[str], None]], None]
 
 
 class Kind(enum.IntEnum):
@@ -58,12 +63,13 @@ class GuestEnd:
 class Port:
     """The channel to one guest's agent. `ports` has those of all running guests."""
 
-    def __init__(self, name: str, ports: dict[str, "Port"], reader: asyncio.StreamReader,
-                 writer: asyncio.StreamWriter) -> None:
+    def __init__(self, name: str, ports: dict[str, "Port"], requests: Requests,
+                 reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self.name = name
         self.booted = asyncio.Event()
         self.ends: dict[int, GuestEnd] = {}
         self._ports = ports
+        self._requests = requests
         self._reader = reader
         self._writer = writer
         self._sessions = itertools.count(1)
@@ -71,7 +77,7 @@ class Port:
 
     @property
     def running(self) -> bool:
-        return self.name in self._ports
+        return self._ports.get(self.name) is self
 
     def send(self, session: int, kind: int, payload: bytes = b"") -> None:
         if not self._writer.is_closing():
@@ -106,14 +112,23 @@ class Port:
     def _connect(self, session: int, request: bytes) -> None:
         """Joins an "on" process in this guest to a server in the guest that it names."""
         name = request.partition(b"\0")[0].decode(errors="replace")
+        if name == _LAB:
+            self._requests(request.partition(b"\0")[2].decode(errors="replace"),
+                           lambda refusal: self._answer(session, refusal))
+            return
         target = self._ports.get(name)
-        if target is None:
+        if target is None or not target.booted.is_set():
             self.send(session, Kind.STDERR, f"on: no guest {name[:64]!r} is running\n".encode())
             self.send(session, Kind.EXIT, bytes([STATUS_LOST]))
             return
         server = target.new_end(_Nobody())
         server.other = GuestEnd(self, session, server)
         server.deliver(Kind.RUN, request)
+
+    def _answer(self, session: int, refusal: str) -> None:
+        if refusal:
+            self.send(session, Kind.STDERR, f"lab: {refusal}\n".encode())
+        self.send(session, Kind.EXIT, bytes([bool(refusal)]))
 
 
 class _Nobody:

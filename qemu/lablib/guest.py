@@ -24,11 +24,18 @@ class Guest:
         self.name = port.name
         self.port = port
         self.complaint: str | None = None
+        self.has_power = True
         self._console = console
         self._logs = logs
 
     def log_file(self, topic: str) -> Path:
         return self._logs / f"{self.name}-{topic}.log"
+
+    def put_logs_aside(self) -> None:
+        """Makes room for those of the next boot: b-console.log becomes b.1-console.log."""
+        boot = len(list(self._logs.glob(f"{self.name}.*-console.log"))) + 1
+        for path in list(self._logs.glob(f"{self.name}-*.log")):
+            path.rename(path.with_name(f"{self.name}.{boot}{path.name.removeprefix(self.name)}"))
 
     async def watch(self) -> None:
         """Records the console. Raises if the guest stops, unless it was powered off."""
@@ -38,7 +45,7 @@ class Guest:
             while data := await asyncio.get_running_loop().sock_recv(self._console, 65536):
                 log.write(data.replace(b"\r", b""))
         text = self.scan_console()
-        if self.complaint or not kernel_log.powered_off(text):
+        if self.complaint or (self.has_power and not kernel_log.powered_off(text)):
             raise LabError(f"guest {self.name} stopped")
 
     def scan_console(self) -> str:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 """QEMU processes. All their channels are inherited sockets: nothing listens anywhere."""
 
+import contextlib
 import fcntl
 import os
 import platform
@@ -47,24 +48,30 @@ class Machines:
         self._options = options
         self._initramfs = initramfs
         self._logs = logs
-        self._processes: list[subprocess.Popen[bytes]] = []
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._links: dict[str, socket.socket] = {}
 
     def __enter__(self) -> "Machines":
         return self
 
     def __exit__(self, *exception: object) -> None:
-        for process in self._processes:
+        for process in self._processes.values():
             process.kill()
-        for process in self._processes:
+        for process in self._processes.values():
             process.wait()
+        for link in self._links.values():
+            link.close()
 
-    def make_link(self) -> list[socket.socket]:
-        """Returns one end of the private link for each guest."""
+    def make_link(self) -> None:
+        self._links = dict(zip(self._options.guests, self._link_ends()))
+
+    def _link_ends(self) -> list[socket.socket]:
+        """One datagram is one frame, so a new QEMU can take over the end of a killed one."""
         count = len(self._options.guests)
         if count == 2:
-            return list(socket.socketpair())
+            return list(socket.socketpair(type=socket.SOCK_DGRAM))
         # The hub is a process of its own, so that it outlives any guest.
-        pairs = [socket.socketpair() for _ in range(count)]
+        pairs = [socket.socketpair(type=socket.SOCK_DGRAM) for _ in range(count)]
         arguments = ["-machine", "none"]
         for port, (end, _) in enumerate(pairs):
             arguments += ["-netdev", f"socket,id=link{port},fd={end.fileno()}",
@@ -72,8 +79,18 @@ class Machines:
         self._spawn("hub", arguments, [end for end, _ in pairs])
         return [end for _, end in pairs]
 
-    def boot(self, guest: str, link: socket.socket) -> tuple[socket.socket, socket.socket]:
+    def cut_power(self, guest: str) -> None:
+        process = self._processes.pop(guest)
+        process.kill()
+        process.wait()
+
+    def boot(self, guest: str) -> tuple[socket.socket, socket.socket]:
         """Returns the guest's console and its control port."""
+        link = self._links[guest].dup()
+        # What was sent to the guest while it had no power is lost.
+        with contextlib.suppress(BlockingIOError):
+            while link.recv(1, socket.MSG_DONTWAIT):
+                pass
         console, far_console = socket.socketpair()
         control, far_control = socket.socketpair()
         command_line = (*_KERNEL_ARGUMENTS, f"lab_guest={guest}",
@@ -98,10 +115,10 @@ class Machines:
     def _spawn(self, name: str, arguments: list[str], sockets: list[socket.socket]) -> None:
         """The process takes the sockets over. It dies with us, even if we get SIGKILL."""
         with open(self._logs / f"{name}-qemu.log", "wb") as log:
-            self._processes.append(subprocess.Popen(
+            self._processes[name] = subprocess.Popen(
                 ["setpriv", "--pdeathsig", "KILL", "qemu-system-x86_64", "-name", f"lab-{name}",
                  "-nodefaults", "-no-user-config", "-display", "none", *arguments],
                 stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True,
-                pass_fds=[self._initramfs.fileno(), *(end.fileno() for end in sockets)]))
+                pass_fds=[self._initramfs.fileno(), *(end.fileno() for end in sockets)])
         for end in sockets:
             end.close()

@@ -6,7 +6,7 @@ import contextlib
 import os
 import shutil
 import signal
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,10 @@ class Run:
         self._machines = machines
         self._logs = logs
         self._guests: dict[str, Guest] = {}
+        self._ports: dict[str, Port] = {}
+        self._setup_scripts = bridges.setup_scripts(options.guests)
+        self._power_switch = asyncio.Lock()
+        self._servers: dict[str, asyncio.Task[None]] = {}
         self._tasks: list[asyncio.Task[None]] = []
         self._watchers: dict[str, asyncio.Task[None]] = {}
         self._status = 0
@@ -81,8 +85,13 @@ class Run:
         return task
 
     async def _work(self) -> None:
-        await self._boot()
-        await self._set_up()
+        self._machines.make_link()
+        await self._boot(self._options.guests)
+        self._activity = "setting the guests up"
+        await self._set_up(self._options.guests)
+        if not self._options.bare:
+            await asyncio.gather(*(guest.require("bring its links up", "lab-bridge wait")
+                                   for guest in self._guests.values()))
         for command in self._options.commands:
             self._activity = f"running on {command.guest}: {command.text}"
             await (self._run(command) if command.wait else self._start(command))
@@ -100,32 +109,62 @@ class Run:
                                if not guest.port.running))
         self._end(None)
 
-    async def _boot(self) -> None:
-        ports: dict[str, Port] = {}
-        for name, link in zip(self._options.guests, self._machines.make_link()):
-            console, control = self._machines.boot(name, link)
-            port = Port(name, ports, *await asyncio.open_unix_connection(sock=control))
+    async def _boot(self, names: tuple[str, ...]) -> None:
+        for name in names:
+            console, control = self._machines.boot(name)
+            port = Port(name, self._ports, self._on_request,
+                        *await asyncio.open_unix_connection(sock=control))
             self._guests[name] = Guest(port, console, self._logs)
-            self._spawn(port.serve())
+            self._servers[name] = self._spawn(port.serve())
             self._watchers[name] = self._spawn(self._guests[name].watch())
-        for guest in self._guests.values():
-            await guest.port.booted.wait()
+        for name in names:
+            await self._guests[name].port.booted.wait()
 
-    async def _set_up(self) -> None:
-        self._activity = "setting the guests up"
-        guests = self._guests.values()
-        scripts = bridges.setup_scripts(self._options.guests)
-        for name, version in self._options.android_of.items():
-            scripts[name] += f" && ln -s {version} /opt/android/current"
-        await asyncio.gather(*(guest.require("write its configuration", scripts[guest.name])
-                               for guest in guests))
+    async def _set_up(self, names: tuple[str, ...]) -> None:
+        guests = [self._guests[name] for name in names]
+        await asyncio.gather(*(
+            guest.require("write its configuration",
+                          f"{self._setup_scripts[guest.name]} && "
+                          f"ln -s {self._options.android_of[guest.name]} /opt/android/current")
+            for guest in guests))
         if self._options.bare:
             return
         for what, command in (("load the modules", "modprobe netbinder"),
                               ("start servicemanager", "lab-servicemanager start"),
-                              ("start the bridge", "lab-bridge start"),
-                              ("bring its links up", "lab-bridge wait")):
+                              ("start the bridge", "lab-bridge start")):
             await asyncio.gather(*(guest.require(what, command) for guest in guests))
+
+    def _on_request(self, request: str, answer: Callable[[str], None]) -> None:
+        async def switch(action: Callable[[Guest], Coroutine[Any, Any, None]], name: str) -> None:
+            async with self._power_switch:
+                await action(self._guests[name])
+            answer("")
+
+        match request.split():
+            case ["power", "on" | "off" as state, name] if name in self._guests:
+                self._spawn(switch(self._power_on if state == "on" else self._power_off, name))
+            case ["power", "on" | "off", name]:
+                answer(f"there is no guest {name[:64]!r}")
+            case _:
+                answer(f"unknown request {request[:64]!r}")
+
+    async def _power_off(self, guest: Guest) -> None:
+        if not guest.has_power:
+            return
+        await guest.examine()
+        guest.has_power = False
+        self._machines.cut_power(guest.name)
+        await asyncio.wait([self._servers[guest.name], self._watchers[guest.name]])
+
+    async def _power_on(self, guest: Guest) -> None:
+        if guest.port.running:
+            return
+        await self._power_off(guest)
+        if guest.complaint:
+            raise LabError(f"guest {guest.name} stopped")
+        guest.put_logs_aside()
+        await self._boot((guest.name,))
+        await self._set_up((guest.name,))
 
     async def _examine(self) -> None:
         await asyncio.gather(*(guest.examine() for guest in self._guests.values()

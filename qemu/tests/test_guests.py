@@ -46,6 +46,11 @@ CASES = {
     "missing android": ("lab-servicemanager start --android 9 2>&1 | grep -o 'no Android 9'",
                         "no Android 9"),
     "network down": ("on b ip link set eth0 down; on b hostname", "b"),
+    "power cut": ("on c touch /tmp/before; lab-power off c; on c true 2>/dev/null; echo $?; "
+                  "lab-power on c && on c '[ ! -e /tmp/before ] && ping -qc1 a >/dev/null && "
+                  "netbinder pubkey </etc/netbinder/private.key' | "
+                  "grep -cFf - /etc/netbinder/netbinder.conf", "255\n1"),
+    "power of unknown guest": ("lab-power off d 2>&1; echo $?", "lab: there is no guest 'd'\n1"),
     "power off": ("on c poweroff -f 2>/dev/null; echo $?", "255"),
 }
 
