@@ -2,14 +2,35 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
 
 #include "bridge.h"
 #include "server.h"
 
-#define CONFIG "/etc/netbinder/netbinder.conf"
 #define SAVED_CONFIG "/tmp/netbinder.conf.saved"
-#define LOG "/var/log/netbinderd.log"
 #define PID "$(cat /run/netbinderd.pid)"
+
+char *bridge_ask(const char *request)
+{
+	const struct sockaddr_un address = { AF_UNIX,
+					     "/run/netbinder/control" };
+	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+	char verdict[8], *text = NULL;
+	size_t size = 0;
+	FILE *answer;
+
+	if (fd < 0 || connect(fd, (const void *)&address, sizeof(address)))
+		die("%s: %m", address.sun_path);
+	require(dprintf(fd, "%s\n", request) > 0);
+	answer = fdopen(fd, "r");
+	require(answer && fgets(verdict, sizeof(verdict), answer));
+	require(!strcmp(verdict, "ok\n"));
+	if (getdelim(&text, &size, '\0', answer) < 0)
+		text[0] = '\0';
+	fclose(answer);
+	return text;
+}
 
 /*
  * The status is searched, not parsed, so that the tests need only a C library
@@ -45,15 +66,13 @@ static bool is_up(const char *entry)
 	return !strncmp(find_value(entry, "state"), "\"up\"", strlen("\"up\""));
 }
 
-struct link_status link_status(char guest, char peer)
+struct link_status link_status_in(const char *json, char peer)
 {
-	char *json = guest_output(guest, "bridge-status");
 	const char *entry = find_peer(json, peer);
-	struct link_status status;
 
 	if (!entry)
-		die("no peer %c in the status of %c: %s", peer, guest, json);
-	status = (struct link_status){
+		die("no peer %c in the status: %s", peer, json);
+	return (struct link_status){
 		.up = is_up(entry),
 		.calls_sent = counter(entry, "calls_sent"),
 		.calls_received = counter(entry, "calls_received"),
@@ -62,6 +81,13 @@ struct link_status link_status(char guest, char peer)
 		.imports = counter(entry, "imports"),
 		.descriptors = counter(entry, "descriptors"),
 	};
+}
+
+struct link_status link_status(char guest, char peer)
+{
+	char *json = guest_output(guest, "bridge-status");
+	struct link_status status = link_status_in(json, peer);
+
 	free(json);
 	return status;
 }
@@ -142,12 +168,14 @@ bool bridge_reload(char guest)
 
 struct log_mark log_mark(char guest)
 {
-	return (struct log_mark){ guest, guest_number(guest, "wc -l <" LOG) };
+	return (struct log_mark){ guest,
+				  guest_number(guest, "wc -l <" BRIDGE_LOG) };
 }
 
 bool log_has(struct log_mark mark, const char *regex)
 {
-	return !guest_try(mark.guest, "tail -n +%ld " LOG " | grep -Eiq '%s'",
+	return !guest_try(mark.guest,
+			  "tail -n +%ld " BRIDGE_LOG " | grep -Eiq '%s'",
 			  mark.lines + 1, regex);
 }
 
@@ -159,20 +187,23 @@ void config_set(char guest, const char *section, const char *key,
 	if (value)
 		snprintf(line, sizeof(line), "%s = %s", key, value);
 	guest_run(guest,
-		  "{ [ -e " SAVED_CONFIG " ] || cp " CONFIG " " SAVED_CONFIG
+		  "{ [ -e " SAVED_CONFIG " ] || cp " BRIDGE_CONFIG
+		  " " SAVED_CONFIG
 		  "; } && awk -v section='[%s]' -v key='%s' -v line='%s' '"
 		  "/^\\[/ { inside = $0 == section } "
 		  "!(inside && $1 == key) { print } "
 		  "$0 == section { found = 1; if (line) print line } "
-		  "END { exit !found }' " CONFIG " >" CONFIG ".new && "
-		  "mv " CONFIG ".new " CONFIG,
+		  "END { exit !found }' " BRIDGE_CONFIG " >" BRIDGE_CONFIG
+		  ".new && "
+		  "mv " BRIDGE_CONFIG ".new " BRIDGE_CONFIG,
 		  section, key, line);
 }
 
 static void bridge_restore(char guest)
 {
-	if (!guest_try(guest, "mv " SAVED_CONFIG " " CONFIG " 2>/dev/null || "
-			      "! netbinder status >/dev/null 2>&1"))
+	if (!guest_try(guest,
+		       "mv " SAVED_CONFIG " " BRIDGE_CONFIG " 2>/dev/null || "
+		       "! netbinder status >/dev/null 2>&1"))
 		bridge_restart(guest);
 }
 

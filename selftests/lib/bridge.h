@@ -8,6 +8,8 @@
 #include "guest.h"
 
 #define BRIDGE_PORT 7466
+#define BRIDGE_CONFIG "/etc/netbinder/netbinder.conf"
+#define BRIDGE_LOG "/var/log/netbinderd.log"
 
 /* One peer's entry in `netbinder status --json`. */
 struct link_status {
@@ -20,6 +22,11 @@ struct link_status {
 	long descriptors;
 };
 
+/* Ask this guest's bridge over its control socket. The caller frees the text.
+ */
+char *bridge_ask(const char *request);
+
+struct link_status link_status_in(const char *json, char peer);
 struct link_status link_status(char guest, char peer);
 /* False also while the bridge is not running. */
 bool link_is_up(char guest, char peer);

@@ -37,6 +37,8 @@ static int execute(char guest, char *command, FILE *output)
 					 O_RDONLY, 0);
 	posix_spawn_file_actions_adddup2(&actions, fileno(output),
 					 STDOUT_FILENO);
+	/* A daemon would keep the rest open. */
+	posix_spawn_file_actions_addclosefrom_np(&actions, STDERR_FILENO + 1);
 	require(!posix_spawnp(&pid, argv[0], &actions, NULL, argv, environ));
 	posix_spawn_file_actions_destroy(&actions);
 	require(waitpid(pid, &status, 0) == pid);

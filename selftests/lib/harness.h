@@ -16,7 +16,9 @@
  * A case that hangs is ended by an alarm of its own. The harness's time limit
  * would kill the teardown too, and leave the guests as they are.
  */
+#ifndef CASE_SECONDS
 #define CASE_SECONDS (3 * DEADLINE_SECONDS)
+#endif
 #undef TEST_TIMEOUT_DEFAULT
 #define TEST_TIMEOUT_DEFAULT (2 * CASE_SECONDS)
 

@@ -12,7 +12,7 @@
 #define FIRST_PAUSE_US 1000
 #define LAST_PAUSE_US 64000
 
-static int64_t now_us(void)
+int64_t now_us(void)
 {
 	struct timespec now;
 
@@ -22,8 +22,13 @@ static int64_t now_us(void)
 
 struct deadline deadline_start(void)
 {
+	return deadline_in(DEADLINE_SECONDS);
+}
+
+struct deadline deadline_in(int seconds)
+{
 	return (struct deadline){
-		.end_us = now_us() + DEADLINE_SECONDS * SECOND_US,
+		.end_us = now_us() + seconds * SECOND_US,
 		.pause_us = FIRST_PAUSE_US,
 	};
 }

@@ -19,18 +19,22 @@ struct deadline {
 };
 
 struct deadline deadline_start(void);
+struct deadline deadline_in(int seconds);
 bool deadline_pause(struct deadline *deadline);
+/* By the monotonic clock. */
+int64_t now_us(void);
 
 /* Poll @condition. True as soon as it holds, false after the deadline. */
-#define eventually(condition)                                  \
-	({                                                     \
-		struct deadline deadline_ = deadline_start();  \
-		bool holds_;                                   \
-                                                               \
-		do                                             \
-			holds_ = (condition);                  \
-		while (!holds_ && deadline_pause(&deadline_)); \
-		holds_;                                        \
+#define eventually(condition) within(DEADLINE_SECONDS, condition)
+#define within(seconds, condition)                                \
+	({                                                        \
+		struct deadline deadline_ = deadline_in(seconds); \
+		bool holds_;                                      \
+                                                                  \
+		do                                                \
+			holds_ = (condition);                     \
+		while (!holds_ && deadline_pause(&deadline_));    \
+		holds_;                                           \
 	})
 
 /* End the process, and so fail its test, with a KTAP diagnostic line. */

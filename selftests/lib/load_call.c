@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: Apache-2.0
+#include <errno.h>
+#include <poll.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "load_call.h"
+
+#define POOL_SIZE 64
+
+static uint32_t slip_seed(struct slip slip, bool is_reply)
+{
+	return scramble(ledger->seed + is_reply, checksum(&slip, sizeof(slip)));
+}
+
+void slip_put(struct parcel *parcel, struct slip slip, bool is_reply)
+{
+	uint32_t seed = slip_seed(slip, is_reply);
+	uint32_t *words = parcel_extend(parcel, sizeof(slip) + 4 + slip.size);
+
+	memcpy(words, &slip, sizeof(slip));
+	words += sizeof(slip) / 4;
+	for (uint32_t i = 0; i <= slip.size / 4; i++)
+		words[i] = seed * (2 * i + 1);
+}
+
+bool slip_get(struct parcel *parcel, struct slip *slip, bool is_reply)
+{
+	const uint32_t *words = (void *)(parcel->data + sizeof(*slip));
+	uint32_t seed;
+	bool good;
+
+	parcel_get(parcel, slip, sizeof(*slip));
+	seed = slip_seed(*slip, is_reply);
+	parcel->position += (size_t)slip->size + 4;
+	good = parcel->position ==
+	       (parcel->nr_objects ? parcel->offsets[0] : parcel->size);
+	for (uint32_t i = 0; good && i <= slip->size / 4; i++)
+		good = words[i] == seed * (2 * i + 1);
+	if (!good)
+		ledger_flaw(FLAW_CORRUPT, slip->id, "parcel of call");
+	return good;
+}
+
+bool slip_returns(struct parcel *reply, struct slip sent)
+{
+	struct slip slip;
+
+	if (!slip_get(reply, &slip, true))
+		return false;
+	if (!memcmp(&slip, &sent, sizeof(slip)))
+		return true;
+	ledger_flaw(FLAW_CORRUPT, sent.id, "reply to call");
+	return false;
+}
+
+void reply_failure(struct parcel *reply)
+{
+	parcel_put_u32(reply, -EPIPE);
+	reply->flags = TF_STATUS_CODE;
+}
+
+bool call_deeper(uint32_t handle, struct slip slip, struct object *own)
+{
+	PARCEL(request);
+	PARCEL(reply);
+
+	slip.depth++;
+	slip_put(&request, slip, false);
+	if (own)
+		parcel_put_ref(&request, OBJECT(own));
+	return binder_call(handle, LOAD_CALL, 0, &request, &reply) == CALL_OK &&
+	       !(reply.flags & TF_STATUS_CODE) && slip_returns(&reply, slip);
+}
+
+bool token_write(int fd, uint32_t id)
+{
+	return write(fd, &id, sizeof(id)) == sizeof(id);
+}
+
+void token_expect(int fd, uint32_t id)
+{
+	struct pollfd ready = { .fd = fd, .events = POLLIN };
+	uint32_t words[2];
+
+	if (poll(&ready, 1, 0) != 1 ||
+	    read(fd, words, sizeof(words)) != sizeof(id) || words[0] != id)
+		ledger_flaw(FLAW_CORRUPT, id, "descriptor of call");
+}
+
+int parcel_get_fd(struct parcel *parcel)
+{
+	struct binder_fd_object object;
+
+	require(parcel_at_object(parcel));
+	parcel_get(parcel, &object, sizeof(object));
+	require(object.hdr.type == BINDER_TYPE_FD);
+	return (int)object.fd;
+}
+
+const char *load_name(char guest)
+{
+	static __thread char name[16];
+
+	snprintf(name, sizeof(name), "test.load.%c", guest);
+	return name;
+}
+
+static void refuse(struct call *call)
+{
+	die("call %#x to an object that is only passed round", call->code);
+}
+
+struct object *pool_object(uint32_t id)
+{
+	static struct object pool[POOL_SIZE] = {
+		[0 ... POOL_SIZE - 1] = { .serve = refuse },
+	};
+
+	return &pool[id % POOL_SIZE];
+}
