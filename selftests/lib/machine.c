@@ -39,7 +39,7 @@ static char *read_from(const char *path, long offset)
 	char *text = NULL;
 	size_t size = 0;
 
-	if (!file || fseek(file, offset, SEEK_SET))
+	if (!file || (offset && fseek(file, offset, SEEK_SET)))
 		die("%s: %m", path);
 	if (getdelim(&text, &size, '\0', file) < 0)
 		text[0] = '\0';
