@@ -67,6 +67,9 @@ test-lab: deps ## Test the command line of qemu/lab
 test-guests: deps ## Run the kselftests of selftests/suites in guests
 	$(Q)$(run_tests) guests
 
+test-debug: deps ## Run them on the debug kernels, with a sanitized bridge; any report fails
+	$(Q)$(MAKE) test-guests KERNELS='$(foreach k,$(DEBUG_KERNELS),$(if $(filter $(call line_of,$(k)),$(KERNELS)),$(k)))'
+
 test-aosp: deps ## Run AOSP's binder tests and tools, on one guest and across two
 	$(Q)$(run_tests) aosp
 

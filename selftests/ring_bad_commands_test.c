@@ -2,7 +2,7 @@
 /* A broken bridge: what it puts in its commands. */
 #include "lib/ring_fixture.h"
 
-#define LAST_OP NETBINDER_OP_CREDIT
+#define LAST_OP NETBINDER_OP_SCREEN
 
 TEST_F(ring, unknown_commands_and_flags)
 {

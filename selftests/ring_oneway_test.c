@@ -197,6 +197,23 @@ TEST_F(ring, verdict_refuses)
 	EXPECT_EQ(-ERANGE, ring_credit(&self->link, OWNER, 1));
 }
 
+TEST_F(ring, screen_asks_for_a_verdict_on_larger_calls)
+{
+	struct netbinder_command screen = {
+		.op = NETBINDER_OP_SCREEN,
+		.screen = { .handle = UINT32_MAX, .size = 64 },
+	};
+	struct job *job;
+
+	ASSERT_EQ(0, ring_run(&self->link, &screen));
+	EXPECT_EQ(CALL_OK, send_out(self->host, 64));
+	ring_consume(&self->link, NETBINDER_EV_CALL);
+
+	job = host_call(self->host, JOB(.flags = TF_ONE_WAY, .size = 65));
+	ring_consume(&self->link, NETBINDER_EV_CALL);
+	EXPECT_EQ(CALL_FAILED, job_wait(job));
+}
+
 TEST_F(ring, verdict_for_a_killed_sender)
 {
 	struct netbinder_delivery call;

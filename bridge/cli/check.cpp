@@ -54,7 +54,8 @@ std::string describe(const MachineConfig& machine, const KeyPair& key) {
                       describe_servicemanager(machine.servicemanager(device)));
     }
     return text + field("control socket", machine.control_socket) +
-           field("controlled by", describe_users(machine.control_group));
+           field("controlled by", describe_users(machine.control_group)) +
+           field("unfinished handshakes", fmt::format("at most {}", machine.max_handshakes));
 }
 
 std::string describe(const Renames& renames) {
@@ -69,6 +70,13 @@ std::string describe(const Renames& renames) {
     return text;
 }
 
+std::string describe(const Limits& limits) {
+    return field("objects", fmt::format("at most {} in each direction", limits.objects)) +
+           field("calls", fmt::format("at most {} in flight, {} deep and {} bytes large",
+                                      limits.calls, limits.depth, limits.frame_size)) +
+           field("queued", fmt::format("at most {} bytes", limits.queued_bytes));
+}
+
 std::string describe(const PeerConfig& peer) {
     const DescriptorPolicy& policy = peer.descriptors;
     return "\npeer " + peer.name + '\n' + field("public key", encode_key(peer.public_key)) +
@@ -77,6 +85,7 @@ std::string describe(const PeerConfig& peer) {
            field("may offer", join(peer.imports.patterns())) + describe(peer.renames) +
            field("callers' uid", peer.uids.to_string()) +
            field("link ends after", fmt::format("{} s of silence", peer.timeout.count())) +
+           describe(peer.limits) +
            field("descriptors",
                  fmt::format("at most {} in each direction", policy.max_descriptors)) +
            field("shared memory",
@@ -111,6 +120,11 @@ Json encode(const PeerConfig& peer) {
     json["writable_memfd"] = peer.descriptors.refuse_writable_regions ? "refuse" : "snapshot";
     json["max_memfd_size"] = peer.descriptors.max_region_size;
     json["max_descriptors"] = peer.descriptors.max_descriptors;
+    json["max_objects"] = peer.limits.objects;
+    json["max_calls"] = peer.limits.calls;
+    json["max_depth"] = peer.limits.depth;
+    json["max_frame_size"] = peer.limits.frame_size;
+    json["max_queued_bytes"] = peer.limits.queued_bytes;
     return json;
 }
 
@@ -127,6 +141,7 @@ std::string to_json(const Config& config, const KeyPair& key) {
     machine["control_socket"] = config.machine.control_socket;
     machine["control_group"] =
         config.machine.control_group ? Json(*config.machine.control_group) : Json();
+    machine["max_handshakes"] = config.machine.max_handshakes;
     json["peers"] = Json::array();
     for (const PeerConfig& peer : config.peers) {
         json["peers"].push_back(encode(peer));

@@ -121,6 +121,8 @@ std::vector<Key> machine_keys(Config& config) {
          [&](const ini::Setting& s) {
              return store(machine.control_socket, read_path(config, s.value));
          }},
+        {"max-handshakes", Use::kOptional,
+         [&](const ini::Setting& s) { return store(machine.max_handshakes, read_limit(s.value)); }},
     };
 }
 
@@ -158,6 +160,20 @@ std::vector<Key> peer_keys(PeerConfig& peer) {
         {"max-descriptors", Use::kOptional,
          [&](const ini::Setting& s) {
              return store(peer.descriptors.max_descriptors, read_count(s.value));
+         }},
+        {"max-objects", Use::kOptional,
+         [&](const ini::Setting& s) { return store(peer.limits.objects, read_limit(s.value)); }},
+        {"max-calls", Use::kOptional,
+         [&](const ini::Setting& s) { return store(peer.limits.calls, read_limit(s.value)); }},
+        {"max-depth", Use::kOptional,
+         [&](const ini::Setting& s) { return store(peer.limits.depth, read_limit(s.value)); }},
+        {"max-frame-size", Use::kOptional,
+         [&](const ini::Setting& s) {
+             return store(peer.limits.frame_size, read_frame_size(s.value));
+         }},
+        {"max-queued-bytes", Use::kOptional,
+         [&](const ini::Setting& s) {
+             return store(peer.limits.queued_bytes, read_queue_size(s.value));
          }},
     };
 }
@@ -299,7 +315,7 @@ std::string MachineConfig::servicemanager(const std::string& device_path) const 
 bool PeerConfig::keeps_link_of(const PeerConfig& before) const {
     return public_key == before.public_key && exports.covers(before.exports) &&
            imports.covers(before.imports) && renames == before.renames && uids == before.uids &&
-           descriptors == before.descriptors;
+           descriptors == before.descriptors && limits == before.limits;
 }
 
 Result<Config> parse_config(std::string_view contents, const std::string& path) {

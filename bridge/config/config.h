@@ -10,6 +10,7 @@
 #include "config/name_set.h"
 #include "config/renames.h"
 #include "config/uid_map.h"
+#include "core/limits.h"
 #include "net/address.h"
 
 // The file that Documentation/configuration.md describes. Errors read "file:line: cause".
@@ -30,6 +31,7 @@ struct MachineConfig {
     std::vector<std::string> devices;  // never empty
     std::string control_socket = kDefaultControlSocket;
     std::optional<gid_t> control_group;
+    uint32_t max_handshakes = 64;
     // By the device's name, or by "" for all others: "auto", "builtin" or "android-...".
     std::map<std::string, std::string> servicemanagers;
 
@@ -46,6 +48,7 @@ struct PeerConfig {
     Renames renames;
     UidMap uids;
     DescriptorPolicy descriptors;
+    Limits limits;
     std::chrono::seconds timeout{10};  // of a link that is silent
 
     // Whether a link that was made under `before` can go on: nothing that it was granted is gone.

@@ -43,6 +43,22 @@ TEST(Config, ReadsTheDescriptorPolicy) {
     EXPECT_EQ(policy.max_descriptors, 0U);
 }
 
+TEST(Config, ReadsTheLimits) {
+    const Limits usual = parse_config(kPeer, "f")->peers.at(0).limits;
+    EXPECT_GT(usual.objects, 100'000U);
+    EXPECT_GT(usual.calls, 4096U);
+
+    const auto config = parse_config(kPeer +
+                                         "max-objects = 1\nmax-calls = 2\nmax-depth = 3\n"
+                                         "max-frame-size = 1M\nmax-queued-bytes = 5G",
+                                     "f");
+    ASSERT_TRUE(config) << config.error().message;
+    EXPECT_EQ(config->peers.at(0).limits, (Limits{1, 2, 3, 1 << 20, uint64_t{5} << 30}));
+    EXPECT_EQ(
+        parse_config("[machine]\nkey-file = k\nmax-handshakes = 7", "f")->machine.max_handshakes,
+        7U);
+}
+
 TEST(Config, ReadsAnUntidyFile) {
     const std::string long_name(5000, 'x');
     const auto config = parse_config(
@@ -84,6 +100,10 @@ TEST(Config, NamesFileLineAndCause) {
         {kMachine + "export = *", "f:3: 'export' belongs in a [peer NAME] section"},
         {kPeer + "writable-memfd = no", "f:5: writable-memfd: expected 'snapshot' or 'refuse'"},
         {kPeer + "max-memfd-size = G", "f:5: max-memfd-size: expected a size"},
+        {kPeer + "max-objects = 0", "f:5: max-objects: it must be at least 1"},
+        {kPeer + "max-frame-size = 255K", "f:5: max-frame-size: expected a size from 256K to 4M"},
+        {kPeer + "max-frame-size = 4G", "f:5: max-frame-size: expected a size from 256K to 4M"},
+        {kPeer + "max-queued-bytes = 1K", "f:5: max-queued-bytes: it must be at least 64K"},
         {kPeer + "max-descriptors = -1", "f:5: max-descriptors: expected a whole number"},
         {kPeer + "adress = x", "f:5: unknown key 'adress'; did you mean 'address'?"},
         {kPeer + "address = tcp://b", "f:5: address: 'tcp://b' has no port"},
@@ -173,7 +193,8 @@ TEST(Config, KeepsALinkUnlessSomethingIsTakenFromIt) {
          {"", "export = d", "import = *", "timeout = 1", "address = tcp://b:1"}) {
         EXPECT_TRUE(peer(grants + more).keeps_link_of(peer(grants))) << more;
     }
-    for (const char* more : {"uid = 5", "prefix = b/", "rename = c as d", "max-descriptors = 1"}) {
+    for (const char* more :
+         {"uid = 5", "prefix = b/", "rename = c as d", "max-descriptors = 1", "max-calls = 1"}) {
         EXPECT_FALSE(peer(grants + more).keeps_link_of(peer(grants))) << more;
     }
     EXPECT_FALSE(peer("export = a b*").keeps_link_of(peer(grants)));

@@ -8,6 +8,7 @@
 
 #include "base/text.h"
 #include "config/ini.h"
+#include "core/limits.h"
 
 namespace netbinder {
 
@@ -26,6 +27,30 @@ Result<uint64_t> read_size(const std::string& value) {
         return uint64_t{*count} << (has_unit ? 10 * (unit + 1) : 0);
     }
     return Error{"expected a size, such as 65536, 512K, 64M or 1G"};
+}
+
+Result<uint32_t> read_limit(const std::string& value) {
+    auto count = read_count(value);
+    if (count && *count == 0) {
+        return Error{"it must be at least 1"};
+    }
+    return count;
+}
+
+Result<uint32_t> read_frame_size(const std::string& value) {
+    const auto size = read_size(value);
+    if (!size || *size < Limits::kLeastFrameSize || *size > NETBINDER_MAX_PARCEL) {
+        return Error{"expected a size from 256K to 4M"};
+    }
+    return static_cast<uint32_t>(*size);
+}
+
+Result<uint64_t> read_queue_size(const std::string& value) {
+    auto size = read_size(value);
+    if (size && *size < 64 << 10) {
+        return Error{"it must be at least 64K"};
+    }
+    return size;
 }
 
 Result<bool> read_refusal(const std::string& value) {

@@ -13,6 +13,9 @@ namespace netbinder {
 
 Result<uint32_t> read_count(const std::string& value);
 Result<uint64_t> read_size(const std::string& value);
+Result<uint32_t> read_limit(const std::string& value);
+Result<uint32_t> read_frame_size(const std::string& value);
+Result<uint64_t> read_queue_size(const std::string& value);
 Result<bool> read_refusal(const std::string& value);
 Result<std::chrono::seconds> read_timeout(const std::string& value);
 Result<gid_t> read_group(const std::string& value);

@@ -13,7 +13,7 @@ Result<Calls::Ours> Calls::begin_ours(ContextId context, uint64_t chain) {
     const Ours call{CallId{++last_call_}, top.id};
     ours_[call.id] = {context, call.parent, chain};
     chains_.insert(chain);
-    top = {call.id, true};
+    top = {call.id, true, top.depth + 1};
     return call;
 }
 
@@ -42,7 +42,8 @@ Result<ContextId> Calls::begin_theirs(CallId id, CallId parent) {
         return outer.error();
     }
     theirs_[id] = {context, parent, 0};
-    tops_[context] = {id, false};
+    Top& top = tops_[context];
+    top = {id, false, top.depth + 1};
     return context;
 }
 
@@ -54,6 +55,11 @@ Result<CallId> Calls::end_theirs(ContextId context) {
     const auto call = theirs_.extract(top->second.id);
     pop(call.mapped(), false);
     return call.key();
+}
+
+uint32_t Calls::depth(ContextId context) const {
+    const auto top = tops_.find(context);
+    return top == tops_.end() ? 0 : top->second.depth;
 }
 
 Result<Calls::Call> Calls::our_top(CallId id) const {
@@ -73,7 +79,8 @@ void Calls::pop(const Call& call, bool ours) {
     if (call.parent == CallId{}) {
         tops_.erase(call.context);
     } else {
-        tops_[call.context] = {call.parent, !ours};
+        Top& top = tops_[call.context];
+        top = {call.parent, !ours, top.depth - 1};
     }
 }
 

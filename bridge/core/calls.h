@@ -32,7 +32,11 @@ public:
     // Whether a local thread waits for the peer in this chain.
     bool waits_in(uint64_t chain) const { return chains_.contains(chain); }
 
-    size_t size() const { return ours_.size() + theirs_.size(); }
+    // How many calls are on a context's stack.
+    uint32_t depth(ContextId context) const;
+
+    size_t ours() const { return ours_.size(); }
+    size_t theirs() const { return theirs_.size(); }
 
 private:
     struct Call {
@@ -43,6 +47,7 @@ private:
     struct Top {
         CallId id;
         bool ours;
+        uint32_t depth;
     };
 
     Result<Call> our_top(CallId id) const;

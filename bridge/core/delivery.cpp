@@ -38,10 +38,18 @@ struct Delivery::Layout {
     uint64_t buffers_size = 0;
 };
 
-Delivery::Delivery(Memory& memory, Exports& exports, Imports& imports)
-    : exports_(exports), imports_(imports), offsets_(&memory), pins_(&memory), fds_(&memory) {}
+Delivery::Delivery(Memory& memory, Exports& exports, Imports& imports, Quota& quota)
+    : exports_(exports),
+      imports_(imports),
+      quota_(quota),
+      offsets_(&memory),
+      pins_(&memory),
+      fds_(&memory) {}
 
 Delivery::~Delivery() {
+    if (built_) {
+        quota_.remove_held(size());
+    }
     for (const Pin& pin : pins_) {
         if (pin.home) {
             exports_.unpin(*pin.home, pin.strong);
@@ -62,6 +70,12 @@ Result<void> Delivery::set_target(ExportId id) {
     target_ = *target;
     command.send.handle = raw(target_->handle);
     return {};
+}
+
+void Delivery::refuse(Error cause) {
+    if (!refusal_) {
+        refusal_ = std::move(cause);
+    }
 }
 
 uint32_t Delivery::size() const {
@@ -105,6 +119,8 @@ Result<void> Delivery::build(const wire::Parcel* parcel, Buffer body, Descriptor
     send.buffers_size = parcel->buffers_size;
     send.code = parcel->code;
     send.flags = parcel->flags;
+    quota_.add_held(size());
+    built_ = true;
     return {};
 }
 
@@ -143,8 +159,13 @@ Result<void> Delivery::add_object(const wire::Object& object, Layout& layout) {
 
 Result<void> Delivery::add_hosted(const wire::Object& object) {
     const wire::Hosted& hosted = *object.hosted;
-    if (auto pinned = imports_.pin(hosted); !pinned) {
-        return pinned;
+    const auto pinned = imports_.pin(hosted);
+    if (!pinned) {
+        return pinned.error();
+    }
+    if (!*pinned) {
+        refuse(imports_.why_full());
+        return {};
     }
     pins_.push_back({nullptr, ImportId{hosted.id}, !hosted.weak});
 
@@ -225,7 +246,7 @@ Result<void> Delivery::add_descriptor_array(const wire::Object& object, Layout& 
 int Delivery::open_descriptor(uint64_t id, Descriptors& descriptors) {
     auto fd = descriptors.receive(id);
     if (!fd) {
-        refusal_ = fd.error();
+        refuse(fd.error());
         return -1;
     }
     return fds_.emplace_back(std::move(*fd)).get();

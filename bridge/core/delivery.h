@@ -7,6 +7,7 @@
 #include "core/descriptors.h"
 #include "core/exports.h"
 #include "core/imports.h"
+#include "core/quota.h"
 
 namespace netbinder {
 
@@ -14,7 +15,7 @@ namespace netbinder {
 // is destroyed, which must be after the kernel has run the command or given up on it.
 class Delivery {
 public:
-    Delivery(Memory& memory, Exports& exports, Imports& imports);
+    Delivery(Memory& memory, Exports& exports, Imports& imports, Quota& quota);
     Delivery(const Delivery&) = delete;
     Delivery& operator=(const Delivery&) = delete;
     ~Delivery();
@@ -25,6 +26,7 @@ public:
 
     // Why this machine cannot take a well-formed parcel, if it cannot.
     const std::optional<Error>& refusal() const { return refusal_; }
+    void refuse(Error cause);
 
     Exports::Export& target() const { return *target_; }
 
@@ -51,6 +53,8 @@ private:
 
     Exports& exports_;
     Imports& imports_;
+    Quota& quota_;
+    bool built_ = false;
     Exports::Export* target_ = nullptr;
     Buffer body_;
     std::pmr::vector<uint64_t> offsets_;

@@ -15,6 +15,9 @@ public:
     // Takes all of `fds` and gives each an id for the wire, or takes none and says why not.
     virtual Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids) = 0;
 
+    // Closes descriptors that will not be sent.
+    virtual void discard(std::span<UniqueFd> /*fds*/) {}
+
     // What the parcel of the last send() must wait for, if anything.
     virtual std::weak_ptr<Outbox::Gate> gate() { return {}; }
 

@@ -5,7 +5,7 @@
 
 namespace netbinder {
 
-Result<void> Imports::pin(const wire::Hosted& hosted, uint64_t tag) {
+Result<bool> Imports::pin(const wire::Hosted& hosted, uint64_t tag) {
     if (hosted.id == 0) {
         return error("malformed object: its id is 0");
     }
@@ -15,12 +15,25 @@ Result<void> Imports::pin(const wire::Hosted& hosted, uint64_t tag) {
     }
     const ImportId id{hosted.id};
     highest_ = std::max(highest_, id);
+    if (size() >= limits_.objects && !weak_counts_.contains(id)) {
+        wire::Release release = NETBINDER__WIRE__RELEASE__INIT;
+        release.id = hosted.id;
+        release.strong = !hosted.weak;
+        release.weak = 1;
+        give_back_(release);
+        return false;
+    }
     ++weak_counts_[id];
 
     const uint32_t flags = (hosted.accepts_fds ? NETBINDER_NODE_ACCEPTS_FDS : 0) |
                            (hosted.dead ? NETBINDER_NODE_DEAD : 0);
     kernel_.get_node(id, {hosted.oneway_limit, hosted.owner, flags}, !hosted.weak, tag);
-    return {};
+    return true;
+}
+
+Error Imports::why_full() const {
+    return error("the link would hold more than {} objects of the peer (max-objects)",
+                 limits_.objects);
 }
 
 Result<wire::Release> Imports::release(const netbinder_release& event) {

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include <functional>
 #include <map>
 
 #include "core/buffer.h"
 #include "core/kernel_port.h"
+#include "core/limits.h"
 #include "core/wire.h"
 
 namespace netbinder {
@@ -13,10 +15,19 @@ namespace netbinder {
 // their counts can go back.
 class Imports {
 public:
-    Imports(Memory& memory, KernelPort& kernel) : kernel_(kernel), weak_counts_(&memory) {}
+    // Takes the releases of objects that were turned away.
+    using GiveBack = std::function<void(wire::Release&)>;
 
-    // Counts one receipt, and keeps the node until unpin(). `tag` is that of the command.
-    Result<void> pin(const wire::Hosted& hosted, uint64_t tag = 0);
+    Imports(Memory& memory, KernelPort& kernel, const Limits& limits, GiveBack give_back)
+        : kernel_(kernel),
+          limits_(limits),
+          give_back_(std::move(give_back)),
+          weak_counts_(&memory) {}
+
+    // Counts one receipt, and keeps the node until unpin(). `tag` is that of the command. Gives
+    // false if the table is full, and the object has been given back.
+    Result<bool> pin(const wire::Hosted& hosted, uint64_t tag = 0);
+    Error why_full() const;
     void unpin(ImportId id, bool strong) { kernel_.put_node(id, strong); }
 
     Result<wire::Release> release(const netbinder_release& event);
@@ -26,6 +37,8 @@ public:
 
 private:
     KernelPort& kernel_;
+    const Limits& limits_;
+    GiveBack give_back_;
     std::pmr::map<ImportId, uint64_t> weak_counts_;  // a tree, since the peer picks the keys
     ImportId highest_{};
 };

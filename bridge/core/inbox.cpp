@@ -34,9 +34,11 @@ Result<void> Inbox::read_piece(Slot& slot, Bytes piece) {
             return error("malformed frame: its first piece is shorter than its prefix");
         }
         const auto prefix = load<wire::FramePrefix>(piece, 0);
-        if (prefix.header_size > wire::kMaxHeaderSize || prefix.body_size > wire::kMaxBodySize) {
-            return error("malformed frame: a header of {} and a body of {} bytes are too large",
-                         prefix.header_size, prefix.body_size);
+        if (prefix.header_size > 2 * max_frame_size_ || prefix.body_size > max_frame_size_) {
+            return error(
+                "malformed frame: a header of {} and a body of {} bytes are too large "
+                "(max-frame-size)",
+                prefix.header_size, prefix.body_size);
         }
         piece = piece.subspan(sizeof(prefix));
         slot = {true, Buffer(memory_, prefix.header_size), Buffer(memory_, prefix.body_size)};

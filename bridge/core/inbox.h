@@ -5,6 +5,7 @@
 
 #include "base/result.h"
 #include "core/buffer.h"
+#include "core/limits.h"
 #include "core/wire.h"
 
 namespace netbinder {
@@ -21,7 +22,8 @@ public:
         ~Handler() = default;
     };
 
-    Inbox(Memory& memory, Handler& handler) : memory_(memory), handler_(handler) {}
+    Inbox(Memory& memory, Handler& handler, const Limits& limits = {})
+        : memory_(memory), handler_(handler), max_frame_size_(limits.frame_size) {}
 
     // After an error, nothing more must be read.
     Result<void> read(Bytes record);
@@ -38,6 +40,7 @@ private:
 
     Memory& memory_;
     Handler& handler_;
+    uint64_t max_frame_size_;
     std::array<Slot, wire::kSlots> slots_;
 };
 

@@ -87,4 +87,10 @@ void KernelPort::credit(uint32_t owner, uint32_t bytes) {
     submit(command);
 }
 
+void KernelPort::screen(const netbinder_screen& screen) {
+    netbinder_command command = make_command(NETBINDER_OP_SCREEN);
+    command.screen = screen;
+    submit(command);
+}
+
 }  // namespace netbinder

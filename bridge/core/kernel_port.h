@@ -38,6 +38,7 @@ public:
     void put_ref(Handle handle, bool strong);
     void watch(Handle handle, uint64_t cookie);
     void credit(uint32_t owner, uint32_t bytes);
+    void screen(const netbinder_screen& screen);
 
 protected:
     ~KernelPort() = default;

@@ -17,6 +17,10 @@ constexpr uint64_t parcel_size(uint64_t data_size, uint64_t offsets_size, uint64
     return std::max<uint64_t>(8, align8(data_size) + align8(offsets_size) + align8(buffers_size));
 }
 
+constexpr uint64_t parcel_size(const netbinder_delivery& delivery) {
+    return parcel_size(delivery.data_size, delivery.offsets_size, delivery.buffers_size);
+}
+
 // A parcel that the kernel has put in a link's mapping, with all of its bounds checked.
 struct LocalParcel {
     struct Object {

@@ -79,6 +79,7 @@ public:
     std::map<uint64_t, std::vector<bool>> contexts;  // stacks; true for a call that went out
     std::set<uint32_t> stalls;
     std::deque<Arrival> arrivals;
+    size_t refused_oneways = 0;  // by a verdict, which their senders wait for
 
     void submit(const netbinder_command& command) override { commands_.push_back(command); }
     Bytes mapping() const override { return {mapping_.get(), kMappingSize}; }
@@ -144,6 +145,13 @@ public:
         delivery.owner = target.limits.owner;
         buffers_.at(delivery.buffer).nodes.push_back({node, true});
         nodes.at(node).holds[true]++;
+        const auto& held = buffers_.at(delivery.buffer).handles;
+        const auto is_high = [&](const netbinder_handle& h) { return h.handle > screen_.handle; };
+        if (context == 0 &&
+            (size > screen_.size || std::any_of(held.begin(), held.end(), is_high))) {
+            work_.back().flags = NETBINDER_EV_AWAITS_VERDICT;
+            awaiting_.insert(delivery.buffer);
+        }
         return true;
     }
 
@@ -325,6 +333,7 @@ private:
     void free_parcel(uint64_t address) {
         const auto parcel = buffers_.extract(address);
         require(!parcel.empty(), "a buffer is freed that the link does not have");
+        refused_oneways += awaiting_.erase(address);
         for (const Ref& node : parcel.mapped().nodes) {
             drop(node);
         }
@@ -450,6 +459,11 @@ private:
                 post(NETBINDER_EV_DEATH).cookie = command.ref.cookie;
             }
             return 0;
+        case NETBINDER_OP_SCREEN:
+            screen_ = command.screen;
+            return 0;
+        case NETBINDER_OP_ACCEPT:
+            return awaiting_.erase(command.buffer) > 0 ? 0 : -ENOENT;
         case NETBINDER_OP_CREDIT:
             if (command.credit.bytes > budgets[command.credit.owner]) {
                 return -ERANGE;
@@ -457,7 +471,7 @@ private:
             budgets[command.credit.owner] -= command.credit.bytes;
             return 0;
         default:
-            return -EINVAL;  // ACCEPT too, since no event here awaits a verdict
+            return -EINVAL;
         }
     }
 
@@ -468,6 +482,8 @@ private:
     std::deque<netbinder_event> work_;  // a release is counted when it leaves this queue
     std::deque<netbinder_event> events_;
     uint64_t last_context_ = 1;
+    netbinder_screen screen_{UINT32_MAX, UINT32_MAX};
+    std::set<uint64_t> awaiting_;  // buffers, for a verdict
 };
 
 }  // namespace netbinder::model

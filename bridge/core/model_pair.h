@@ -146,7 +146,8 @@ struct Pair {
     // Gives `to` a strong reference to a new object of `from`.
     Ref share(Machine& from, Machine& to, uint64_t id, Kernel::Object object) {
         from.kernel.objects[id] = object;
-        from.bridge.session.offer("name", from.kernel.copy(id), 0);
+        require(bool(from.bridge.session.offer("name", from.kernel.copy(id), 0)),
+                "an offer is refused");
         settle();
         require(!to.offered.empty(), "an offer has not arrived");
         return to.offered.back();

@@ -7,13 +7,17 @@
 
 namespace netbinder {
 
-Multiplexer::Multiplexer(std::vector<std::string> devices, Outbox& outbox, Handler& handler)
+Multiplexer::Multiplexer(std::vector<std::string> devices, Outbox& outbox, Handler& handler,
+                         const Limits& limits)
     : devices_(std::move(devices)), handler_(handler) {
     std::vector<ProtobufCBinaryData> names(devices_.size());
     std::transform(devices_.begin(), devices_.end(), names.begin(), wire::binary);
     wire::Hello hello = NETBINDER__WIRE__HELLO__INIT;
     hello.n_devices = names.size();
     hello.devices = names.data();
+    hello.max_objects = limits.objects;
+    hello.max_frame_size = limits.frame_size;
+    hello.max_queued_bytes = limits.queued_bytes;
     outbox.push(wire::frame_of(hello));
 }
 
@@ -45,6 +49,13 @@ Result<void> Multiplexer::on_hello(const wire::Hello& hello) {
     if (hello.n_devices > wire::kMaxDevices) {
         return error("malformed Hello: it names {} devices", hello.n_devices);
     }
+    if (hello.max_frame_size != 0 && hello.max_frame_size < Limits::kLeastFrameSize) {
+        return error("malformed Hello: it takes frames of only {} bytes", hello.max_frame_size);
+    }
+    peer_limits_.objects = hello.max_objects != 0 ? hello.max_objects : UINT32_MAX;
+    peer_limits_.frame_size = hello.max_frame_size != 0 ? hello.max_frame_size : UINT32_MAX;
+    peer_limits_.queued_bytes = hello.max_queued_bytes != 0 ? hello.max_queued_bytes : UINT64_MAX;
+
     bool any = false;
     for (const auto& name : std::span(hello.devices, hello.n_devices)) {
         const auto found = std::find(devices_.begin(), devices_.end(), wire::text(name));

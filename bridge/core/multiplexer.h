@@ -28,9 +28,13 @@ public:
     };
 
     // Sends the Hello.
-    Multiplexer(std::vector<std::string> devices, Outbox& outbox, Handler& handler);
+    Multiplexer(std::vector<std::string> devices, Outbox& outbox, Handler& handler,
+                const Limits& limits = {});
 
     Result<void> on_frame(const wire::Frame& frame, Buffer body) override;
+
+    // Known from the first on_shared_device().
+    const PeerLimits& peer_limits() const { return peer_limits_; }
 
 private:
     Result<void> on_hello(const wire::Hello& hello);
@@ -38,6 +42,7 @@ private:
     std::vector<std::string> devices_;
     Handler& handler_;
     bool greeted_ = false;
+    PeerLimits peer_limits_;
     std::vector<std::optional<uint32_t>> ours_by_theirs_;
 };
 

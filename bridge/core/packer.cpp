@@ -5,10 +5,26 @@
 
 namespace netbinder {
 
-Result<Packer::Packed> Packer::pack(Arena& arena, const netbinder_event& event,
-                                    LocalParcel& parcel) {
+Result<void> Packer::check(const netbinder_event& event, const LocalParcel& parcel) const {
     if (event.flags & NETBINDER_EV_FDS_LOST) {
         return error("the bridge cannot open more descriptors; raise its limit (ulimit -n)");
+    }
+    for (const auto& object : parcel.objects) {
+        const uint32_t type = object.header.type;
+        if (type != BINDER_TYPE_HANDLE && type != BINDER_TYPE_WEAK_HANDLE) {
+            continue;
+        }
+        if (auto allowed = quota_.check_export(Handle{object.handle.handle}); !allowed) {
+            return allowed;
+        }
+    }
+    return quota_.check_size(parcel_size(event.delivery));
+}
+
+Result<Packer::Packed> Packer::pack(Arena& arena, const netbinder_event& event,
+                                    LocalParcel& parcel) {
+    if (auto checked = check(event, parcel); !checked) {
+        return checked.error();
     }
     auto* fd_ids = arena.make_array<uint64_t>(parcel.fds.size());
     if (!parcel.fds.empty()) {

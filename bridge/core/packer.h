@@ -6,6 +6,7 @@
 #include "core/exports.h"
 #include "core/local_parcel.h"
 #include "core/outbox.h"
+#include "core/quota.h"
 
 namespace netbinder {
 
@@ -18,20 +19,22 @@ public:
         Outbox::Body body;  // may point into the link's mapping
     };
 
-    Packer(Memory& memory, Exports& exports, Descriptors& descriptors)
-        : memory_(memory), exports_(exports), descriptors_(descriptors) {}
+    Packer(Memory& memory, Exports& exports, Descriptors& descriptors, const Quota& quota)
+        : memory_(memory), exports_(exports), descriptors_(descriptors), quota_(quota) {}
 
     // Counts the parcel's objects as sent. An error means that this parcel cannot cross, and that
     // nothing was counted.
     Result<Packed> pack(Arena& arena, const netbinder_event& event, LocalParcel& parcel);
 
 private:
+    Result<void> check(const netbinder_event& event, const LocalParcel& parcel) const;
     wire::Object* describe(Arena& arena, const LocalParcel::Object& object, uint64_t*& fd_ids);
     Buffer scrubbed_copy(const LocalParcel& parcel);
 
     Memory& memory_;
     Exports& exports_;
     Descriptors& descriptors_;
+    const Quota& quota_;
 };
 
 }  // namespace netbinder

@@ -11,16 +11,17 @@ Session::Session(Memory& memory, uint32_t device, Host& host, KernelPort& kernel
       kernel_(kernel),
       outbox_(outbox),
       descriptors_(descriptors),
+      quota_(memory, kernel),
       exports_(memory, kernel),
-      imports_(memory, kernel),
+      imports_(memory, kernel, quota_.limits(), [this](wire::Release& release) { send(release); }),
       calls_(memory),
-      packer_(memory, exports_, descriptors),
+      packer_(memory, exports_, descriptors, quota_),
       submitted_(&memory),
       queues_(&memory) {}
 
 Session::Counters Session::counters() const {
-    Counters counters{calls_sent_, calls_received_, calls_.size(), exports_.size(),
-                      imports_.size()};
+    Counters counters{calls_sent_, calls_received_, calls_.ours() + calls_.theirs(),
+                      exports_.size(), imports_.size()};
     for (const auto& [owner, queue] : queues_) {
         counters.calls_in_flight += queue.size();
     }

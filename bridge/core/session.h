@@ -54,12 +54,15 @@ public:
     Session(Memory& memory, uint32_t device, Host& host, KernelPort& kernel, Outbox& outbox,
             Descriptors& descriptors);
 
+    // Comes before all else. Without it the defaults hold, and the kernel screens no calls.
+    void set_limits(const Limits& ours, const PeerLimits& theirs) { quota_.set(ours, theirs); }
+
     Result<void> on_frame(const wire::Frame& frame, Buffer body);
     Result<void> on_result(const netbinder_command& command);
     Result<void> on_event(const netbinder_event& event);
 
-    // Takes over one strong reference of the link to `object`.
-    void offer(std::string_view name, const netbinder_handle& object, uint32_t stability);
+    // Takes over one strong reference of the link to `object`, also if it fails.
+    Result<void> offer(std::string_view name, const netbinder_handle& object, uint32_t stability);
     void withdraw(std::string_view name);
     void ask_for_offers();
     void announce_layout(std::string_view name);
@@ -77,12 +80,14 @@ private:
     using Queues = std::pmr::map<uint32_t, OnewayQueue>;
 
     // session_outward.cpp: from the kernel to the peer
+    Result<void> admit_call(const netbinder_event& event) const;
     Result<void> send_call(const netbinder_event& event, LocalParcel& parcel);
     Result<void> send_reply(const netbinder_event& event, LocalParcel& parcel);
     Result<void> send_failure(ContextId context, uint32_t failure, int error);
     void refuse_call(const netbinder_event& event, const Error& cause);
     void mourn(Exports::Export& entry);
-    void on_sent(uint64_t buffer) override { kernel_.free(buffer); }
+    void lend(Outbox::Body& body, const netbinder_delivery& parcel);
+    void on_sent(uint64_t token) override;
 
     // session_inward.cpp: from the peer to the kernel
     Result<void> receive_call(const wire::Call& call, Buffer body);
@@ -97,6 +102,7 @@ private:
     void offer_done(const netbinder_command& command);
     void cut_off(Exports::Export& target, std::string_view cause);
     void wake(uint32_t owner);
+    void send_credit(uint32_t owner, uint32_t bytes);
     void give_credit(Queues::iterator queue);
 
     // session.cpp: for the observer
@@ -118,6 +124,7 @@ private:
     KernelPort& kernel_;
     Outbox& outbox_;
     Descriptors& descriptors_;
+    Quota quota_;
     Exports exports_;
     Imports imports_;
     Calls calls_;

@@ -55,6 +55,7 @@ Result<void> Session::on_frame(const wire::Frame& frame, Buffer body) {
     case NETBINDER__WIRE__FRAME__KIND_DEATH:
         return imports_.kill(ImportId{frame.death->id});
     case NETBINDER__WIRE__FRAME__KIND_CREDIT:
+        quota_.credit(frame.credit->owner, frame.credit->bytes);
         kernel_.credit(frame.credit->owner, frame.credit->bytes);
         return {};
     case NETBINDER__WIRE__FRAME__KIND_OFFER:
@@ -109,7 +110,7 @@ Result<void> Session::on_result(const netbinder_command& command) {
 
 Result<void> Session::receive_call(const wire::Call& call, Buffer body) {
     Deliveries one(&memory_);
-    Delivery& delivery = one.emplace_back(memory_, exports_, imports_);
+    Delivery& delivery = one.emplace_back(memory_, exports_, imports_, quota_);
     if (auto found = delivery.set_target(ExportId{call.target}); !found) {
         return found;
     }
@@ -138,6 +139,11 @@ Result<void> Session::receive_call(const wire::Call& call, Buffer body) {
     tell_call({false, CallId{call.id}}, summary(command.send));
     if (delivery.target().cut_off) {
         return send_failure(*context, NETBINDER_DEAD, 0);
+    }
+    auto allowed = quota_.check_call(calls_.theirs(), calls_.depth(*context));
+    allowed = allowed ? quota_.check_room_in(false) : allowed;
+    if (!allowed) {
+        delivery.refuse(allowed.error());
     }
     if (delivery.refusal()) {
         host_.on_refusal(fmt::format("its call with code {} cannot be delivered: {}",
@@ -178,11 +184,17 @@ Result<void> Session::call_done(const netbinder_command& command) {
 Result<void> Session::receive_oneway(Deliveries& call) {
     Delivery& delivery = call.front();
     const netbinder_limits limits = delivery.target().limits;
-    const auto queue = queues_.try_emplace(limits.owner, memory_, kernel_).first;
+    if (const auto allowed = quota_.check_room_in(true); !allowed) {
+        delivery.refuse(allowed.error());
+    }
     if (delivery.refusal()) {
         tell_failure({false, {}}, NETBINDER_FAILED, -EINVAL);
         cut_off(delivery.target(), delivery.refusal()->message);
-    } else if (delivery.target().mourned) {
+        send_credit(limits.owner, delivery.size());
+        return {};
+    }
+    const auto queue = queues_.try_emplace(limits.owner, memory_, kernel_).first;
+    if (delivery.target().mourned) {
         tell_failure({false, {}}, NETBINDER_DEAD, 0);
     } else {
         tell_accepted({false, {}});
@@ -227,12 +239,16 @@ void Session::wake(uint32_t owner) {
     }
 }
 
-void Session::give_credit(Queues::iterator queue) {
+void Session::send_credit(uint32_t owner, uint32_t bytes) {
     wire::Credit credit = NETBINDER__WIRE__CREDIT__INIT;
-    credit.owner = queue->first;
-    credit.bytes = queue->second.take_credit();
-    if (credit.bytes > 0) {
-        send(credit);
+    credit.owner = owner;
+    credit.bytes = bytes;
+    send(credit);
+}
+
+void Session::give_credit(Queues::iterator queue) {
+    if (const uint32_t bytes = queue->second.take_credit(); bytes > 0) {
+        send_credit(queue->first, bytes);
     }
     if (queue->second.idle()) {
         queues_.erase(queue);
@@ -245,7 +261,7 @@ Result<void> Session::receive_reply(const wire::Reply& reply, Buffer body) {
         return context.error();
     }
     Deliveries one(&memory_);
-    Delivery& delivery = one.emplace_back(memory_, exports_, imports_);
+    Delivery& delivery = one.emplace_back(memory_, exports_, imports_, quota_);
     if (auto built = delivery.build(reply.parcel, std::move(body), descriptors_); !built) {
         return built;
     }
@@ -310,8 +326,14 @@ Result<void> Session::receive_offer(const wire::Offer& offer) {
         return error("malformed offer: it needs a strong object and a name of at most {} bytes",
                      kMaxNameSize);
     }
-    if (auto pinned = imports_.pin(*offer.object, kOfferTag); !pinned) {
-        return pinned;
+    const auto pinned = imports_.pin(*offer.object, kOfferTag);
+    if (!pinned) {
+        return pinned.error();
+    }
+    if (!*pinned) {
+        host_.on_refusal(fmt::format("cannot import {}: {}", wire::text(offer.name),
+                                     imports_.why_full().message));
+        return {};
     }
     offers_.push_back({std::string(wire::text(offer.name)), offer.stability, {}});
     return {};

@@ -6,9 +6,9 @@
 namespace netbinder {
 namespace {
 
-uint32_t charge(const netbinder_delivery& call) {
-    return parcel_size(call.data_size, call.offsets_size, call.buffers_size);
-}
+// The outbox's token for a parcel is its size, and then its offset in the mapping.
+constexpr unsigned kOffsetBits = 32;
+static_assert(NETBINDER_MAX_MAPPING <= UINT32_MAX);
 
 SessionObserver::Parcel summary(const netbinder_delivery& delivery, const LocalParcel& parcel) {
     return {delivery.code, delivery.flags, parcel.data,
@@ -54,11 +54,38 @@ Result<void> Session::on_event(const netbinder_event& event) {
 
 // A parcel is freed only when its frame is out. Until then it holds its target and the objects
 // that are going home, so that their releases cannot overtake it.
+void Session::lend(Outbox::Body& body, const netbinder_delivery& parcel) {
+    const uint64_t offset = parcel.buffer - reinterpret_cast<uintptr_t>(kernel_.mapping().data());
+    body.lender = this;
+    body.token = parcel_size(parcel) << kOffsetBits | offset;
+    quota_.add_unsent(parcel_size(parcel));
+}
+
+void Session::on_sent(uint64_t token) {
+    const auto offset = static_cast<uint32_t>(token);
+    kernel_.free(reinterpret_cast<uintptr_t>(kernel_.mapping().data()) + offset);
+    quota_.remove_unsent(token >> kOffsetBits);
+}
+
+Result<void> Session::admit_call(const netbinder_event& event) const {
+    const netbinder_delivery& call = event.delivery;
+    if (call.flags & TF_ONE_WAY) {
+        // One whose sender has gone on is better late than lost.
+        return event.flags & NETBINDER_EV_AWAITS_VERDICT
+                   ? quota_.check_room_out(parcel_size(call), true)
+                   : Result<void>{};
+    }
+    auto allowed = quota_.check_call(calls_.ours() + 1, calls_.depth(ContextId{call.context}) + 1);
+    return allowed ? quota_.check_room_out(parcel_size(call), false) : allowed;
+}
+
 Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parcel) {
     const netbinder_delivery& delivery = event.delivery;
     Arena arena;
-    auto packed = packer_.pack(arena, event, parcel);
+    const auto admitted = admit_call(event);
+    auto packed = admitted ? packer_.pack(arena, event, parcel) : admitted.error();
     if (!packed) {
+        descriptors_.discard(parcel.fds);
         tell_call({true, {}}, summary(delivery, parcel));
         tell_failure({true, {}}, NETBINDER_FAILED, -EINVAL);
         refuse_call(event, packed.error());
@@ -87,12 +114,12 @@ Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parce
     tell_call({true, CallId{call.id}}, summary(delivery, parcel));
     if (oneway) {
         tell_accepted({true, {}});
+        quota_.add_uncredited(delivery.owner, parcel_size(delivery));
     }
 
     // As on one machine, a process is handed a oneway call before any call that was made later.
     const uint64_t lane = (uint64_t{device_} + 1) << 32 | delivery.owner;
-    packed->body.lender = this;
-    packed->body.token = delivery.buffer;
+    lend(packed->body, delivery);
     send(call, {lane, oneway}, std::move(packed->body));
     ++calls_sent_;
     return {};
@@ -107,12 +134,12 @@ void Session::refuse_call(const netbinder_event& event, const Error& cause) {
     } else if (event.flags & NETBINDER_EV_AWAITS_VERDICT) {
         host_.on_refusal(
             fmt::format("a oneway call with code {} cannot cross: {}", call.code, cause.message));
-        kernel_.credit(call.owner, charge(call));
+        kernel_.credit(call.owner, parcel_size(call));
     } else {
         host_.on_refusal(fmt::format(
             "its object {} is now dead, since a relayed oneway call with code {} cannot cross: {}",
             call.node, call.code, cause.message));
-        kernel_.credit(call.owner, charge(call));
+        kernel_.credit(call.owner, parcel_size(call));
         kernel_.kill_node(ImportId{call.node});
     }
     kernel_.free(call.buffer);
@@ -123,6 +150,7 @@ Result<void> Session::send_reply(const netbinder_event& event, LocalParcel& parc
     Arena arena;
     auto packed = packer_.pack(arena, event, parcel);
     if (!packed) {
+        descriptors_.discard(parcel.fds);
         host_.on_refusal(fmt::format("a reply cannot cross: {}", packed.error().message));
         kernel_.free(event.delivery.buffer);
         return send_failure(context, NETBINDER_FAILED, -EINVAL);
@@ -136,8 +164,7 @@ Result<void> Session::send_reply(const netbinder_event& event, LocalParcel& parc
     wire::Reply reply = NETBINDER__WIRE__REPLY__INIT;
     reply.call = raw(*call);
     reply.parcel = packed->header;
-    packed->body.lender = this;
-    packed->body.token = event.delivery.buffer;
+    lend(packed->body, event.delivery);
     send(reply, {}, std::move(packed->body));
     return {};
 }
@@ -169,7 +196,12 @@ void Session::mourn(Exports::Export& entry) {
     send(death, {.last = true});
 }
 
-void Session::offer(std::string_view name, const netbinder_handle& object, uint32_t stability) {
+Result<void> Session::offer(std::string_view name, const netbinder_handle& object,
+                            uint32_t stability) {
+    if (auto allowed = quota_.check_export(Handle{object.handle}); !allowed) {
+        kernel_.put_ref(Handle{object.handle}, true);
+        return allowed;
+    }
     wire::Hosted hosted = exports_.send(object);
     kernel_.put_ref(Handle{object.handle}, true);
 
@@ -178,6 +210,7 @@ void Session::offer(std::string_view name, const netbinder_handle& object, uint3
     offer.object = &hosted;
     offer.stability = stability;
     send(offer);
+    return {};
 }
 
 void Session::withdraw(std::string_view name) {

@@ -286,11 +286,11 @@ TEST_F(SessionTest, HeldCallsToAnObjectThatIsCutOffLeaveNoStall) {
 
 TEST_F(SessionTest, OffersAndWithdrawalsKeepTheirOrder) {
     Session& session = a.bridge.session;
-    session.offer("gone", a.kernel.copy(1), 0);
-    session.offer("back", a.kernel.copy(1), 0);
+    ASSERT_TRUE(session.offer("gone", a.kernel.copy(1), 0));
+    ASSERT_TRUE(session.offer("back", a.kernel.copy(1), 0));
     session.withdraw("back");
     session.withdraw("gone");
-    session.offer("back", a.kernel.copy(1), 0);
+    ASSERT_TRUE(session.offer("back", a.kernel.copy(1), 0));
     session.withdraw("name");
     settle();
     EXPECT_EQ(b.bridge.names, std::set<std::string>{"back"});
@@ -437,7 +437,7 @@ TEST(SessionMemory, AnEmptyCallNeedsNoHeapOnceWarm) {
         bridges[from].on_event(event);
         cross(from);
     };
-    bridges[1].session.offer("name", {BINDER_TYPE_HANDLE, 0, 1, {4096, 1, 0}}, 0);
+    ASSERT_TRUE(bridges[1].session.offer("name", {BINDER_TYPE_HANDLE, 0, 1, {4096, 1, 0}}, 0));
     cross(1);
 
     size_t warm = 0;

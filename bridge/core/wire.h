@@ -98,8 +98,6 @@ struct FramePrefix {
 };
 
 constexpr size_t kSlots = 16;
-constexpr size_t kMaxHeaderSize = 8 << 20;
-constexpr size_t kMaxBodySize = NETBINDER_MAX_PARCEL;
 constexpr size_t kMaxDevices = 16;
 constexpr uint32_t kMaxOnewayLimit = NETBINDER_MAX_PARCEL / 2;
 

@@ -94,6 +94,7 @@ Result<void> Bridge::apply(const Config& config) {
         return key.error();
     }
     Switchboard::Options options{*key, config.machine.listen, {}};
+    options.max_handshakes = config.machine.max_handshakes;
     for (const PeerConfig& peer : config.peers) {
         options.peers.push_back({peer.name, peer.public_key, peer.address});
     }

@@ -3,7 +3,8 @@
 
 namespace netbinder {
 
-Endpoint::Endpoint(const Shared& shared, Device& device, uint32_t position, Attachment attachment)
+Endpoint::Endpoint(const Shared& shared, Device& device, uint32_t position, Attachment attachment,
+                   const PeerLimits& peer_limits)
     : config_(shared.config),
       owner_(shared.owner),
       device_(device),
@@ -11,6 +12,7 @@ Endpoint::Endpoint(const Shared& shared, Device& device, uint32_t position, Atta
       link_(shared.loop, std::move(attachment), *this),
       session_(shared.memory, position, *this, link_, shared.outbox, shared.descriptors),
       member_(device.directory(), config_, link_, session_) {
+    session_.set_limits(config_.limits, peer_limits);
     fill_random({reinterpret_cast<uint8_t*>(&last_chain_), sizeof(last_chain_)});
     device_.sessions.push_back(&session_);
 }

@@ -29,7 +29,8 @@ public:
         Owner& owner;
     };
 
-    Endpoint(const Shared& shared, Device& device, uint32_t position, Attachment attachment);
+    Endpoint(const Shared& shared, Device& device, uint32_t position, Attachment attachment,
+             const PeerLimits& peer_limits);
     ~Endpoint();
 
     Member& member() { return member_; }

@@ -5,7 +5,9 @@ namespace netbinder {
 namespace {
 
 // Far above the releases and deaths of any honest burst.
-constexpr size_t kMaxLooseFrames = 1 << 20;
+size_t max_loose_frames(const Limits& limits) {
+    return 8 * size_t{std::max(limits.objects, Limits{}.objects)};
+}
 
 std::vector<std::string> names_of(const Devices& devices) {
     std::vector<std::string> names;
@@ -27,8 +29,8 @@ Link::Link(Loop& loop, Memory& memory, const PeerConfig& config, const Devices& 
       forwarder_(loop, memory, outbox_, files, config.name, config.descriptors),
       shared_{loop, memory, config, outbox_, forwarder_, monitor, *this},
       endpoints_(devices.size()),
-      multiplexer_(names_of(devices), outbox_, *this),
-      inbox_(memory, multiplexer_),
+      multiplexer_(names_of(devices), outbox_, *this, config.limits),
+      inbox_(memory, multiplexer_, config.limits),
       heartbeat_(loop, config.timeout, *connection_, outbox_) {
     connection_->start(*this);
 }
@@ -67,8 +69,9 @@ void Link::add_to(PeerStatus& status) const {
 void Link::on_record(Bytes plaintext) {
     if (const auto done = inbox_.read(plaintext); !done) {
         fail(done.error());
-    } else if (outbox_.loose_frames() > kMaxLooseFrames) {
-        fail(Error{fmt::format("it does not read: over {} frames wait for it", kMaxLooseFrames)});
+    } else if (const size_t most = max_loose_frames(shared_.config.limits);
+               outbox_.loose_frames() > most) {
+        fail(Error{fmt::format("it does not read: over {} frames wait for it", most)});
     }
 }
 
@@ -81,8 +84,8 @@ Result<void> Link::on_shared_device(uint32_t device) {
     if (!attachment) {
         return attachment.error();
     }
-    endpoints_[device] =
-        std::make_unique<Endpoint>(shared_, *devices_[device], device, std::move(*attachment));
+    endpoints_[device] = std::make_unique<Endpoint>(
+        shared_, *devices_[device], device, std::move(*attachment), multiplexer_.peer_limits());
     return {};
 }
 

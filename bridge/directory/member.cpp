@@ -115,12 +115,14 @@ void Member::share(const std::string& name, const Service& service) {
 
     const auto copied =
         granted ? link_.copy(directory_.client_.link(), service.object->handle()) : std::nullopt;
-    if (!copied) {
-        log_.warn("peer {}: cannot export {}: {}", config_.name, name, copied.error().message);
-    }
     // There is no copy either of a service that is this peer's own.
-    if (copied && *copied) {
-        session_.offer(name, **copied, service.stability);
+    const auto sent = !copied   ? copied.error()
+                      : *copied ? session_.offer(name, **copied, service.stability)
+                                : Result<void>{};
+    if (!sent) {
+        log_.warn("peer {}: cannot export {}: {}", config_.name, name, sent.error().message);
+    }
+    if (sent && *copied) {
         offered_[name] = service;
     } else if (offered != offered_.end()) {
         session_.withdraw(name);

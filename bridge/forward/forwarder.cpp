@@ -157,13 +157,19 @@ Result<std::unique_ptr<ReceiverEnd>> Forwarder::make_receiver(Port& port, const 
 
 Result<void> Forwarder::send(std::span<UniqueFd> fds, std::span<uint64_t> ids) {
     Result<void> opened = open_all(fds, ids);
-    if (!opened && Interrupter::available()) {
+    if (!opened) {
+        discard(fds);
+    }
+    return opened;
+}
+
+void Forwarder::discard(std::span<UniqueFd> fds) {
+    if (!fds.empty() && Interrupter::available()) {
         const Interrupter interrupter;  // the last close of a socket or a terminal may linger
         for (UniqueFd& fd : fds) {
             fd.reset();
         }
     }
-    return opened;
 }
 
 // An open file that is in the parcel several times, as a terminal is for stdin, stdout and stderr,

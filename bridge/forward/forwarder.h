@@ -23,6 +23,7 @@ public:
     ~Forwarder();
 
     Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids) override;
+    void discard(std::span<UniqueFd> fds) override;
     std::weak_ptr<Outbox::Gate> gate() override { return last_gate_; }
     Result<UniqueFd> receive(uint64_t id) override;
     void flush() override { watcher_.dispatch(); }

@@ -70,12 +70,23 @@ int KernelLink::be_manager() {
     return ioctl(attachment_.fd.get(), NETBINDER_BE_MANAGER) == 0 ? 0 : errno;
 }
 
+// Nothing more is read from the peer until the backlog has gone, which is what bounds it.
+void KernelLink::work_off_backlog() {
+    while (!backlog_.empty() && !failed_) {
+        if (has_free_slot()) {
+            put(backlog_.front());
+            backlog_.pop_front();
+            continue;
+        }
+        store_release(attachment_.indices->command_tail, command_tail_);
+        on_completion(write(attachment_.fd.get(), scratch_.get(), 1) < 0 ? -errno : 0);
+    }
+}
+
 void KernelLink::flush() {
+    work_off_backlog();
     if (failed_) {
         return;
-    }
-    for (; !backlog_.empty() && has_free_slot(); backlog_.pop_front()) {
-        put(backlog_.front());
     }
     const int fd = attachment_.fd.get();
     if (command_tail_ != reaped_ && !doorbell_.pending()) {

@@ -46,6 +46,7 @@ private:
     Copied copy(const KernelLink& from, uint64_t object, uint32_t flags);
     bool has_free_slot() const { return command_tail_ - reaped_ < attachment_.commands.size(); }
     void put(const netbinder_command& command);
+    void work_off_backlog();
     void flush();
     void on_completion(int result);
     void drain();

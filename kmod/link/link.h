@@ -97,6 +97,7 @@ struct link_node {
  * @wait:	under the inner lock; NULL once the link is detached
  * @budgets:	under the inner lock
  * @verdicts:	under the inner lock: oneway calls that wait for the bridge
+ * @screen:	which ones must. Senders read each field with no lock.
  * @control:	context 0, which sends oneway calls. It stays until binder
  *		releases @proc, and so keeps a detached one from being freed.
  * @next_context: owner only
@@ -115,6 +116,7 @@ struct binder_link {
 	wait_queue_head_t *wait;
 	struct rb_root budgets;
 	struct list_head verdicts;
+	struct netbinder_screen screen;
 	struct link_context *control;
 	u64 next_context;
 	struct list_head stalls;

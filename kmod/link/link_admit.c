@@ -62,31 +62,51 @@ static u32 link_verdict_await(struct binder_proc *proc,
 	return code;
 }
 
+/* A walk over the handles in a parcel for a link. Start with all else zero. */
+struct link_walk {
+	struct binder_proc *proc;
+	struct binder_buffer *buffer;
+	binder_size_t next;
+	binder_size_t offset;
+	u32 handle;
+};
+
+/* Returns 1 with @walk's offset and handle set, 0 at the end, or an errno. */
+static int link_next_handle(struct link_walk *walk)
+{
+	struct binder_buffer *buffer = walk->buffer;
+	binder_size_t offsets = ALIGN(buffer->data_size, sizeof(void *));
+	struct binder_object object;
+
+	do {
+		if (walk->next >= buffer->offsets_size)
+			return 0;
+		if (binder_alloc_copy_from_buffer(&walk->proc->alloc, &walk->offset,
+						  buffer, offsets + walk->next,
+						  sizeof(walk->offset)) ||
+		    !binder_get_object(walk->proc, NULL, buffer, walk->offset, &object))
+			return -EINVAL;
+		walk->next += sizeof(walk->offset);
+	} while (object.hdr.type != BINDER_TYPE_HANDLE &&
+		 object.hdr.type != BINDER_TYPE_WEAK_HANDLE);
+
+	walk->handle = object.fbo.handle;
+	return 1;
+}
+
 /* Writes each handle's limits into its object. */
 static int link_describe_handles(struct binder_link *link,
 				 struct binder_buffer *buffer)
 {
-	binder_size_t at = ALIGN(buffer->data_size, sizeof(void *));
-	binder_size_t end = at + buffer->offsets_size;
-	struct binder_alloc *alloc = &link->proc->alloc;
+	struct link_walk walk = { .proc = link->proc, .buffer = buffer };
+	int ret;
 
-	for (; at < end; at += sizeof(binder_size_t)) {
+	while ((ret = link_next_handle(&walk)) > 0) {
 		struct netbinder_limits limits;
-		struct binder_object object;
 		struct binder_node *node;
 		binder_size_t offset;
-		int ret;
 
-		if (binder_alloc_copy_from_buffer(alloc, &offset, buffer, at,
-						  sizeof(offset)) ||
-		    !binder_get_object(link->proc, NULL, buffer, offset, &object))
-			return -EINVAL;
-		if (object.hdr.type != BINDER_TYPE_HANDLE &&
-		    object.hdr.type != BINDER_TYPE_WEAK_HANDLE)
-			continue;
-
-		node = binder_get_node_from_ref(link->proc, object.fbo.handle,
-						false, NULL);
+		node = binder_get_node_from_ref(link->proc, walk.handle, false, NULL);
 		if (!node)
 			return -EINVAL;
 		ret = link_ref_describe(link, node, &limits);
@@ -97,13 +117,13 @@ static int link_describe_handles(struct binder_link *link,
 			return ret;
 		}
 
-		offset += offsetof(struct netbinder_handle, limits);
-		ret = binder_alloc_copy_to_buffer(alloc, buffer, offset, &limits,
-						  sizeof(limits));
+		offset = walk.offset + offsetof(struct netbinder_handle, limits);
+		ret = binder_alloc_copy_to_buffer(&link->proc->alloc, buffer, offset,
+						  &limits, sizeof(limits));
 		if (ret)
 			return ret;
 	}
-	return 0;
+	return ret;
 }
 
 /* The calls below the one that a thread serves cannot end before it does. */
@@ -154,15 +174,40 @@ int binder_link_admit(struct binder_transaction *t, struct binder_thread *thread
 	return link_describe_handles(t->to_proc->link, t->buffer);
 }
 
+void binder_link_screen(struct binder_link *link,
+			const struct netbinder_screen *screen)
+{
+	WRITE_ONCE(link->screen.handle, screen->handle);
+	WRITE_ONCE(link->screen.size, screen->size);
+}
+EXPORT_SYMBOL_GPL(binder_link_screen);
+
+static bool link_is_screened(struct binder_link *link, struct binder_buffer *buffer)
+{
+	struct link_walk walk = { .proc = link->proc, .buffer = buffer };
+	u32 highest = READ_ONCE(link->screen.handle);
+
+	if (link_buffer_size(buffer) > READ_ONCE(link->screen.size))
+		return true;
+	while (link_next_handle(&walk) > 0)
+		if (walk.handle > highest)
+			return true;
+	return false;
+}
+
 /*
- * Only the bridge knows which descriptors can cross, so a sender of some waits
- * for its word. A bridge does not wait: it might be waiting for itself.
+ * Only the bridge knows which descriptors can cross and what its limits are, so
+ * a sender may have to wait for its word. A bridge does not wait: it might be
+ * waiting for itself.
  */
 static bool link_needs_verdict(struct binder_transaction *t,
 			       struct binder_thread *thread)
 {
-	return !list_empty(&t->fd_fixups) && !binder_is_link(thread->proc) &&
-	       !same_thread_group(current, t->to_proc->tsk);
+	if (binder_is_link(thread->proc) ||
+	    same_thread_group(current, t->to_proc->tsk))
+		return false;
+	return !list_empty(&t->fd_fixups) ||
+	       link_is_screened(t->to_proc->link, t->buffer);
 }
 
 /*

@@ -79,6 +79,7 @@ struct binder_link *binder_link_attach(struct file *file, bool directory,
 	link->secctx_size = link_secctx_size(proc->cred);
 	get_random_bytes(&link->key, sizeof(link->key));
 	INIT_LIST_HEAD(&link->verdicts);
+	link->screen = (struct netbinder_screen) { U32_MAX, U32_MAX };
 	INIT_LIST_HEAD(&link->stalls);
 	INIT_LIST_HEAD(&link->directory_entry);
 	link_work_init(&link->registry, LINK_WORK_REGISTRY);

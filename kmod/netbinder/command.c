@@ -28,6 +28,7 @@ static const struct nb_form {
 	[NETBINDER_OP_REF_PUT]	 = NB_FORM(ref.handle, NETBINDER_CMD_STRONG),
 	[NETBINDER_OP_WATCH]	 = NB_FORM(ref, 0),
 	[NETBINDER_OP_CREDIT]	 = NB_FORM(credit, 0),
+	[NETBINDER_OP_SCREEN]	 = NB_FORM(screen, 0),
 };
 
 int nb_command_run(struct binder_link *link, const struct netbinder_command *cmd)
@@ -67,6 +68,9 @@ int nb_command_run(struct binder_link *link, const struct netbinder_command *cmd
 		return binder_link_watch(link, &cmd->ref);
 	case NETBINDER_OP_CREDIT:
 		return binder_link_credit(link, &cmd->credit);
+	case NETBINDER_OP_SCREEN:
+		binder_link_screen(link, &cmd->screen);
+		return 0;
 	}
 	return -EOPNOTSUPP;
 }

@@ -103,12 +103,14 @@ def _guests(selection: Selection) -> Iterator[Result]:
     except (OSError, ValueError) as error:
         yield Result("the table of suites", str(error))
         return
-    if (built := _make("lab", "selftests", "demo-programs")).failure:
+    if (built := _make("lab", "selftests", "demo-programs",
+                       f"KERNELS={' '.join(selection.kernels)}")).failure:
         yield built
         return
     for kernel in selection.kernels:
         for suite in chosen:
-            yield from _suite(suite, kernel, "build/selftests/bin")
+            if suite.runs_on(kernel):
+                yield from _suite(suite, kernel, "build/selftests/bin")
 
 
 def _aosp(selection: Selection) -> Iterator[Result]:

@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: Apache-2.0
-"""Reads selftests/suites: "NAME | lab options | command for guest a" on each line."""
+"""Reads selftests/suites: "NAME | kernels | lab options | command for guest a" on each line."""
 
 import shlex
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 
@@ -11,6 +12,10 @@ class Suite:
     name: str
     options: list[str]
     command: str
+    kernels: str = "*"
+
+    def runs_on(self, kernel: str) -> bool:
+        return fnmatchcase(kernel, self.kernels)
 
 
 def load(table: Path, only: list[str]) -> list[Suite]:
@@ -19,10 +24,10 @@ def load(table: Path, only: list[str]) -> list[Suite]:
     for number, line in enumerate(table.read_text().splitlines(), 1):
         if not line.strip() or line.lstrip().startswith("#"):
             continue
-        fields = [field.strip() for field in line.split("|", 2)]
-        if len(fields) != 3 or not fields[0] or not fields[2]:
-            raise ValueError(f"{table}:{number}: expected NAME | lab options | command")
-        suites.append(Suite(fields[0], shlex.split(fields[1]), fields[2]))
+        fields = [field.strip() for field in line.split("|", 3)]
+        if len(fields) != 4 or not all(fields[:2] + fields[3:]):
+            raise ValueError(f"{table}:{number}: expected NAME | kernels | lab options | command")
+        suites.append(Suite(fields[0], shlex.split(fields[2]), fields[3], fields[1]))
 
     if unknown := set(only) - {suite.name for suite in suites}:
         raise ValueError(f"{table} has no suite {', '.join(sorted(unknown))}")

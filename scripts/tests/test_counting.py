@@ -65,9 +65,10 @@ def test_an_empty_stage_fails():
 
 def test_suites(tmp_path):
     table = tmp_path / "suites"
-    table.write_text("# comment\n\none | | x | y\ntwo | --start b 'p q' | z\n")
+    table.write_text("# comment\n\none | * | | x | y\ntwo | 6.* | --start b 'p q' | z\n")
     assert suites.load(table, []) == [suites.Suite("one", [], "x | y"),
-                                      suites.Suite("two", ["--start", "b", "p q"], "z")]
+                                      suites.Suite("two", ["--start", "b", "p q"], "z", "6.*")]
+    assert [suite.runs_on("debug-6.1") for suite in suites.load(table, [])] == [True, False]
     assert [suite.name for suite in suites.load(table, ["two"])] == ["two"]
     with pytest.raises(ValueError, match="no suite three"):
         suites.load(table, ["three"])

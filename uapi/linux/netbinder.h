@@ -210,6 +210,17 @@ struct netbinder_credit {
 	__u32 bytes;
 };
 
+/**
+ * struct netbinder_screen - which oneway calls await a verdict, besides those
+ *			     with descriptors
+ * @handle:	those that hold a higher handle than this
+ * @size:	those that take more bytes than this
+ */
+struct netbinder_screen {
+	__u32 handle;
+	__u32 size;
+};
+
 enum netbinder_op {
 	NETBINDER_OP_CALL = 1,	/* send */
 	NETBINDER_OP_REPLY,	/* send */
@@ -223,6 +234,7 @@ enum netbinder_op {
 	NETBINDER_OP_REF_PUT,	/* ref.handle */
 	NETBINDER_OP_WATCH,	/* ref */
 	NETBINDER_OP_CREDIT,	/* credit */
+	NETBINDER_OP_SCREEN,	/* screen */
 };
 
 /* NODE_GET, NODE_PUT, REF_GET, REF_PUT: the reference is strong, not weak. */
@@ -246,6 +258,7 @@ enum netbinder_op {
  * @node:	likewise
  * @ref:	likewise
  * @credit:	likewise
+ * @screen:	likewise
  * @buffer:	likewise: the address from a struct netbinder_delivery
  * @raw:	sets the size
  */
@@ -261,6 +274,7 @@ struct netbinder_command {
 		struct netbinder_node node;
 		struct netbinder_ref ref;
 		struct netbinder_credit credit;
+		struct netbinder_screen screen;
 		__aligned_u64 buffer;
 	};
 };

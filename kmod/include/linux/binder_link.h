@@ -127,6 +127,14 @@ int binder_link_free(struct binder_link *link, u64 address);
 int binder_link_accept(struct binder_link *link, u64 address);
 
 /**
+ * binder_link_screen() - choose the oneway calls that wait for a verdict
+ * @link:	the link
+ * @screen:	which; it holds for calls that are sent after this returns
+ */
+void binder_link_screen(struct binder_link *link,
+			const struct netbinder_screen *screen);
+
+/**
  * binder_link_node_get() - find or make a remote node, count it and pin it
  * @link:	the link
  * @node:	its id and limits

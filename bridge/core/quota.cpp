@@ -1,0 +1,121 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "core/quota.h"
+
+#include <algorithm>
+
+#include "core/errors.h"
+
+namespace netbinder {
+namespace {
+
+std::string_view whose(uint64_t ours, uint64_t theirs) {
+    return theirs < ours ? "the peer's " : "";
+}
+
+}  // namespace
+
+void Quota::set(const Limits& ours, const PeerLimits& theirs) {
+    ours_ = ours;
+    theirs_ = theirs;
+    screen_ = {UINT32_MAX, UINT32_MAX};
+    update_screen();
+}
+
+Result<void> Quota::check_call(size_t in_flight, uint32_t depth) const {
+    if (depth > ours_.depth) {
+        return error("it would be nested more than {} calls deep (max-depth)", ours_.depth);
+    }
+    if (in_flight > ours_.calls) {
+        return error("more than {} calls would be in flight (max-calls)", ours_.calls);
+    }
+    return {};
+}
+
+Result<void> Quota::check_export(Handle handle) const {
+    if (const uint32_t most = std::min(ours_.objects, theirs_.objects); raw(handle) > most) {
+        return error("the link would hold more than {} objects of this machine ({}max-objects)",
+                     most, whose(ours_.objects, theirs_.objects));
+    }
+    return {};
+}
+
+Result<void> Quota::check_size(uint64_t size) const {
+    if (const uint32_t most = std::min(ours_.frame_size, theirs_.frame_size); size > most) {
+        return error("it has {} bytes, which is more than {} ({}max-frame-size)", size, most,
+                     whose(ours_.frame_size, theirs_.frame_size));
+    }
+    return {};
+}
+
+Result<void> Quota::check_room_out(uint64_t size, bool oneway) const {
+    const uint64_t most = std::min(ours_.queued_bytes, theirs_.queued_bytes);
+    if (!fits(std::max(unsent_, oneway ? uncredited_ : 0), size + kOverhead, most)) {
+        return error("more than {} bytes would wait for the peer ({}max-queued-bytes)", most,
+                     whose(ours_.queued_bytes, theirs_.queued_bytes));
+    }
+    return {};
+}
+
+// A synchronous call never waits here, but its reply will if the peer does not read.
+Result<void> Quota::check_room_in(bool oneway) const {
+    if (oneway ? held_ > ours_.queued_bytes + kOnewayGrace : unsent_ > ours_.queued_bytes) {
+        return error("more than {} bytes wait {} the peer (max-queued-bytes)", ours_.queued_bytes,
+                     oneway ? "from" : "for");
+    }
+    return {};
+}
+
+void Quota::add_unsent(uint64_t size) {
+    unsent_ += size + kOverhead;
+    update_screen();
+}
+
+void Quota::remove_unsent(uint64_t size) {
+    unsent_ -= size + kOverhead;
+    update_screen();
+}
+
+void Quota::add_uncredited(uint32_t owner, uint32_t size) {
+    uncredited_calls_[owner].push_back(size);
+    uncredited_ += size + kOverhead;
+    update_screen();
+}
+
+// Credit that is not due is for the kernel to refuse.
+void Quota::credit(uint32_t owner, uint64_t bytes) {
+    const auto found = uncredited_calls_.find(owner);
+    if (found == uncredited_calls_.end()) {
+        return;
+    }
+    auto& sizes = found->second;
+    while (bytes > 0 && !sizes.empty()) {
+        const uint64_t part = std::min<uint64_t>(bytes, sizes.front());
+        bytes -= part;
+        uncredited_ -= part;
+        if ((sizes.front() -= part) == 0) {
+            sizes.pop_front();
+            uncredited_ -= kOverhead;
+        }
+    }
+    if (sizes.empty()) {
+        uncredited_calls_.erase(found);
+    }
+    update_screen();
+}
+
+// Has the kernel ask about each oneway call that might be past a limit: once the queue is half
+// full, that is every one.
+void Quota::update_screen() {
+    const uint64_t half = std::min(ours_.queued_bytes, theirs_.queued_bytes) / 2;
+    const uint64_t room =
+        std::max(unsent_, uncredited_) > half || half < kOverhead ? 0 : half - kOverhead;
+    const netbinder_screen screen{
+        std::min(ours_.objects, theirs_.objects),
+        static_cast<uint32_t>(std::min<uint64_t>({room, ours_.frame_size, theirs_.frame_size}))};
+    if (screen_ && (screen.handle != screen_->handle || screen.size != screen_->size)) {
+        screen_ = screen;
+        kernel_.screen(screen);
+    }
+}
+
+}  // namespace netbinder

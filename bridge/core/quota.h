@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include <list>
+#include <map>
+
+#include "core/buffer.h"
+#include "core/kernel_port.h"
+#include "core/limits.h"
+
+namespace netbinder {
+
+// Counts the bytes that one session has queued, and judges calls by its limits. Each error names
+// the setting.
+class Quota {
+public:
+    // What the bridge and the kernel keep for a parcel, besides its bytes.
+    static constexpr uint64_t kOverhead = 512;
+    // For oneway calls that the peer's kernel took before its bridge had seen the queue fill.
+    static constexpr uint64_t kOnewayGrace = 64 << 20;
+
+    Quota(Memory& memory, KernelPort& kernel) : kernel_(kernel), uncredited_calls_(&memory) {}
+
+    void set(const Limits& ours, const PeerLimits& theirs);
+    const Limits& limits() const { return ours_; }
+
+    // A synchronous call of either end, with those that are in flight from that end.
+    Result<void> check_call(size_t in_flight, uint32_t depth) const;
+
+    // Outward. Binder gives out the lowest free handle, so its number is also a count.
+    Result<void> check_export(Handle handle) const;
+    Result<void> check_size(uint64_t size) const;
+    Result<void> check_room_out(uint64_t size, bool oneway) const;
+    void add_unsent(uint64_t size);
+    void remove_unsent(uint64_t size);
+    void add_uncredited(uint32_t owner, uint32_t size);
+    void credit(uint32_t owner, uint64_t bytes);
+
+    // Inward. The call itself has been added.
+    Result<void> check_room_in(bool oneway) const;
+    void add_held(uint64_t size) { held_ += size + kOverhead; }
+    void remove_held(uint64_t size) { held_ -= size + kOverhead; }
+
+private:
+    void update_screen();
+
+    KernelPort& kernel_;
+    Limits ours_;
+    PeerLimits theirs_;
+    std::optional<netbinder_screen> screen_;  // what the kernel has, after set()
+    uint64_t unsent_ = 0;                     // calls and replies in the outbox
+    uint64_t uncredited_ = 0;  // our oneway calls, until the peer's bridge is rid of them
+    uint64_t held_ = 0;        // the peer's parcels, until our kernel has them
+    std::pmr::map<uint32_t, std::pmr::list<uint32_t>> uncredited_calls_;  // sizes, by owner
+};
+
+}  // namespace netbinder
