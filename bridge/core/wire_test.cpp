@@ -276,21 +276,22 @@ struct Parcels : testing::Test, Descriptors {
         if (!local) {
             return local.error();
         }
-        return Packer(memory, exports, *this).pack(arena, event, *local);
+        return Packer(memory, exports, *this, quota).pack(arena, event, *local);
     }
 
     // The verdict on the parcel after a change to its header.
     std::string spoil(void (*change)(wire::Parcel&)) {
         auto packed = pack();
         change(*packed->header);
-        return verdict(Delivery(memory, exports, imports)
+        return verdict(Delivery(memory, exports, imports, quota)
                            .build(packed->header, std::move(packed->body.storage), *this));
     }
 
     Mapping mapping{};
     model::Kernel kernel;
     Exports exports{memory, kernel};
-    Imports imports{memory, kernel};
+    Quota quota{memory, kernel};
+    Imports imports{memory, kernel, quota.limits(), nullptr};
     Arena arena;
     std::map<uint64_t, int> opened;
     bool refuse = false;
@@ -310,7 +311,7 @@ TEST_F(Parcels, NothingLocalGoesOut) {
 
 TEST_F(Parcels, EveryKindOfObjectComesIn) {
     auto packed = pack();
-    Delivery delivery(memory, exports, imports);
+    Delivery delivery(memory, exports, imports, quota);
     ASSERT_EQ(verdict(delivery.build(packed->header, std::move(packed->body.storage), *this)), "");
     const netbinder_send& send = delivery.command.send;
     ASSERT_EQ(send.offsets_size, sizeof(mapping.offsets));
