@@ -31,6 +31,7 @@ kernel = $(NETBINDER_CACHE)/kernel/$(1)
 line_of = $(patsubst debug-%,%,$(patsubst debug,6.12,$(1)))
 kmod_args = -C kmod LINE=$(1) KSRC=$(call kernel,$(1))/source KDIR=$(call kernel,$(1))/headers
 selftests_args = -C selftests KSRC=$(call kernel,6.12)/source O=$(B)/selftests
+fuzz_args = -C bridge/fuzz O=$(B)/fuzz
 aosp_args = ANDROID=$(1) AOSP=$(NETBINDER_CACHE)/aosp/$(1) AOSP_OUT=$(B)/aosp/$(1)
 programs_args = -f qemu/aosp/programs.mk $(call aosp_args,$(3)) SRC=$(abspath $(1)) O=$(2)
 demo_args = $(call programs_args,qemu/demo,$(B)/demo,11) CXXFLAGS=-Werror
@@ -69,6 +70,18 @@ test-guests: deps ## Run the kselftests of selftests/suites in guests
 
 test-debug: deps ## Run them on the debug kernels, with a sanitized bridge; any report fails
 	$(Q)$(MAKE) test-guests KERNELS='$(foreach k,$(DEBUG_KERNELS),$(if $(filter $(call line_of,$(k)),$(KERNELS)),$(k)))'
+
+test-fuzz: deps ## Run each fuzz target for a fixed number of seeded runs
+	$(Q)$(run_tests) fuzz
+
+fuzz: deps ## Fuzz each of TARGETS for SECONDS (600), then report runs and coverage
+	$(Q)$(MAKE) $(fuzz_args) long
+	$(Q)$(MAKE) $(fuzz_args) report
+
+soak: ## Make 1,000,000 calls with 200 faults, and check the ledger; SOAK='--seed 2' passes options
+	$(Q)$(MAKE) lab selftests KERNELS=$(lastword $(KERNELS))
+	$(Q)qemu/lab --kernel $(lastword $(KERNELS)) --timeout 7200 --add $(B)/selftests/bin \
+		--run a 'soak $(SOAK)'
 
 test-aosp: deps ## Run AOSP's binder tests and tools, on one guest and across two
 	$(Q)$(run_tests) aosp
@@ -112,6 +125,9 @@ modules: $(KERNELS:%=$(B)/kmod/%/.built) ## Build binder_linux.ko and netbinder.
 
 bridge: $(B)/bridge/.built ## Build netbinderd and netbinder in build/bridge
 
+fuzz-targets: deps ## Build the fuzz targets and their seeds in build/fuzz
+	$(Q)$(MAKE) $(fuzz_args)
+
 aosp: $(ANDROID:%=$(B)/aosp/%/.built) ## Build AOSP's libbinder, servicemanager, service and dumpsys
 
 aosp-tests: $(ANDROIDS:%=$(B)/aosp/%/.tests-built) ## Build AOSP's binder tests in build/aosp/VERSION/tests
@@ -127,9 +143,9 @@ demo-programs: $(B)/aosp/11/.built ## Build the demo's programs in build/demo/bi
 lab: kernels aosp $(B)/agent/.built modules bridge $(if $(filter debug%,$(KERNELS)),$(B)/bridge-sanitized/.built) ## Build all that qemu/lab puts in a guest
 	@:
 
-selftests: bridge $(call kernel,6.12)/release $(B)/aosp/10/.built $(B)/aosp/11/.built ## Build the kselftests in build/selftests/bin
+selftests: $(call kernel,6.12)/release $(B)/aosp/10/.built $(B)/aosp/11/.built ## Build the kselftests in build/selftests/bin
 	$(Q)$(MAKE) $(selftests_args)
-	$(Q)cp -u $(B)/bridge/rogue-peer $(B)/selftests/bin/
+	$(Q)$(MAKE) -C selftests/peer O=$(B)/selftests/peer
 	$(Q)$(MAKE) $(call manager_args,11)
 	$(Q)cp -u $(B)/selftests/manager/11/bin/* $(B)/selftests/bin/
 	$(Q)$(MAKE) $(call manager_args,10) PROGRAMS=manager-probe

@@ -16,14 +16,15 @@ PROTOC_C ?= protoc-c
 packages := liburing libsodium libprotobuf-c fmt inih libcap
 includes := -I. -I../uapi -isystem $(O)/protocol $(shell $(PKG_CONFIG) --cflags $(packages))
 language := -std=c++20 -Wall -Wextra -Werror
-libraries := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(packages))
+# Lazy binding would save registers, which may hold parts of a key, on the stack.
+libraries := -Wl,-z,now,--as-needed $(shell $(PKG_CONFIG) --libs $(packages))
 
 sources := $(filter-out fuzz/%,$(wildcard */*.cpp))
 test_objects := $(patsubst %.cpp,$(O)/%.o,$(filter %_test.cpp,$(sources)))
 generated := $(patsubst ../protocol/%.proto,$(O)/protocol/%.pb-c,$(wildcard ../protocol/*.proto))
 objects := $(patsubst %.cpp,$(O)/%.o,$(filter-out %_test.cpp %/main.cpp,$(sources))) \
 	$(generated:=.o)
-programs := $(O)/netbinderd $(O)/netbinder $(O)/rogue-peer
+programs := $(O)/netbinderd $(O)/netbinder
 library := $(O)/libnetbinder.a
 
 ifeq ($(V),1)
@@ -81,7 +82,6 @@ $(library): $(objects) $(O)/sources
 
 $(O)/netbinderd: $(O)/daemon/main.o
 $(O)/netbinder: $(O)/cli/main.o
-$(O)/rogue-peer: $(O)/rogue/main.o
 $(O)/unit-tests: $(test_objects)
 $(O)/unit-tests: libraries += $(shell $(PKG_CONFIG) --libs gtest_main gmock)
 $(programs) $(O)/unit-tests: $(library)

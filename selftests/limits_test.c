@@ -78,7 +78,7 @@ TEST_F(limits, objects_in_calls)
 	ASSERT_EQ(CALL_OK, send_new_objects(puppet, TF_ONE_WAY, room));
 	EXPECT_EQ(CALL_FAILED, send_new_objects(puppet, TF_ONE_WAY, 1));
 	EXPECT_EQ(CALL_FAILED, send_new_objects(puppet, 0, 1));
-	EXPECT_TRUE(log_has(self->near, "oneway.*the peer's max-objects"));
+	EXPECT_TRUE(log_has(self->near, "oneway.*the peer.s max-objects"));
 	EXPECT_EQ(CALL_OK, binder_ping(puppet));
 	EXPECT_EQ(MAX_OBJECTS, link_status('b', 'a').imports);
 }
@@ -116,7 +116,7 @@ TEST_F(limits, frame_size)
 
 	EXPECT_EQ(CALL_FAILED, send_bytes(puppet, 0, 256 * KIB + 1));
 	EXPECT_EQ(CALL_FAILED, send_bytes(puppet, TF_ONE_WAY, 256 * KIB + 1));
-	EXPECT_TRUE(log_has(self->near, "the peer's max-frame-size"));
+	EXPECT_TRUE(log_has(self->near, "the peer.s max-frame-size"));
 	parcel_put_u32(&request, 256 * KIB + 1);
 	EXPECT_EQ(CALL_FAILED,
 		  binder_call(puppet, OP_PATTERN, 0, &request, NULL));
@@ -134,7 +134,7 @@ TEST_F(limits, queued_bytes)
 		link_status('a', 'b');
 	EXPECT_GE(flood.accepted, FLOOD_CALLS);
 	EXPECT_LE(flood.accepted, FLOOD_CALLS + 64 * KIB / FLOOD_CALL_SIZE);
-	EXPECT_TRUE(log_has(self->near, "the peer's max-queued-bytes"));
+	EXPECT_TRUE(log_has(self->near, "the peer.s max-queued-bytes"));
 
 	server_signal(self->server, SIGCONT);
 	EXPECT_TRUE(flood_arrives(&flood));

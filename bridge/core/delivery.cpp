@@ -48,7 +48,7 @@ Delivery::Delivery(Memory& memory, Exports& exports, Imports& imports, Quota& qu
 
 Delivery::~Delivery() {
     if (built_) {
-        quota_.remove_held(size());
+        quota_.remove_held(size(), {fds_.size(), bulk_});
     }
     for (const Pin& pin : pins_) {
         if (pin.home) {
@@ -119,7 +119,7 @@ Result<void> Delivery::build(const wire::Parcel* parcel, Buffer body, Descriptor
     send.buffers_size = parcel->buffers_size;
     send.code = parcel->code;
     send.flags = parcel->flags;
-    quota_.add_held(size());
+    quota_.add_held(size(), {fds_.size(), bulk_});
     built_ = true;
     return {};
 }
@@ -237,19 +237,24 @@ Result<void> Delivery::add_descriptor_array(const wire::Object& object, Layout& 
     fds.pad = object.flags;
     fds.num_fds = array.n_descriptors;
     fds.parent = array.parent;
-    fds.parent_offset = array.parent_offset;
+    // Binder does not check an empty array until it frees it, and then logs with no rate limit.
+    fds.parent_offset = std::min<uint64_t>(array.parent_offset, parent.length);
     store(body_.bytes(), object.offset, fds);
     return {};
 }
 
 // After a refusal the rest are still opened, so that closing them tells the peer.
 int Delivery::open_descriptor(uint64_t id, Descriptors& descriptors) {
+    const uint64_t bulk = descriptors.bulk(id);
     auto fd = descriptors.receive(id);
     if (!fd) {
         refuse(fd.error());
         return -1;
     }
-    return fds_.emplace_back(std::move(*fd)).get();
+    // Binder takes a reference for each use, so one descriptor serves for them all.
+    const auto [kept, is_new] = fds_.try_emplace(id, std::move(*fd));
+    bulk_ += is_new ? bulk : 0;
+    return kept->second.get();
 }
 
 }  // namespace netbinder

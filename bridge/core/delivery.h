@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include <map>
 #include <optional>
 #include <vector>
 
@@ -29,6 +30,8 @@ public:
     void refuse(Error cause);
 
     Exports::Export& target() const { return *target_; }
+
+    bool has_descriptors() const { return !fds_.empty(); }
 
     // The room that it takes in the receiving process.
     uint32_t size() const;
@@ -59,7 +62,8 @@ private:
     Buffer body_;
     std::pmr::vector<uint64_t> offsets_;
     std::pmr::vector<Pin> pins_;
-    std::pmr::vector<UniqueFd> fds_;
+    std::pmr::map<uint64_t, UniqueFd> fds_;  // by id
+    uint64_t bulk_ = 0;
     std::optional<Error> refusal_;
 };
 

@@ -12,6 +12,12 @@ namespace netbinder {
 // Forwards the descriptors in one link's parcels.
 class Descriptors {
 public:
+    // Descriptors that have been received, and the shared memory behind them.
+    struct Load {
+        uint64_t count = 0;
+        uint64_t bulk = 0;
+    };
+
     // Takes all of `fds` and gives each an id for the wire, or takes none and says why not.
     virtual Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids) = 0;
 
@@ -23,6 +29,12 @@ public:
 
     // Makes the local end of one that the peer sent. An error fails the parcel, not the link.
     virtual Result<UniqueFd> receive(uint64_t id) = 0;
+
+    // What receiving `id` will add to a Load's bulk.
+    virtual uint64_t bulk(uint64_t /*id*/) const { return 0; }
+
+    // Whether this much may wait in the bridge for processes that are full.
+    virtual Result<void> check_waiting(const Load& /*load*/) const { return {}; }
 
     // Comes before each call and reply goes to the outbox, which must by then hold what has been
     // written to the forwarded descriptors.

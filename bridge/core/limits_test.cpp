@@ -223,6 +223,32 @@ TEST_F(LimitsTest, APeerThatIgnoresTheQueueLosesItsTarget) {
     a.kernel.free_room(kOwner, 8);
 }
 
+TEST_F(LimitsTest, AStalledProcessDoesNotCostAnotherItsCalls) {
+    limit({.queued_bytes = 64 << 10}, false);
+    const Ref other = share(a, b, 2, {kOwner + 1});
+    a.kernel.processes[kOwner].room = 0;
+    while (b.kernel.call(service.id, {1, TF_ONE_WAY})) {
+        settle();
+    }
+    b.kernel.call(other.id, {1, TF_ONE_WAY, {}, std::string(4096, 'x')});
+    b.kernel.drop(other);
+    settle();
+    EXPECT_EQ(a.kernel.arrivals.size(), 1U);
+    a.kernel.free_room(kOwner, 8);
+}
+
+TEST(Quota, BoundsOnewayCallsThatNoVerdictHeldBack) {
+    Kernel kernel;
+    Quota quota(*std::pmr::new_delete_resource(), kernel);
+    quota.set({}, {.queued_bytes = Quota::kOverhead});
+    quota.add_uncredited(1, Quota::kOnewayGrace);
+    EXPECT_TRUE(quota.check_room_late());
+    quota.add_uncredited(2, 8);
+    EXPECT_THAT(quota.check_room_late().error().message, HasSubstr("the peer's max-queued-bytes"));
+    quota.credit(2, 8);
+    EXPECT_TRUE(quota.check_room_late());
+}
+
 struct HelloTest : testing::Test, Outbox::Listener, Multiplexer::Handler {
     void on_output() override {}
     Result<void> on_shared_device(uint32_t) override { return {}; }

@@ -110,10 +110,4 @@ Result<LocalParcel> LocalParcel::read(Memory& memory, Bytes mapping, const netbi
     return parcel;
 }
 
-void discard_event(Bytes mapping, const netbinder_event& event) {
-    if (event.type == NETBINDER_EV_CALL || event.type == NETBINDER_EV_REPLY) {
-        (void)LocalParcel::read(*std::pmr::new_delete_resource(), mapping, event);
-    }
-}
-
 }  // namespace netbinder

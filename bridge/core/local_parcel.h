@@ -44,9 +44,6 @@ struct LocalParcel {
     std::pmr::vector<UniqueFd> fds;  // in the order of the objects; empty if they were lost
 };
 
-// Closes the descriptors of an event that nobody will handle.
-void discard_event(Bytes mapping, const netbinder_event& event);
-
 // The size of binder's structure for an object, or 0 if there is no such type.
 size_t object_size(uint32_t type);
 

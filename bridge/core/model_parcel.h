@@ -67,7 +67,7 @@ inline std::vector<LocalParcel::Object> objects_of(const netbinder_send& send) {
 
 // A parcel with every kind of object, as it lies in a link's mapping.
 struct EveryObject {
-    static constexpr uint32_t kHandle = 0x7abcde;
+    static constexpr uint32_t kHandle = 0x1abcd;
 
     struct Data {
         netbinder_handle strong;

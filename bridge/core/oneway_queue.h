@@ -31,6 +31,7 @@ public:
     // While more results are due it holds small sums back, so that a batch makes few credits.
     uint32_t take_credit();
 
+    bool stalled() const { return !bounced_.empty() || !waiting_.empty(); }
     bool idle() const { return uncredited_ == 0; }
     size_t size() const { return waiting_.size() + submitted_.size() + bounced_.size(); }
 

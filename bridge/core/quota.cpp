@@ -56,13 +56,41 @@ Result<void> Quota::check_room_out(uint64_t size, bool oneway) const {
     return {};
 }
 
-// A synchronous call never waits here, but its reply will if the peer does not read.
-Result<void> Quota::check_room_in(bool oneway) const {
-    if (oneway ? held_ > ours_.queued_bytes + kOnewayGrace : unsent_ > ours_.queued_bytes) {
-        return error("more than {} bytes wait {} the peer (max-queued-bytes)", ours_.queued_bytes,
-                     oneway ? "from" : "for");
+Result<void> Quota::check_room_late() const {
+    const uint64_t used = std::max(unsent_, uncredited_);
+    const uint64_t most = std::min(ours_.queued_bytes, theirs_.queued_bytes);
+    if (used > most && used - most > kOnewayGrace) {
+        return error("more than {} bytes wait for the peer ({}max-queued-bytes)", most,
+                     whose(ours_.queued_bytes, theirs_.queued_bytes));
     }
     return {};
+}
+
+Result<void> Quota::check_room_for_reply() const {
+    if (unsent_ > ours_.queued_bytes) {
+        return error("more than {} bytes wait for the peer (max-queued-bytes)", ours_.queued_bytes);
+    }
+    return {};
+}
+
+Result<void> Quota::check_room_to_wait() const {
+    if (held_ > ours_.queued_bytes && held_ - ours_.queued_bytes > kOnewayGrace) {
+        return error("more than {} bytes wait from the peer (max-queued-bytes)",
+                     ours_.queued_bytes);
+    }
+    return {};
+}
+
+void Quota::add_held(uint64_t size, const Descriptors::Load& load) {
+    held_ += size + kOverhead;
+    held_descriptors_.count += load.count;
+    held_descriptors_.bulk += load.bulk;
+}
+
+void Quota::remove_held(uint64_t size, const Descriptors::Load& load) {
+    held_ -= size + kOverhead;
+    held_descriptors_.count -= load.count;
+    held_descriptors_.bulk -= load.bulk;
 }
 
 void Quota::add_unsent(uint64_t size) {

@@ -4,7 +4,7 @@
 #include <list>
 #include <map>
 
-#include "core/buffer.h"
+#include "core/descriptors.h"
 #include "core/kernel_port.h"
 #include "core/limits.h"
 
@@ -31,15 +31,20 @@ public:
     Result<void> check_export(Handle handle) const;
     Result<void> check_size(uint64_t size) const;
     Result<void> check_room_out(uint64_t size, bool oneway) const;
+    // For a oneway call whose sender has gone on.
+    Result<void> check_room_late() const;
     void add_unsent(uint64_t size);
     void remove_unsent(uint64_t size);
     void add_uncredited(uint32_t owner, uint32_t size);
     void credit(uint32_t owner, uint64_t bytes);
 
-    // Inward. The call itself has been added.
-    Result<void> check_room_in(bool oneway) const;
-    void add_held(uint64_t size) { held_ += size + kOverhead; }
-    void remove_held(uint64_t size) { held_ -= size + kOverhead; }
+    // Inward. A synchronous call never waits here, but its reply will if the peer does not read.
+    Result<void> check_room_for_reply() const;
+    // For a oneway call that has been added, and must wait for its process.
+    Result<void> check_room_to_wait() const;
+    void add_held(uint64_t size, const Descriptors::Load& load);
+    void remove_held(uint64_t size, const Descriptors::Load& load);
+    const Descriptors::Load& held_descriptors() const { return held_descriptors_; }
 
 private:
     void update_screen();
@@ -51,6 +56,7 @@ private:
     uint64_t unsent_ = 0;                     // calls and replies in the outbox
     uint64_t uncredited_ = 0;  // our oneway calls, until the peer's bridge is rid of them
     uint64_t held_ = 0;        // the peer's parcels, until our kernel has them
+    Descriptors::Load held_descriptors_;
     std::pmr::map<uint32_t, std::pmr::list<uint32_t>> uncredited_calls_;  // sizes, by owner
 };
 

@@ -91,6 +91,7 @@ private:
 
     // session_inward.cpp: from the peer to the kernel
     Result<void> receive_call(const wire::Call& call, Buffer body);
+    Result<void> admit_oneway(const Delivery& call) const;
     Result<void> receive_oneway(Deliveries& call);
     Result<void> receive_reply(const wire::Reply& reply, Buffer body);
     Result<void> receive_failure(const wire::Failure& failure);

@@ -141,7 +141,7 @@ Result<void> Session::receive_call(const wire::Call& call, Buffer body) {
         return send_failure(*context, NETBINDER_DEAD, 0);
     }
     auto allowed = quota_.check_call(calls_.theirs(), calls_.depth(*context));
-    allowed = allowed ? quota_.check_room_in(false) : allowed;
+    allowed = allowed ? quota_.check_room_for_reply() : allowed;
     if (!allowed) {
         delivery.refuse(allowed.error());
     }
@@ -181,10 +181,21 @@ Result<void> Session::call_done(const netbinder_command& command) {
     }
 }
 
+// One that goes straight to the kernel takes no room here, however much waits for others.
+Result<void> Session::admit_oneway(const Delivery& call) const {
+    const auto queue = queues_.find(call.target().limits.owner);
+    if (queue == queues_.end() || !queue->second.stalled()) {
+        return {};
+    }
+    auto allowed = quota_.check_room_to_wait();
+    return allowed && call.has_descriptors() ? descriptors_.check_waiting(quota_.held_descriptors())
+                                             : allowed;
+}
+
 Result<void> Session::receive_oneway(Deliveries& call) {
     Delivery& delivery = call.front();
     const netbinder_limits limits = delivery.target().limits;
-    if (const auto allowed = quota_.check_room_in(true); !allowed) {
+    if (const auto allowed = admit_oneway(delivery); !allowed) {
         delivery.refuse(allowed.error());
     }
     if (delivery.refusal()) {

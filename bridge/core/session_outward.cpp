@@ -73,7 +73,7 @@ Result<void> Session::admit_call(const netbinder_event& event) const {
         // One whose sender has gone on is better late than lost.
         return event.flags & NETBINDER_EV_AWAITS_VERDICT
                    ? quota_.check_room_out(parcel_size(call), true)
-                   : Result<void>{};
+                   : quota_.check_room_late();
     }
     auto allowed = quota_.check_call(calls_.ours() + 1, calls_.depth(ContextId{call.context}) + 1);
     return allowed ? quota_.check_room_out(parcel_size(call), false) : allowed;
@@ -136,9 +136,10 @@ void Session::refuse_call(const netbinder_event& event, const Error& cause) {
             fmt::format("a oneway call with code {} cannot cross: {}", call.code, cause.message));
         kernel_.credit(call.owner, parcel_size(call));
     } else {
-        host_.on_refusal(fmt::format(
-            "its object {} is now dead, since a relayed oneway call with code {} cannot cross: {}",
-            call.node, call.code, cause.message));
+        host_.on_refusal(
+            fmt::format("its object {} is now dead, since an accepted oneway call with code {} "
+                        "cannot cross: {}",
+                        call.node, call.code, cause.message));
         kernel_.credit(call.owner, parcel_size(call));
         kernel_.kill_node(ImportId{call.node});
     }

@@ -431,7 +431,7 @@ TEST(SessionMemory, AnEmptyCallNeedsNoHeapOnceWarm) {
         netbinder_event event{};
         event.type = type;
         event.delivery.context = in;
-        event.delivery.node = 1;
+        event.delivery.node = event.delivery.owner = 1;
         event.delivery.flags = flags;
         event.delivery.buffer = reinterpret_cast<uintptr_t>(kernels[from].bytes.data());
         bridges[from].on_event(event);

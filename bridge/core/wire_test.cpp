@@ -146,9 +146,11 @@ TEST_F(Framing, MalformedRecordsAreNamed) {
     EXPECT_EQ(read("\0\0\2\0x"s), "malformed record: a piece of 2 bytes has only 1");
     EXPECT_EQ(read("\0\0\1\0x"s), "malformed frame: its first piece is shorter than its prefix");
     EXPECT_EQ(read("\0\0\x08\0\1\0\x80\0\0\0\0\0"s),
-              "malformed frame: a header of 8388609 and a body of 0 bytes are too large");
+              "malformed frame: a header of 8388609 and a body of 0 bytes are too large "
+              "(max-frame-size)");
     EXPECT_EQ(read("\0\0\x08\0\0\0\0\0\1\0\x40\0"s),
-              "malformed frame: a header of 0 and a body of 4194305 bytes are too large");
+              "malformed frame: a header of 0 and a body of 4194305 bytes are too large "
+              "(max-frame-size)");
     EXPECT_EQ(read("\0\0\x09\0\0\0\0\0\0\0\0\0x"s), "malformed frame: a piece goes past its end");
     EXPECT_EQ(read("\0\0\x09\0\1\0\0\0\0\0\0\0\xff"s),
               "malformed frame: its header is not a Frame message");
@@ -209,32 +211,10 @@ TEST_F(Greeting, BadHellosAreNamed) {
 
 // A parcel with every kind of object is packed, and then delivered to the same tables.
 struct Parcels : testing::Test, Descriptors {
-    static constexpr uint32_t kHandle = 0x7abcde;
+    using Data = model::EveryObject::Data;
+    using Parent = model::EveryObject::Parent;
+    static constexpr uint32_t kHandle = model::EveryObject::kHandle;
 
-    struct Data {
-        netbinder_handle strong;
-        netbinder_handle weak;
-        flat_binder_object home;
-        flat_binder_object weak_home;
-        binder_fd_object fd;
-        binder_buffer_object parent;
-        binder_buffer_object child;
-        binder_fd_array_object array;
-        char text[8];
-    };
-    struct Parent {
-        uint64_t child;
-        int fds[2];
-        char text[8];
-    };
-    struct Mapping {
-        Data data;
-        binder_size_t offsets[8] = {0, 24, 48, 72, 96, 120, 160, 200};
-        Parent parent;
-        char child[8] = "child!!";
-    };
-
-    static uint64_t address(const void* pointer) { return reinterpret_cast<uintptr_t>(pointer); }
     static int open_null() { return open("/dev/null", O_RDONLY | O_CLOEXEC); }
 
     Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids) override {
@@ -252,27 +232,8 @@ struct Parcels : testing::Test, Descriptors {
     void flush() override {}
 
     Result<Packer::Packed> pack() {
-        Data& data = mapping.data;
-        data.strong = {BINDER_TYPE_HANDLE, 0x13, kHandle, {4096, 9, NETBINDER_NODE_ACCEPTS_FDS}};
-        data.weak = {BINDER_TYPE_WEAK_HANDLE, 0, kHandle + 1, {4096, 9, 0}};
-        data.home = {{BINDER_TYPE_BINDER}, 0, {1}, 0xc00c1e};
-        data.weak_home = {{BINDER_TYPE_WEAK_BINDER}, 0, {2}, 0xc00c1e};
-        data.fd = {{BINDER_TYPE_FD}, 0, {static_cast<uint64_t>(open_null())}, 0xc00c1e};
-        data.parent = {{BINDER_TYPE_PTR}, 0, address(&mapping.parent), sizeof(Parent), 0, 0};
-        data.child = {
-            {BINDER_TYPE_PTR}, BINDER_BUFFER_FLAG_HAS_PARENT, address(mapping.child), 5, 5, 0};
-        data.array = {{BINDER_TYPE_FDA}, 0, 2, 5, offsetof(Parent, fds)};
-        std::memcpy(data.text, "payload", 8);
-        mapping.parent = {address(mapping.child), {open_null(), open_null()}, "parent!"};
-
-        netbinder_event event{};
-        event.type = NETBINDER_EV_CALL;
-        event.delivery.buffer = address(&mapping);
-        event.delivery.data_size = sizeof(Data);
-        event.delivery.offsets_size = sizeof(mapping.offsets);
-        event.delivery.buffers_size = sizeof(Parent) + 8;
-        auto local = LocalParcel::read(
-            memory, {reinterpret_cast<const uint8_t*>(&mapping), sizeof(mapping)}, event);
+        const netbinder_event event = mapping.fill(open_null(), open_null(), open_null());
+        auto local = LocalParcel::read(memory, mapping.bytes(), event);
         if (!local) {
             return local.error();
         }
@@ -287,7 +248,7 @@ struct Parcels : testing::Test, Descriptors {
                            .build(packed->header, std::move(packed->body.storage), *this));
     }
 
-    Mapping mapping{};
+    model::EveryObject mapping;
     model::Kernel kernel;
     Exports exports{memory, kernel};
     Quota quota{memory, kernel};
@@ -346,6 +307,29 @@ TEST_F(Parcels, OneThatCannotCrossCountsNothingAndKeepsNoDescriptor) {
     EXPECT_EQ(exports.size(), 0u);
     EXPECT_EQ(fcntl(mapping.data.fd.fd, F_GETFD), -1);
     EXPECT_EQ(fcntl(mapping.parent.fds[1], F_GETFD), -1);
+}
+
+TEST_F(Parcels, ADescriptorThatIsNamedOftenIsHeldOnce) {
+    auto packed = pack();
+    wire::DescriptorArray& array = *packed->header->objects[7]->descriptor_array;
+    array.descriptors[0] = array.descriptors[1] = 50;
+    {
+        Delivery delivery(memory, exports, imports, quota);
+        ASSERT_TRUE(delivery.build(packed->header, std::move(packed->body.storage), *this));
+        EXPECT_EQ(quota.held_descriptors().count, 1U);
+    }
+    EXPECT_EQ(quota.held_descriptors().count, 0U);
+}
+
+TEST_F(Parcels, AnEmptyArrayLiesWithinItsParent) {
+    auto packed = pack();
+    const wire::Object& object = *packed->header->objects[7];
+    object.descriptor_array->n_descriptors = 0;
+    object.descriptor_array->parent_offset = 1 << 20;
+    const Bytes body = packed->body.storage.bytes();
+    Delivery delivery(memory, exports, imports, quota);
+    ASSERT_TRUE(delivery.build(packed->header, std::move(packed->body.storage), *this));
+    EXPECT_EQ(load<binder_fd_array_object>(body, object.offset).parent_offset, sizeof(Parent));
 }
 
 TEST_F(Parcels, MalformedOnesAreNamed) {

@@ -32,7 +32,7 @@ void Endpoint::on_result(const netbinder_command& command) {
 
 void Endpoint::on_event(const netbinder_event& event) {
     if (owner_.failed()) {
-        discard_event(link_.mapping(), event);
+        link_.discard(event);
     } else if (const auto done = session_.on_event(event); !done) {
         owner_.fail(done.error());
     }

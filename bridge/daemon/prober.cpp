@@ -91,8 +91,9 @@ void Prober::list(std::function<void(const std::vector<SharedName>&)> done) {
                  if (!waiting) {
                      return;
                  }
+                 const std::string interface = read_interface(answer);
                  for (const size_t row : rows) {
-                     waiting->names[row].interface = read_interface(answer);
+                     waiting->names[row].interface = interface;
                  }
                  if (--waiting->due == 0) {
                      finish(*waiting);

@@ -48,7 +48,7 @@ void Directory::on_death(const LocalClient::Object& object) {
     const auto gone = [&](const std::string& name, const Service& service) {
         const bool same = service.object.get() == &object;
         if (same) {
-            visit_soon(name, true);
+            visit_soon(name, !object.imported);
         }
         return same;
     };
@@ -73,6 +73,10 @@ void Directory::retry_in(Timer::Clock::duration delay) {
         retry_at_ = at;
         retry_.start(delay);
     }
+}
+
+bool Directory::remembers(const std::string& name) const {
+    return entries_.contains(name) || unconfirmed_.contains(name) || to_visit_.contains(name);
 }
 
 void Directory::visit_soon(const std::string& name, bool urgent) {
@@ -127,6 +131,9 @@ void Directory::on_listed(const Result<std::optional<ServiceManager::Names>>& na
     may_visit_ = dialect_.has_value();
     if (may_visit_) {
         visit_all(names && *names ? **names : ServiceManager::Names{});
+    } else {
+        visits_.clear();  // visit_all() will find those that still matter
+        to_visit_.clear();
     }
 }
 

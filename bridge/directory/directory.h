@@ -37,6 +37,8 @@ private:
 
     void rescan();
     void retry_in(Timer::Clock::duration delay);
+    bool remembers(const std::string& name) const;
+    // Only what happens on this machine is urgent, so that a peer cannot starve other names.
     void visit_soon(const std::string& name, bool urgent);
     void step();
     void on_listed(const Result<std::optional<ServiceManager::Names>>& names);

@@ -8,6 +8,7 @@ namespace netbinder {
 namespace {
 
 constexpr size_t kMaxImports = 4096;
+constexpr std::chrono::seconds kExportRetry{5};
 
 }  // namespace
 
@@ -70,6 +71,20 @@ void Member::compare_layouts() {
     warning_ = std::move(warning);
 }
 
+// A name that is withdrawn counts for as long as the directory or the servicemanager has it.
+bool Member::count_name(const std::string& name) {
+    if (names_.size() >= kMaxImports && !names_.contains(name)) {
+        std::erase_if(names_, [&](const std::string& old) {
+            return !imports_.contains(old) && !directory_.remembers(old);
+        });
+        if (names_.size() >= kMaxImports) {
+            return false;
+        }
+    }
+    names_.insert(name);
+    return true;
+}
+
 void Member::on_offer(const std::string& remote_name, ImportId node, uint32_t stability) {
     if (!can_be_shared(remote_name) || !may_offer_.matches(remote_name)) {
         return;
@@ -82,7 +97,7 @@ void Member::on_offer(const std::string& remote_name, ImportId node, uint32_t st
         if (!can_be_shared(*name)) {
             return error("{} cannot be the name of a service", *name);
         }
-        if (imports_.size() == kMaxImports && !imports_.contains(*name)) {
+        if (!count_name(*name)) {
             return error("it offers more than {} names", kMaxImports);
         }
         return directory_.client_.keep(link_, node);
@@ -95,7 +110,7 @@ void Member::on_offer(const std::string& remote_name, ImportId node, uint32_t st
     if (Import& import = imports_[*name]; import.service.object != *object) {
         import = {remote_name, { *object, stability }};
     }
-    directory_.visit_soon(*name, true);
+    directory_.visit_soon(*name, false);
 }
 
 void Member::on_withdraw(const std::string& remote_name) {
@@ -121,6 +136,7 @@ void Member::share(const std::string& name, const Service& service) {
                                 : Result<void>{};
     if (!sent) {
         log_.warn("peer {}: cannot export {}: {}", config_.name, name, sent.error().message);
+        directory_.retry_in(kExportRetry);
     }
     if (sent && *copied) {
         offered_[name] = service;

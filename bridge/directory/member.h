@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include <set>
+
 #include "base/log.h"
 #include "config/config.h"
 #include "core/session.h"
@@ -52,6 +54,7 @@ private:
 
     void set_own_layout(const std::string& name);
     void compare_layouts();
+    bool count_name(const std::string& name);
     void share(const std::string& name, const Service& service);
 
     Directory& directory_;
@@ -62,6 +65,7 @@ private:
     NameSet may_offer_;
     std::map<std::string, Service> offered_;
     std::map<std::string, Import> imports_;
+    std::set<std::string> names_;  // that count against the most that it may offer
     std::string own_layout_;
     std::string layout_;  // as the peer announced it
     std::string warning_;

@@ -113,8 +113,10 @@ Result<std::optional<netbinder::FileRequest>> parse(const FileRequest& message, 
         return error("malformed FileRequest: {} bytes are more than {}", message.size,
                      kMaxFileChunk);
     }
-    const auto* const known =
-        std::ranges::find(kOperations, message.operation, &std::pair<Kind, Operation>::second);
+    // A peer may have put any number in the enum.
+    const auto number = std::bit_cast<uint32_t>(message.operation);
+    const auto* const known = std::ranges::find_if(
+        kOperations, [&](const auto& each) { return number == uint32_t{each.second}; });
     if (known == kOperations.end()) {
         return std::nullopt;
     }

@@ -178,11 +178,12 @@ TEST_F(FileTest, SenderAnswersWhatItCannotDoWithAnError) {
     }
     EXPECT_EQ(lseek(fd_->get(), 0, SEEK_CUR), 3);
 
-    auto unknown = forge({Kind::kStat});
-    unknown.header->file->request->operation =
-        static_cast<Netbinder__Wire__FileRequest__Operation>(99);
-    ASSERT_TRUE(to_sender(std::move(unknown)));
-    EXPECT_EQ(next_answer().header->file->answer->error, uint32_t{EOPNOTSUPP});
+    for (const uint32_t number : {99U, UINT32_MAX}) {
+        auto unknown = forge({Kind::kStat});
+        std::memcpy(&unknown.header->file->request->operation, &number, sizeof(number));
+        ASSERT_TRUE(to_sender(std::move(unknown)));
+        EXPECT_EQ(next_answer().header->file->answer->error, uint32_t{EOPNOTSUPP});
+    }
 }
 
 TEST_F(FileTest, MalformedRequestsEndTheLink) {

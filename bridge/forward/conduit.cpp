@@ -6,7 +6,7 @@
 #include <sys/socket.h>
 #include <sys/uio.h>
 
-#include "forward/interrupter.h"
+#include "io/interrupter.h"
 
 namespace netbinder {
 namespace {

@@ -5,9 +5,9 @@
 
 #include "core/errors.h"
 #include "files/files.h"
-#include "forward/interrupter.h"
 #include "forward/region.h"
 #include "forward/stream_ends.h"
+#include "io/interrupter.h"
 
 namespace netbinder {
 namespace {
@@ -164,12 +164,7 @@ Result<void> Forwarder::send(std::span<UniqueFd> fds, std::span<uint64_t> ids) {
 }
 
 void Forwarder::discard(std::span<UniqueFd> fds) {
-    if (!fds.empty() && Interrupter::available()) {
-        const Interrupter interrupter;  // the last close of a socket or a terminal may linger
-        for (UniqueFd& fd : fds) {
-            fd.reset();
-        }
-    }
+    close_without_lingering(fds);
 }
 
 // An open file that is in the parcel several times, as a terminal is for stdin, stdout and stderr,
@@ -257,6 +252,24 @@ Result<UniqueFd> Forwarder::receive(uint64_t id) {
         return errno_error("the bridge cannot copy a descriptor");
     }
     return copy;
+}
+
+uint64_t Forwarder::bulk(uint64_t id) const {
+    const auto found = theirs_.entries.find(id);
+    return found == theirs_.entries.end() ? 0 : found->second->reserved;
+}
+
+Result<void> Forwarder::check_waiting(const Load& load) const {
+    if (load.count > policy_.max_descriptors) {
+        return error("more than {} descriptors would wait in oneway calls (max-descriptors)",
+                     policy_.max_descriptors);
+    }
+    if (load.bulk > max_bulk()) {
+        return error(
+            "more than {} bytes of shared memory would wait in oneway calls (max-memfd-size)",
+            max_bulk());
+    }
+    return {};
 }
 
 Result<void> Forwarder::on_frame(const wire::Frame& frame, Buffer body) {
@@ -356,7 +369,8 @@ void Forwarder::admit_waiting() {
     }
 }
 
-// Destroys a closed entry's end. The entry stays for as long as a parcel may come for its stand-in.
+// Destroys a closed entry's end. The entry stays for as long as a parcel may come for its stand-in,
+// and while the outbox has its frames, so that max-descriptors bounds those too.
 void Forwarder::retire(Entry& entry) {
     Table& table = entry.ours ? ours_ : theirs_;
     entry.unlink();
@@ -367,17 +381,25 @@ void Forwarder::retire(Entry& entry) {
             table.bulk -= std::exchange(entry.reserved, 0);
         }
     } else {
-        table.bulk -= entry.reserved;
-        table.entries.erase(uint64_t{entry.id});
+        table.bulk -= std::exchange(entry.reserved, 0);
+        entry.end.reset();
+        entry.let_parcel_go();
+        if (entry.unsent_bytes == 0) {
+            table.entries.erase(uint64_t{entry.id});
+        }
     }
     admit_waiting();
 }
 
 void Forwarder::on_sent(uint64_t token) {
-    const auto entry = find_open(token >> (kSizeBits + 1), !(token >> kSizeBits & 1));
-    if (entry && *entry) {
-        (*entry)->unsent_bytes -= token & kSizeMask;
-        (*entry)->end->on_sent();
+    Table& table = token >> kSizeBits & 1 ? ours_ : theirs_;
+    const auto found = table.entries.find(token >> (kSizeBits + 1));
+    Entry& entry = *found->second;
+    entry.unsent_bytes -= token & kSizeMask;
+    if (!entry.closed) {
+        entry.end->on_sent();
+    } else if (!entry.end && entry.uses == 0 && entry.unsent_bytes == 0) {
+        table.entries.erase(found);
     }
 }
 

@@ -26,6 +26,8 @@ public:
     void discard(std::span<UniqueFd> fds) override;
     std::weak_ptr<Outbox::Gate> gate() override { return last_gate_; }
     Result<UniqueFd> receive(uint64_t id) override;
+    uint64_t bulk(uint64_t id) const override;
+    Result<void> check_waiting(const Load& load) const override;
     void flush() override { watcher_.dispatch(); }
 
     // Takes an Open, a Forward or a Close. An error ends the link.

@@ -12,7 +12,7 @@
 #include "core/inbox.h"
 #include "files/files.h"
 #include "forward/conduit.h"
-#include "forward/interrupter.h"
+#include "io/interrupter.h"
 #include "io/testing.h"
 
 namespace netbinder {
@@ -401,6 +401,27 @@ TEST_F(Forwarding, TheReceiversRefusalFailsOnlyTheParcel) {
     EXPECT_THAT(error_of(b_->received.back()), HasSubstr("max-descriptors"));
     far.reset();
     EXPECT_TRUE(tables_empty());
+}
+
+TEST_F(Forwarding, AClosedDescriptorCountsUntilItsDataHasLeft) {
+    connect({.max_descriptors = 1}, {});
+    Pair pipe = make_pipe();
+    ASSERT_EQ(write(pipe.second.get(), "unread", 6), 6);
+    ASSERT_TRUE(a_->call(1, std::move(pipe.first)));
+    wire::Close close = NETBINDER__WIRE__CLOSE__INIT;
+    close.id = 1;
+    ASSERT_TRUE(a_->on_frame(wire::frame_of(close), {}));
+
+    EXPECT_THAT(error_of(a_->call(2, make_pipe().first)), HasSubstr("max-descriptors"));
+    a_->send_to(*b_);
+    EXPECT_EQ(a_->forwarder.size(), 0U);
+}
+
+TEST_F(Forwarding, LimitsWhatWaitsInOnewayCalls) {
+    const Forwarder& forwarder = b_->forwarder;
+    EXPECT_TRUE(forwarder.check_waiting({2048, 1 << 30}));
+    EXPECT_THAT(error_of(forwarder.check_waiting({2049, 0})), HasSubstr("max-descriptors"));
+    EXPECT_THAT(error_of(forwarder.check_waiting({1, (1 << 30) + 1})), HasSubstr("max-memfd-size"));
 }
 
 TEST_F(Forwarding, SendsAllOrNothing) {

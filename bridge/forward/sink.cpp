@@ -8,6 +8,8 @@ namespace {
 
 // The rest of the window is still more than a socket's default buffer.
 constexpr size_t kCreditBatch = kWindow / 8;
+// More than the other direction's Data ever leaves in the outbox.
+constexpr size_t kMostUnsent = 4 * kWindow;
 
 }  // namespace
 
@@ -57,7 +59,8 @@ int Sink::drain() {
     if (written_ > bytes_.size() / 2) {
         bytes_ = std::vector(bytes_.begin() + std::exchange(written_, 0), bytes_.end());
     }
-    if (owed_ >= kCreditBatch) {
+    // A peer that does not read gets no more credit, so it cannot go on asking for these frames.
+    if (owed_ >= kCreditBatch && port_.unsent() < kMostUnsent) {
         wire::Window window = NETBINDER__WIRE__WINDOW__INIT;
         window.credit = std::exchange(owed_, 0);
         used_ -= window.credit;

@@ -4,8 +4,8 @@
 #include <fcntl.h>
 #include <sys/socket.h>
 
-#include "forward/interrupter.h"
 #include "forward/stream.h"
+#include "io/interrupter.h"
 
 namespace netbinder {
 namespace {

@@ -289,7 +289,7 @@ void record_scenario(unsigned number, bool as_records) {
             play(Seed().byte(kRefusal).byte(round % 8 == 1 ? 0 : 5).byte(random()));
         }
         if (round % 8 == 2) {
-            pair.b.bridge.session.offer("service", pair.b.kernel.copy(2), 12);
+            (void)pair.b.bridge.session.offer("service", pair.b.kernel.copy(2), 12);
             pair.b.bridge.session.withdraw("name");
             pair.b.bridge.session.announce_layout("android-10");
             pair.b.bridge.session.ask_for_offers();

@@ -101,7 +101,8 @@ public:
 
     Memory& memory = *std::pmr::new_delete_resource();
     Exports exports{memory, *this};
-    Imports imports{memory, *this};
+    Quota quota{memory, *this};
+    Imports imports{memory, *this, quota.limits(), nullptr};
     std::multiset<int> opened;  // all that must be closed in the end
 
 private:
@@ -126,7 +127,7 @@ Result<void> deliver(Tables& tables, const wire::Parcel* header, Bytes bytes, In
     Buffer body(tables.memory, bytes.size());
     std::copy(bytes.begin(), bytes.end(), body.bytes().begin());
     const uint64_t end = address_of(body.bytes().data()) + body.size();
-    Delivery delivery(tables.memory, tables.exports, tables.imports);
+    Delivery delivery(tables.memory, tables.exports, tables.imports, tables.quota);
     auto built = delivery.build(header, std::move(body), tables);
     if (!built || delivery.refusal()) {
         require_cause(built ? delivery.refusal()->message : built.error().message);
@@ -258,7 +259,8 @@ void from_process(Tables& tables, uint8_t options, Input input) {
     }
 
     Arena arena;
-    const auto packed = Packer(tables.memory, tables.exports, tables).pack(arena, event, *parcel);
+    const auto packed =
+        Packer(tables.memory, tables.exports, tables, tables.quota).pack(arena, event, *parcel);
     if (!packed) {
         require_cause(packed.error().message);
         require(tables.exports.size() == 2, "a parcel that cannot cross has exported an object");
@@ -296,7 +298,7 @@ void write_seeds() {
         parcel->objects.resize(count);
         Arena arena;
         const auto packed =
-            Packer(tables.memory, tables.exports, tables).pack(arena, event, *parcel);
+            Packer(tables.memory, tables.exports, tables, tables.quota).pack(arena, event, *parcel);
         Seed remote;
         flatten(packed->header->base, remote.byte(kFromPeer));
         remote.keep();

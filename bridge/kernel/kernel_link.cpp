@@ -4,6 +4,7 @@
 #include <sys/ioctl.h>
 
 #include "core/local_parcel.h"
+#include "io/interrupter.h"
 
 namespace netbinder {
 namespace {
@@ -38,9 +39,18 @@ KernelLink::~KernelLink() {
     netbinder_indices& indices = *attachment_.indices;
     const uint32_t tail = load_acquire(indices.event_tail);
     for (; event_head_ != tail; ++event_head_) {
-        discard_event(mapping(), slot_at(attachment_.events, event_head_));
+        discard(slot_at(attachment_.events, event_head_));
     }
     store_release(indices.event_head, tail - attachment_.events.size());
+}
+
+void KernelLink::discard(const netbinder_event& event) const {
+    if (event.type != NETBINDER_EV_CALL && event.type != NETBINDER_EV_REPLY) {
+        return;
+    }
+    if (auto parcel = LocalParcel::read(*std::pmr::new_delete_resource(), mapping(), event)) {
+        close_without_lingering(parcel->fds);
+    }
 }
 
 void KernelLink::submit(const netbinder_command& command) {

@@ -28,6 +28,9 @@ public:
     void submit(const netbinder_command& command) override;
     Bytes mapping() const override { return attachment_.parcels.bytes(); }
 
+    // Closes the descriptors of an event that nobody will handle.
+    void discard(const netbinder_event& event) const;
+
     // What the origin of a delivery is if this link sent it.
     uint32_t number() const { return attachment_.link; }
 

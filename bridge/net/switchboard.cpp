@@ -27,6 +27,9 @@ std::string origin_of(const std::string& remote) {
 }  // namespace
 
 // All that is known of one peer.
+// Each link logs, and starts with fresh limits on its own messages.
+constexpr unsigned kLinksAtOnce = 50;
+
 struct Switchboard::Line {
     Line(Switchboard& board, const Peer& configured)
         : peer(configured),
@@ -47,6 +50,7 @@ struct Switchboard::Line {
     std::string last_error;
     std::string last_logged;
     log::RateLimiter log{5, std::chrono::seconds(10)};
+    log::RateLimiter links{kLinksAtOnce, std::chrono::seconds(1)};
 };
 
 // A connection that is not a link yet.
@@ -324,6 +328,10 @@ void Switchboard::shake_hands(Attempt& attempt, std::unique_ptr<Stream> stream,
 
 void Switchboard::on_ready(Attempt& attempt) {
     Line& line = *attempt.line;
+    if (!line.links.allow()) {
+        on_failed(attempt, "it has linked too often; one link a second is taken");
+        return;
+    }
     auto connection = std::move(attempt.connection);
     connection->set_supervisor({});
     drop_attempt(attempt);

@@ -279,10 +279,7 @@ static void link_manager_resign(struct binder_link *link)
 
 int binder_link_be_manager(struct binder_link *link)
 {
-	struct netbinder_node spec = {
-		.limits.oneway_limit = SZ_64K,
-		.limits.flags = NETBINDER_NODE_ACCEPTS_FDS,
-	};
+	struct netbinder_node spec = { .limits.oneway_limit = SZ_64K };
 	int ret;
 
 	if (!link->directory)

@@ -14,6 +14,7 @@ from .results import Result, with_status
 
 _TOP = Path(__file__).resolve().parents[2]
 _REPORTS = _TOP / "build/reports"
+_DEBUG_SECONDS = 3600
 _STARTED = time.monotonic()
 
 
@@ -62,19 +63,25 @@ def _pytest(folder: str) -> list[Result]:
     return with_status(junit.parse(report), status)
 
 
-def _suite(suite: suites.Suite, kernel: str, programs: str) -> list[Result]:
-    _announce(f"{suite.name} on Linux {kernel}")
-    report = _new_report(f"{suite.name}-{kernel}.ktap")
-    command = ["qemu/lab", "--kernel", kernel, "--add", programs, *suite.options,
-               "--run", "a", suite.command]
+def _ktap(title: str, report_name: str, command: list[str]) -> list[Result]:
+    _announce(title)
+    report = _new_report(report_name)
     with report.open("wb") as copy, subprocess.Popen(
-            command, cwd=_TOP, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as process:
+            command, cwd=_TOP, env=_environment(), stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE) as process:
         for line in process.stdout or ():
             copy.write(line)
             sys.stdout.buffer.write(line)
             sys.stdout.buffer.flush()
     results = with_status(ktap.parse(report.read_text(errors="replace")), process.returncode)
-    return [result.under(f"{suite.name} on {kernel}") for result in results]
+    return [result.under(title) for result in results]
+
+
+def _suite(suite: suites.Suite, kernel: str, programs: str) -> list[Result]:
+    limit = ["--timeout", str(_DEBUG_SECONDS)] if kernel.startswith("debug") else []
+    return _ktap(f"{suite.name} on {kernel}", f"{suite.name}-{kernel}.ktap",
+                 ["qemu/lab", "--kernel", kernel, *limit, "--add", programs, *suite.options,
+                  "--run", "a", suite.command])
 
 
 def _lint(selection: Selection) -> Iterator[Result]:
@@ -88,6 +95,13 @@ def _unit(selection: Selection) -> Iterator[Result]:
     status = _call(["make", "unit-tests"], GTEST_OUTPUT=f"xml:{report}")
     yield from with_status(junit.parse(report), status)
     yield from _pytest("scripts/tests")
+
+
+def _fuzz(selection: Selection) -> Iterator[Result]:
+    if (built := _make("fuzz-targets")).failure:
+        yield built
+    else:
+        yield from _ktap("fuzz", "fuzz.ktap", ["make", "-s", "-C", "bridge/fuzz", "check"])
 
 
 def _lab(selection: Selection) -> Iterator[Result]:
@@ -132,6 +146,7 @@ def _demo(selection: Selection) -> Iterator[Result]:
 STAGES: dict[str, Callable[[Selection], Iterator[Result]]] = {
     "lint": _lint,
     "unit": _unit,
+    "fuzz": _fuzz,
     "lab": _lab,
     "guests": _guests,
     "aosp": _aosp,

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-#include "forward/interrupter.h"
+#include "io/interrupter.h"
 
 #include <unistd.h>
 
@@ -52,6 +52,15 @@ Interrupter::Interrupter() {
 
 Interrupter::~Interrupter() {
     set_period(0);
+}
+
+void close_without_lingering(std::span<UniqueFd> fds) {
+    if (!fds.empty() && Interrupter::available()) {
+        const Interrupter interrupter;
+        for (UniqueFd& fd : fds) {
+            fd.reset();
+        }
+    }
 }
 
 }  // namespace netbinder

@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include <span>
+
+#include "base/fd.h"
+
 namespace netbinder {
 
 // While one exists, a system call in which this thread sleeps ends with EINTR after a few
@@ -15,5 +19,8 @@ public:
     // False, with errno set, if the thread cannot have a timer.
     static bool available();
 };
+
+// The last close of a socket or a terminal may wait for its output, for as long as its owner chose.
+void close_without_lingering(std::span<UniqueFd> fds);
 
 }  // namespace netbinder
