@@ -27,7 +27,8 @@ _KERNEL_ARGUMENTS = (
     "printk.devkmsg=on",
 )
 # Under KASAN and kmemleak, ACPI's interpreter times out before it has routed the interrupts.
-_DEBUG_ARGUMENTS = ("acpi=off",)
+# With five-level paging, KASAN makes a false report if an interrupt comes during identify_cpu().
+_DEBUG_ARGUMENTS = ("acpi=off", "no5lvl")
 
 
 def _has_kvm() -> bool:
