@@ -43,6 +43,9 @@ $(SOURCES:%.c=$(O)/bin/%): $(O)/bin/%: $(O)/obj/%.o $(LIB)
 	@mkdir -p $(@D)
 	$(CC) -pthread $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS)
 
+# The cases start these again and again, and static programs start several times faster.
+$(addprefix $(O)/bin/,bridge-status descriptor-server puppet-server): LDFLAGS += -static
+
 $(O)/obj32/%.o: %.c Makefile
 	@mkdir -p $(@D)
 	$(CC32) $(FLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<

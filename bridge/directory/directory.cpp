@@ -26,6 +26,13 @@ Directory::Directory(Loop& loop, std::string device, const std::string& servicem
       manager_(client_, servicemanager),
       step_(loop, [this] { step(); }),
       retry_(loop, [this] { rescan(); }),
+      error_retry_(loop,
+                   [this] {
+                       for (Member* member : members_) {
+                           member->retry_offers();
+                       }
+                       rescan();
+                   }),
       next_start_(loop, [this] {
           for (const std::string& name : starts_.take_due(Timer::Clock::now())) {
               visit_soon(name, false);
@@ -75,6 +82,19 @@ void Directory::retry_in(Timer::Clock::duration delay) {
     }
 }
 
+// The pause grows while errors keep coming.
+void Directory::retry_after_error() {
+    const auto now = Timer::Clock::now();
+    if (now < error_retry_at_) {
+        return;
+    }
+    error_back_off_ = now - error_retry_at_ > kLongestBackOff
+                          ? kFirstBackOff
+                          : std::clamp(error_back_off_ * 2, kFirstBackOff, kLongestBackOff);
+    error_retry_at_ = now + error_back_off_;
+    error_retry_.start(error_back_off_);
+}
+
 bool Directory::remembers(const std::string& name) const {
     return entries_.contains(name) || unconfirmed_.contains(name) || to_visit_.contains(name);
 }
@@ -89,6 +109,9 @@ void Directory::visit_soon(const std::string& name, bool urgent) {
 // A list and a visit take turns, so that neither a busy servicemanager nor a long list of names
 // holds up a new one.
 void Directory::step() {
+    if (manager_.take_refusal()) {
+        retry_after_error();
+    }
     while (!busy_ && may_visit_ && !visits_.empty()) {
         const std::string name = std::move(visits_.front());
         visits_.pop_front();

@@ -37,6 +37,7 @@ private:
 
     void rescan();
     void retry_in(Timer::Clock::duration delay);
+    void retry_after_error();
     bool remembers(const std::string& name) const;
     // Only what happens on this machine is urgent, so that a peer cannot starve other names.
     void visit_soon(const std::string& name, bool urgent);
@@ -71,6 +72,9 @@ private:
     Task step_;
     Timer retry_;
     Timer::Clock::time_point retry_at_;
+    Timer error_retry_;
+    Timer::Clock::time_point error_retry_at_;
+    Timer::Clock::duration error_back_off_{};
     LazyStarts starts_;
     Timer next_start_;
     log::RateLimiter log_;

@@ -4,6 +4,7 @@
 namespace netbinder {
 namespace {
 
+constexpr std::chrono::milliseconds kMemoryPause{50};
 constexpr netbinder_limits kNodeLimits{.oneway_limit = 64 << 10, .owner = 0, .flags = 0};
 constexpr uint32_t kNoHandle = 0xffffffff;
 
@@ -41,7 +42,9 @@ LocalClient::Object::~Object() {
 }
 
 LocalClient::LocalClient(Loop& loop, Attachment attachment, Listener& listener)
-    : listener_(listener), link_(loop, std::move(attachment), *this) {}
+    : listener_(listener),
+      link_(loop, std::move(attachment), *this),
+      retry_(loop, [this] { retry(); }) {}
 
 void LocalClient::call(Handle target, uint32_t code, ParcelWriter request, OnAnswer on_answer) {
     last_context_ += 2;
@@ -71,6 +74,9 @@ void LocalClient::add_node(ImportId node) {
 }
 
 void LocalClient::kill_node(ImportId node) {
+    if (unmade_.erase(node) > 0) {
+        return;
+    }
     link_.kill_node(node);
     link_.put_node(node, true);
 }
@@ -133,9 +139,48 @@ void LocalClient::on_result(const netbinder_command& command) {
     }
     if (command.op == NETBINDER_OP_CALL) {
         answer(command.send.context, {command.result == -ESRCH ? Answer::kDead : Answer::kFailed});
-    } else {
+    } else if (!put_off(command)) {
         listener_.on_failed(command_error(command));
     }
+}
+
+// The failure of this link would end the bridge, so a lack of kernel memory is waited out.
+bool LocalClient::put_off(const netbinder_command& command) {
+    if (command.op == NETBINDER_OP_NODE_KILL) {
+        return unmade_.contains(ImportId{command.node.id});
+    }
+    if (command.op == NETBINDER_OP_NODE_PUT) {
+        return unmade_.erase(ImportId{command.node.id}) > 0;
+    }
+    if (command.result != -ENOMEM) {
+        return false;
+    }
+    if (command.op == NETBINDER_OP_NODE_GET) {
+        unmade_.insert(ImportId{command.node.id});
+    } else if (command.op == NETBINDER_OP_WATCH) {
+        unwatched_.push_back(command.ref.cookie);
+    } else {
+        return false;
+    }
+    retry_.start(kMemoryPause);
+    return true;
+}
+
+void LocalClient::retry() {
+    for (const ImportId node : std::exchange(unmade_, {})) {
+        add_node(node);
+    }
+    for (const uint64_t cookie : std::exchange(unwatched_, {})) {
+        if (const Ref object = find_watched(cookie)) {
+            link_.watch(object->handle_, cookie);
+        }
+    }
+}
+
+LocalClient::Ref LocalClient::find_watched(uint64_t cookie) const {
+    const auto found = objects_.find(Handle{static_cast<uint32_t>(cookie)});
+    Ref object = found == objects_.end() ? nullptr : found->second.lock();
+    return object && object->cookie_ == cookie ? object : nullptr;
 }
 
 void LocalClient::on_event(const netbinder_event& event) {
@@ -150,15 +195,12 @@ void LocalClient::on_event(const netbinder_event& event) {
         answer(event.fail.context,
                {event.fail.failure == NETBINDER_DEAD ? Answer::kDead : Answer::kFailed});
         break;
-    case NETBINDER_EV_DEATH: {
-        const auto found = objects_.find(Handle{static_cast<uint32_t>(event.cookie)});
-        const Ref object = found == objects_.end() ? nullptr : found->second.lock();
-        if (object && object->cookie_ == event.cookie) {
+    case NETBINDER_EV_DEATH:
+        if (const Ref object = find_watched(event.cookie)) {
             object->dead_ = true;
             listener_.on_death(*object);
         }
         break;
-    }
     case NETBINDER_EV_REGISTRY:
         listener_.on_registry_changed();
         break;

@@ -3,9 +3,11 @@
 
 #include <functional>
 #include <map>
+#include <set>
 
 #include "base/log.h"
 #include "directory/parcel.h"
+#include "io/timer.h"
 #include "kernel/kernel_link.h"
 
 namespace netbinder {
@@ -106,9 +108,15 @@ private:
     Ref adopt(const netbinder_handle& copied);
     void on_reply(const netbinder_event& event);
     void answer(uint64_t context, const Answer& answer);
+    bool put_off(const netbinder_command& command);
+    void retry();
+    Ref find_watched(uint64_t cookie) const;
 
     Listener& listener_;
     KernelLink link_;
+    std::set<ImportId> unmade_;        // for lack of memory
+    std::vector<uint64_t> unwatched_;  // likewise; cookies
+    Timer retry_;
     std::map<Handle, std::weak_ptr<Object>> objects_;
     std::map<uint64_t, Call> calls_;  // by context
     Server server_;

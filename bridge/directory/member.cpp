@@ -8,7 +8,6 @@ namespace netbinder {
 namespace {
 
 constexpr size_t kMaxImports = 4096;
-constexpr std::chrono::seconds kExportRetry{5};
 
 }  // namespace
 
@@ -71,6 +70,12 @@ void Member::compare_layouts() {
     warning_ = std::move(warning);
 }
 
+void Member::retry_offers() {
+    if (std::exchange(lost_an_offer_, false)) {
+        session_.ask_for_offers();
+    }
+}
+
 // A name that is withdrawn counts for as long as the directory or the servicemanager has it.
 bool Member::count_name(const std::string& name) {
     if (names_.size() >= kMaxImports && !names_.contains(name)) {
@@ -100,7 +105,12 @@ void Member::on_offer(const std::string& remote_name, ImportId node, uint32_t st
         if (!count_name(*name)) {
             return error("it offers more than {} names", kMaxImports);
         }
-        return directory_.client_.keep(link_, node);
+        auto kept = directory_.client_.keep(link_, node);
+        if (!kept) {
+            lost_an_offer_ = true;
+            directory_.retry_after_error();
+        }
+        return kept;
     }();
     if (!object) {
         log_.warn("peer {}: cannot import {}: {}", config_.name, remote_name,
@@ -136,7 +146,7 @@ void Member::share(const std::string& name, const Service& service) {
                                 : Result<void>{};
     if (!sent) {
         log_.warn("peer {}: cannot export {}: {}", config_.name, name, sent.error().message);
-        directory_.retry_in(kExportRetry);
+        directory_.retry_after_error();
     }
     if (sent && *copied) {
         offered_[name] = service;

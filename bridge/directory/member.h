@@ -54,6 +54,7 @@ private:
 
     void set_own_layout(const std::string& name);
     void compare_layouts();
+    void retry_offers();
     bool count_name(const std::string& name);
     void share(const std::string& name, const Service& service);
 
@@ -66,6 +67,7 @@ private:
     std::map<std::string, Service> offered_;
     std::map<std::string, Import> imports_;
     std::set<std::string> names_;  // that count against the most that it may offer
+    bool lost_an_offer_ = false;
     std::string own_layout_;
     std::string layout_;  // as the peer announced it
     std::string warning_;

@@ -27,7 +27,10 @@ Error no_reply(const Answer& answer) {
 
 void ServiceManager::call(Dialect::Request request, LocalClient::OnAnswer on_answer) {
     client_.call(LocalClient::kContextManager, request.code, std::move(request.parcel),
-                 std::move(on_answer));
+                 [this, on_answer = std::move(on_answer)](const Answer& answer) {
+                     refused_ |= answer.kind == Answer::kFailed;
+                     on_answer(answer);
+                 });
 }
 
 void ServiceManager::list(Listed done) {

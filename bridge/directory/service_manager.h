@@ -38,6 +38,10 @@ public:
     // Whether this is the servicemanager itself. The C one has no such object.
     bool is(const LocalClient::Object& object) const { return itself_.get() == &object; }
 
+    // Whether binder has refused a call since this was last asked. That may pass, as a lack of
+    // memory does.
+    bool take_refusal() { return std::exchange(refused_, false); }
+
 private:
     using Listed = Done<std::optional<Names>>;
 
@@ -50,6 +54,7 @@ private:
     std::string setting_;
     Dialect dialect_;
     bool known_ = false;
+    bool refused_ = false;
     LocalClient::Ref itself_;
 };
 

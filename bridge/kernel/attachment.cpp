@@ -36,8 +36,8 @@ bool is_stock_binder() {
 
 Error netbinder_error(int code) {
     if (code != ENOENT && code != ENODEV) {
-        return error("cannot open {}: {}; run netbinderd as root", kNetbinderDevice,
-                     std::strerror(code));
+        return error("cannot open {}: {}{}", kNetbinderDevice, std::strerror(code),
+                     code == EACCES || code == EPERM ? "; run netbinderd as root" : "");
     }
     if (is_stock_binder()) {
         return error(

@@ -85,7 +85,9 @@ struct link_status link_status_in(const char *json, char peer)
 
 struct link_status link_status(char guest, char peer)
 {
-	char *json = guest_output(guest, "bridge-status");
+	char *json = guest == this_guest() ?
+			     bridge_ask("status") :
+			     guest_output(guest, "bridge-status");
 	struct link_status status = link_status_in(json, peer);
 
 	free(json);

@@ -15,7 +15,7 @@
 #define LEDGER_CALLS (1U << 24)
 #define LEDGER_WATCHES UINT16_MAX
 #define MAX_CALLERS 128
-/* With the load on, a debug kernel needs longer than DEADLINE_SECONDS. */
+/* With the load on, all takes longer than DEADLINE_SECONDS allows. */
 #define PATIENCE_SECONDS 90
 
 enum kind {

@@ -10,8 +10,8 @@
 #define MIB (KIB * KIB)
 #define __printf(a, b) __attribute__((format(printf, a, b)))
 
-/* How long anything that must happen may take, on a loaded, emulated CPU. */
-#define DEADLINE_SECONDS 20
+/* How long anything that must happen may take, on an emulated debug kernel. */
+#define DEADLINE_SECONDS 60
 
 struct deadline {
 	int64_t end_us;
