@@ -375,6 +375,13 @@ TEST_F(Breach, CreditIgnored) {
               "credit ignored: more than 65536 bytes of oneway calls to object 1");
 }
 
+TEST_F(SessionTest, AOnewayCallThatTheKernelCannotKeepInOrderEndsTheLink) {
+    a.kernel.objects.at(1).refusal = -ENOMEM;
+    b.kernel.call(service.id, {1, TF_ONE_WAY});
+    settle();
+    EXPECT_EQ(a.bridge.failure, "the kernel refused ring command 1: Cannot allocate memory");
+}
+
 TEST_F(Breach, CreditForNothing) {
     wire::Credit credit = NETBINDER__WIRE__CREDIT__INIT;
     credit.bytes = 8;

@@ -70,13 +70,12 @@ void LocalClient::submit(netbinder_command command, ParcelWriter parcel) {
 }
 
 void LocalClient::add_node(ImportId node) {
+    nodes_.insert(node);
     link_.get_node(node, kNodeLimits, true);
 }
 
 void LocalClient::kill_node(ImportId node) {
-    if (unmade_.erase(node) > 0) {
-        return;
-    }
+    nodes_.erase(node);
     link_.kill_node(node);
     link_.put_node(node, true);
 }
@@ -146,17 +145,14 @@ void LocalClient::on_result(const netbinder_command& command) {
 
 // The failure of this link would end the bridge, so a lack of kernel memory is waited out.
 bool LocalClient::put_off(const netbinder_command& command) {
-    if (command.op == NETBINDER_OP_NODE_KILL) {
-        return unmade_.contains(ImportId{command.node.id});
-    }
-    if (command.op == NETBINDER_OP_NODE_PUT) {
-        return unmade_.erase(ImportId{command.node.id}) > 0;
+    if (command.op == NETBINDER_OP_NODE_KILL || command.op == NETBINDER_OP_NODE_PUT) {
+        return command.result == -ENOENT;  // it was never made
     }
     if (command.result != -ENOMEM) {
         return false;
     }
     if (command.op == NETBINDER_OP_NODE_GET) {
-        unmade_.insert(ImportId{command.node.id});
+        unmade_.push_back(ImportId{command.node.id});
     } else if (command.op == NETBINDER_OP_WATCH) {
         unwatched_.push_back(command.ref.cookie);
     } else {
@@ -168,7 +164,9 @@ bool LocalClient::put_off(const netbinder_command& command) {
 
 void LocalClient::retry() {
     for (const ImportId node : std::exchange(unmade_, {})) {
-        add_node(node);
+        if (nodes_.contains(node)) {
+            add_node(node);
+        }
     }
     for (const uint64_t cookie : std::exchange(unwatched_, {})) {
         if (const Ref object = find_watched(cookie)) {

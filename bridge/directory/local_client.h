@@ -114,7 +114,8 @@ private:
 
     Listener& listener_;
     KernelLink link_;
-    std::set<ImportId> unmade_;        // for lack of memory
+    std::set<ImportId> nodes_;
+    std::vector<ImportId> unmade_;     // for lack of memory
     std::vector<uint64_t> unwatched_;  // likewise; cookies
     Timer retry_;
     std::map<Handle, std::weak_ptr<Object>> objects_;

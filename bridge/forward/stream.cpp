@@ -84,6 +84,13 @@ void Stream::advance_sink() {
         }
         return;
     }
+    if (failure == ENOMEM || failure == ENOBUFS) {  // no event will say when that has passed
+        if (!retry_) {
+            retry_.emplace(port_.loop(), [this] { advance(); });
+        }
+        retry_->start(std::chrono::milliseconds(10));
+        return;
+    }
     if (failure == ECONNREFUSED || failure == ENOTCONN) {
         if (source_) {
             source_->on_last_input();  // only this tells that a datagram socket's peer has closed
@@ -101,6 +108,7 @@ void Stream::shut_down(int direction) {
 
 void Stream::stop_sink(bool by_shutdown) {
     sink_.reset();
+    retry_.reset();
     wire::Stop stop = NETBINDER__WIRE__STOP__INIT;
     stop.shutdown = by_shutdown;
     send_message(port_, stop);

@@ -4,6 +4,7 @@
 #include "forward/sink.h"
 #include "forward/source.h"
 #include "forward/watcher.h"
+#include "io/timer.h"
 
 namespace netbinder {
 
@@ -33,6 +34,7 @@ private:
     const bool writes_;
     std::optional<Source> source_;  // until the peer's Stop
     std::optional<Sink> sink_;      // until ours
+    std::optional<Timer> retry_;    // of a write
     bool finished_ = false;         // the peer has sent its Finish
     bool finished_by_shutdown_ = false;
     bool input_shut_down_ = false;  // by the program, which may have closed it since

@@ -2,6 +2,7 @@
 #include "io/loop.h"
 
 #include <cassert>
+#include <thread>
 
 namespace netbinder {
 namespace {
@@ -177,8 +178,16 @@ Result<void> Loop::submit(bool wait) {
         }
     }
     // Both ask for events, which runs deferred task work and refills a CQ that had overflowed.
-    const int result =
+    int result =
         wait ? io_uring_submit_and_wait(&ring_, 1) : io_uring_submit_and_get_events(&ring_);
+    // A kernel that is short of memory stops early. Requests name descriptors by number, so none
+    // may be left when callbacks run.
+    while (io_uring_sq_ready(&ring_) > 0 && (result >= 0 || result == -EAGAIN)) {
+        if (result <= 0) {
+            std::this_thread::sleep_for(std::chrono::milliseconds(1));
+        }
+        result = io_uring_submit_and_get_events(&ring_);
+    }
     if (result < 0 && result != -EINTR && result != -EAGAIN && result != -EBUSY) {
         return errno_error("io_uring_enter", -result);
     }

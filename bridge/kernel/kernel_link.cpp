@@ -112,7 +112,9 @@ void KernelLink::on_completion(int result) {
     if (failed_) {
         return;
     }
-    if (result < 0 && result != -EINTR && result != -EAGAIN) {
+    // The last two are io_uring's own lack of memory, or of a worker.
+    if (result < 0 && result != -EINTR && result != -EAGAIN && result != -ENOMEM &&
+        result != -ECANCELED) {
         failed_ = true;
         handler_.on_rings_failed(errno_error("the kernel's rings have failed", -result));
         return;

@@ -58,6 +58,8 @@ void Registration::start_over() {
     servicemanager_.list([this](const auto& names) {
         if (names && *names) {
             add();
+        } else if (!names && servicemanager_.take_refusal()) {
+            fail(names.error().message);
         } else {
             // The directory reports one that cannot be spoken to. The kernel tells of the next.
             finish();

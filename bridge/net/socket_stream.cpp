@@ -13,8 +13,10 @@ constexpr std::chrono::milliseconds kLongestPause{128};
 
 }  // namespace
 
+// No request of ours is cancelled while its owner lives, unless io_uring finds no worker for it.
 bool SocketStream::Retry::absorbs(int result) {
-    if (result != -ENOBUFS && result != -ENOMEM && result != -EAGAIN && result != -EINTR) {
+    if (result != -ENOBUFS && result != -ENOMEM && result != -EAGAIN && result != -EINTR &&
+        result != -ECANCELED) {
         pause_ = {};
         return false;
     }

@@ -23,13 +23,12 @@ std::string origin_of(const std::string& remote) {
     const auto address = Address::parse(remote);
     return address ? address->origin() : remote;
 }
+// Each link logs, and starts with fresh limits on its own messages.
+constexpr unsigned kLinksAtOnce = 50;
 
 }  // namespace
 
 // All that is known of one peer.
-// Each link logs, and starts with fresh limits on its own messages.
-constexpr unsigned kLinksAtOnce = 50;
-
 struct Switchboard::Line {
     Line(Switchboard& board, const Peer& configured)
         : peer(configured),

@@ -102,6 +102,8 @@ struct link_node {
  *		releases @proc, and so keeps a detached one from being freed.
  * @next_context: owner only
  * @stalls:	owner only
+ * @lost_order:	owner only: a stall could not be made, so any later oneway call
+ *		might overtake the one that failed
  * @directory_entry: under binder_links_lock
  * @registry:	on proc->todo when the context manager may have new names
  * @sending:	owner only: the command in binder_transaction()
@@ -120,6 +122,7 @@ struct binder_link {
 	struct link_context *control;
 	u64 next_context;
 	struct list_head stalls;
+	bool lost_order;
 	struct list_head directory_entry;
 	struct link_work registry;
 	struct {

@@ -8,14 +8,17 @@ MODULE_PARM_DESC(links, "Present if the driver has netbinder's links");
 
 static atomic_t binder_last_link_id;
 
-static u32 link_secctx_size(const struct cred *cred)
+/* Returns -ENOMEM, or the size, which is 0 if there are no contexts. */
+static int link_secctx_size(const struct cred *cred)
 {
 	u32 secid, size;
 	char *secctx;
+	int ret;
 
 	security_cred_getsecid(cred, &secid);
-	if (security_secid_to_secctx(secid, &secctx, &size))
-		return 0;
+	ret = security_secid_to_secctx(secid, &secctx, &size);
+	if (ret)
+		return ret == -ENOMEM ? ret : 0;
 	security_release_secctx(secctx, size);
 	return ALIGN(size, sizeof(u64));
 }
@@ -56,12 +59,16 @@ struct binder_link *binder_link_attach(struct file *file, bool directory,
 	struct binder_link *link;
 	struct binder_proc *proc;
 	int ret = -ENOMEM;
+	int secctx_size;
 
 	if (file->f_op != &binder_fops)
 		return ERR_PTR(-ENOTTY);
 	proc = file->private_data;
 	if (!link_proc_is_mine(proc))
 		return ERR_PTR(-EPERM);
+	secctx_size = link_secctx_size(proc->cred);
+	if (secctx_size < 0)
+		return ERR_PTR(secctx_size);
 
 	link = kzalloc(sizeof(*link), GFP_KERNEL_ACCOUNT);
 	if (!link)
@@ -76,7 +83,7 @@ struct binder_link *binder_link_attach(struct file *file, bool directory,
 	link->directory = directory;
 	link->wait = wait;
 	link->next_context = 1;
-	link->secctx_size = link_secctx_size(proc->cred);
+	link->secctx_size = secctx_size;
 	get_random_bytes(&link->key, sizeof(link->key));
 	INIT_LIST_HEAD(&link->verdicts);
 	link->screen = (struct netbinder_screen) { U32_MAX, U32_MAX };

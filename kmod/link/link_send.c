@@ -115,6 +115,8 @@ static int link_call_oneway(struct binder_link *link,
 	struct link_target target;
 	int ret;
 
+	if (link->lost_order)
+		return -ENOMEM;
 	if (stall && !resume)
 		return -EAGAIN;
 	if (stall)
@@ -126,16 +128,20 @@ static int link_call_oneway(struct binder_link *link,
 
 	ret = size > target.oneway_limit ? -EMSGSIZE :
 	      link_try_oneway(link, &target, size);
-	if (ret != -ENOSPC)
+	if (ret != -ENOSPC && ret != -ENOMEM)
 		goto out;
 
 	stall = link_stall_begin(link, send->queue, target.proc);
 	if (!stall) {
+		link->lost_order = !link->directory;
 		ret = -ENOMEM;
 		goto out;
 	}
 	ret = link_try_oneway(link, &target, size);
-	if (ret == -ENOSPC)
+	/* Nothing will say when there is memory, so the bridge may try at once. */
+	if (ret == -ENOMEM)
+		link_post(link->proc, &stall->space);
+	if (ret == -ENOSPC || ret == -ENOMEM)
 		ret = -EAGAIN;
 	else
 		link_stall_end(stall);

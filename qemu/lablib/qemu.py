@@ -26,9 +26,20 @@ _KERNEL_ARGUMENTS = (
     "sysrq_always_enabled",
     "printk.devkmsg=on",
 )
-# Under KASAN and kmemleak, ACPI's interpreter times out before it has routed the interrupts.
-# With five-level paging, KASAN makes a false report if an interrupt comes during identify_cpu().
-_DEBUG_ARGUMENTS = ("acpi=off", "no5lvl")
+
+
+def _debug_arguments() -> tuple[str, ...]:
+    rate = int(subprocess.check_output([build.AGENT / "tsc-khz"]))
+    return (
+        # Under KASAN and kmemleak, ACPI's interpreter times out before it has routed interrupts.
+        "acpi=off",
+        # That leaves no timer to measure the TSC by, and without it an idle guest must tick.
+        f"tsc_early_khz={rate}", "tsc=reliable",
+        # With five levels, KASAN makes a false report if an interrupt comes in identify_cpu().
+        "no5lvl",
+        # Marks caches for failslab's filter: all but mmap's, since a process needs its heap.
+        "slub_debug=A;-,vm_area_struct,vma_lock,anon_vma*,maple_node",
+    )
 
 
 def _has_kvm() -> bool:
@@ -96,7 +107,7 @@ class Machines:
         control, far_control = socket.socketpair()
         command_line = (*_KERNEL_ARGUMENTS, f"lab_guest={guest}",
                         f"lab_address={network.address(guest)}/24",
-                        *(_DEBUG_ARGUMENTS if build.is_debug(self._options.kernel) else ()))
+                        *(_debug_arguments() if build.is_debug(self._options.kernel) else ()))
         self._spawn(guest, [
             "-accel", "kvm" if _has_kvm() else "tcg", "-cpu", "max",
             "-smp", str(self._options.cpus), "-m", _MEMORY, "-no-reboot",

@@ -281,8 +281,6 @@ bool load_round(struct load *load, const struct fault *fault, char victim,
 	come_to_rest(load, least);
 	for_each_side(side, load) audit_side(
 		load, side, fault, mourners_on(fault, side->guest == victim));
-	if (fault && fault->erratic)
-		load->audit.flaws[FLAW_GAP] = before.flaws[FLAW_GAP];
 
 	for (int flaw = 0; flaw < FLAWS; flaw++) {
 		uint32_t found = load->audit.flaws[flaw] - before.flaws[flaw];

@@ -381,6 +381,8 @@ void failslab_set(uint32_t interval, uint32_t times)
 {
 	if (!write_number(FAILSLAB "probability", 0))
 		die("no failslab: this needs qemu/lab --kernel debug");
+	/* The lab marks the caches when it boots the kernel. */
+	require(write_number(FAILSLAB "cache-filter", 1));
 	require(write_number(FAILSLAB "verbose", 0));
 	require(write_number(FAILSLAB "task-filter", 1));
 	require(write_number(FAILSLAB "ignore-gfp-wait", 0));
