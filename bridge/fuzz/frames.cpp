@@ -27,7 +27,7 @@ enum Step : uint8_t {
     kHold = 0x80,  // added: the machine does not run afterwards
 };
 
-constexpr std::array kRefusals = {0, -ESRCH, -ENOSPC, -EPERM, -EHOSTDOWN, -EDEADLK, -ENOMEM};
+constexpr std::array kRefusals = {0, -ESRCH, -ENOSPC, -EPERM, -EHOSTDOWN, -EDEADLK, -EINVAL};
 
 // The Forwarder needs real descriptors, so only the parsers of its file messages are reached.
 Result<void> read_file_message(const wire::Frame& frame, Bytes body) {

@@ -23,6 +23,7 @@ std::string origin_of(const std::string& remote) {
     const auto address = Address::parse(remote);
     return address ? address->origin() : remote;
 }
+
 // Each link logs, and starts with fresh limits on its own messages.
 constexpr unsigned kLinksAtOnce = 50;
 
