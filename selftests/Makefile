@@ -44,7 +44,7 @@ $(SOURCES:%.c=$(O)/bin/%): $(O)/bin/%: $(O)/obj/%.o $(LIB)
 	$(CC) -pthread $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS)
 
 # The cases start these again and again, and static programs start several times faster.
-$(addprefix $(O)/bin/,bridge-status descriptor-server puppet-server): LDFLAGS += -static
+$(addprefix $(O)/bin/,descriptor-server puppet-server): LDFLAGS += -static
 
 $(O)/obj32/%.o: %.c Makefile
 	@mkdir -p $(@D)

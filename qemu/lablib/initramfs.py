@@ -25,7 +25,8 @@ def _files(line: str, androids: list[str], folders: list[Path]) -> Iterator[tupl
     yield from _tree(build.TOP / "qemu/rootfs", "")
     yield "/bin/busybox", _BUSYBOX
     yield "/usr/sbin/lab-agent", build.AGENT / "lab-agent"
-    yield "/usr/bin/on", build.AGENT / "on"
+    for name in ("on", "bridge-status"):
+        yield f"/usr/bin/{name}", build.AGENT / name
     for version in androids:
         yield from _tree(build.android_tools(version), f"/opt/android/{version}")
     yield "/usr/sbin/netbinderd", build.daemon(line)

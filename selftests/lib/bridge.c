@@ -96,7 +96,7 @@ struct link_status link_status(char guest, char peer)
 
 bool link_is_up(char guest, char peer)
 {
-	char *json = guest_output(guest, "netbinder status --json 2>&1 || :");
+	char *json = guest_output(guest, "bridge-status 2>&1 || :");
 	const char *entry = find_peer(json, peer);
 	bool up = entry && is_up(entry);
 
@@ -205,7 +205,7 @@ static void bridge_restore(char guest)
 {
 	if (!guest_try(guest,
 		       "mv " SAVED_CONFIG " " BRIDGE_CONFIG " 2>/dev/null || "
-		       "! netbinder status >/dev/null 2>&1"))
+		       "! bridge-status >/dev/null 2>&1"))
 		bridge_restart(guest);
 }
 
