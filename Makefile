@@ -165,14 +165,16 @@ $(B)/kmod/%/.built: $(call kernel,%)/release $(call files,kmod uapi)
 
 $(B)/kmod/debug/.built: $(call kernel,6.12)/release
 $(B)/kmod/debug-6.1/.built: $(call kernel,6.1)/release
-$(DEBUG_KERNELS:%=$(B)/kmod/%/.built): $(call files,kmod uapi qemu/debug.config)
+$(DEBUG_KERNELS:%=$(B)/kmod/%/.built): $(call files,kmod uapi qemu/debug.config scripts/build-debug-kernel)
 	$(Q)scripts/build-debug-kernel $(call line_of,$(notdir $(@D))) $(@D)
 	$(Q)touch $@
 
+# Linked so that it starts soon, which on a debug kernel takes seconds.
 $(B)/bridge-sanitized/.built: $(call files,bridge protocol uapi) | deps
 	$(call step,MAKE,bridge with ASan and UBSan)
 	$(Q)$(MAKE) -C bridge O=$(@D) $(@D)/netbinderd \
-		CXXFLAGS='-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all'
+		CXXFLAGS='-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all' \
+		LDFLAGS='-no-pie -static-libasan -static-libubsan -static-libstdc++ -static-libgcc'
 	$(Q)touch $@
 
 $(B)/bridge/.built: $(call files,bridge protocol uapi) | deps
