@@ -174,7 +174,7 @@ $(B)/bridge-sanitized/.built: $(call files,bridge protocol uapi) | deps
 	$(call step,MAKE,bridge with ASan and UBSan)
 	$(Q)$(MAKE) -C bridge O=$(@D) $(@D)/netbinderd \
 		CXXFLAGS='-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all' \
-		LDFLAGS='-no-pie -static-libasan -static-libubsan -static-libstdc++ -static-libgcc'
+		LDFLAGS='-no-pie -static-libasan -static-libubsan'
 	$(Q)touch $@
 
 $(B)/bridge/.built: $(call files,bridge protocol uapi) | deps

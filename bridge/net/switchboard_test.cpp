@@ -176,8 +176,8 @@ protected:
         UniqueFd fd;
     };
 
-    SlowPeer slow_peer(int host = 1) {
-        SlowPeer peer{*SecureChannel::initiator(a_.options.key, b_.options.key.public_key, {}),
+    SlowPeer slow_peer(int host = 1, const LinkToken& token = {}) {
+        SlowPeer peer{*SecureChannel::initiator(a_.options.key, b_.options.key.public_key, token),
                       std::vector<uint8_t>(kMaxRecordSize), connect_to_b(host)};
         peer.first.resize(peer.channel.write_handshake(peer.first));
         return peer;
@@ -324,6 +324,24 @@ TEST_P(SwitchboardTest, AnAnsweredPeerOutlastsAFloodFromItsOwnAddress) {
     greet(peer);
     flood(1);
     finish(peer);
+}
+
+TEST_P(SwitchboardTest, APeerThatKeepsLinkingIsTurnedAway) {
+    start(b_);
+    for (uint8_t attempt = 1; b_.links + 1 >= attempt; ++attempt) {
+        ASSERT_LT(attempt, 255);
+        SlowPeer peer = slow_peer(1, {attempt});
+        greet(peer);
+        std::vector<uint8_t> record(kMaxRecordSize);
+        put(peer.fd, Bytes(record).first(peer.channel.seal(record, 0)));
+        ASSERT_TRUE(run_until([&] {
+            return b_.links == attempt ||
+                   occurrences(b_.board->last_error("other"), "too often") > 0;
+        }));
+        peer.fd.reset();
+        ASSERT_TRUE(run_until([&] { return !b_.user.connection; }));
+    }
+    EXPECT_GE(b_.links, 50);
 }
 
 TEST_P(SwitchboardTest, ReplaysPushOutNeitherAPeerNorTheKeyPool) {
