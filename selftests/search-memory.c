@@ -63,6 +63,9 @@ int main(int argc, char **argv)
 		uint64_t start = strtoull(line, &rest, 16);
 		uint64_t end = strtoull(rest + 1, &rest, 16);
 
+		/* Only a sanitizer's shadow is this large. */
+		if (end - start > 1024 * MIB)
+			continue;
 		if (rest[2] == 'w' || strstr(rest, "/dev/"))
 			found += search(pagemap, memory, start / PAGE,
 					end / PAGE, argv[2]);

@@ -216,7 +216,7 @@ int main(int argc, char **argv)
 	result(load.calls >= options.calls, "all calls are made", 0);
 	result(clean, "the ledger has no flaw", 0);
 	result(returned, "the counts are back after each fault", 0);
-	for (int side = 0; side < SIDES; side++)
+	for (int side = 0; side < SIDES && warm[side].bridge; side++)
 		check_memory(&load.sides[side], warm[side]);
 	result(load_finish(&load), "the counts are back after the load", 0);
 	printf("1..%d\n", results);

@@ -154,7 +154,9 @@ struct memory machine_memory(void)
 	char *text = read_from(path_of("/proc/%d/smaps", memory.bridge), 0);
 	bool is_binder = false;
 
-	memory.sanitized = strstr(text, "libasan");
+	/* In pages. Only a sanitizer maps a terabyte. */
+	memory.sanitized =
+		read_number(path_of("/proc/%d/statm", memory.bridge)) >> 28;
 	for (char *rest = text, *line; (line = strsep(&rest, "\n"));) {
 		if (strstr(line, " /dev/binder")) {
 			is_binder = true;
