@@ -328,9 +328,9 @@ TEST_P(SwitchboardTest, AnAnsweredPeerOutlastsAFloodFromItsOwnAddress) {
 
 TEST_P(SwitchboardTest, APeerThatKeepsLinkingIsTurnedAway) {
     start(b_);
-    for (uint8_t attempt = 1; b_.links + 1 >= attempt; ++attempt) {
+    for (int attempt = 1; b_.links + 1 >= attempt; ++attempt) {
         ASSERT_LT(attempt, 255);
-        SlowPeer peer = slow_peer(1, {attempt});
+        SlowPeer peer = slow_peer(1, {static_cast<uint8_t>(attempt)});
         greet(peer);
         std::vector<uint8_t> record(kMaxRecordSize);
         put(peer.fd, Bytes(record).first(peer.channel.seal(record, 0)));
