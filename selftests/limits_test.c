@@ -59,7 +59,7 @@ TEST_F(limits, objects_in_replies)
 {
 	uint32_t puppet = start_with(self, "max-objects", "40");
 	long room = MAX_OBJECTS - link_status('b', 'a').exports;
-	uint32_t handles[MAX_OBJECTS + 1];
+	uint32_t handles[MAX_OBJECTS + 1] = { 0 };
 
 	ASSERT_EQ(CALL_OK, objects_fetch(puppet, room, handles));
 	EXPECT_EQ(CALL_FAILED, objects_fetch(puppet, 1, handles));
@@ -124,15 +124,23 @@ TEST_F(limits, frame_size)
 	EXPECT_TRUE(puppet_echoes(puppet, OP_ECHO, 256 * KIB, 1));
 }
 
+/* A burst that the bridge has not yet read may go past the limit. */
+static enum outcome send_when_seen(struct flood *flood)
+{
+	link_status('a', 'b');
+	return flood_send(flood);
+}
+
 TEST_F(limits, queued_bytes)
 {
 	struct flood flood = { start_with(self, "max-queued-bytes", "64K"), 0 };
 
-	/* Slowly, so that the bridge has seen each call before the next. */
+	/* Until the server is full, a refusal lasts only until credit comes. */
 	server_signal(self->server, SIGSTOP);
-	while (flood_send(&flood) == CALL_OK)
-		link_status('a', 'b');
-	EXPECT_GE(flood.accepted, FLOOD_CALLS);
+	while (flood.accepted < FLOOD_CALLS)
+		ASSERT_EVENTUALLY(send_when_seen(&flood) == CALL_OK);
+	while (send_when_seen(&flood) == CALL_OK)
+		;
 	EXPECT_LE(flood.accepted, FLOOD_CALLS + 64 * KIB / FLOOD_CALL_SIZE);
 	EXPECT_TRUE(log_has(self->near, "the peer.s max-queued-bytes"));
 

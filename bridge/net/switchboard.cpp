@@ -25,7 +25,7 @@ std::string origin_of(const std::string& remote) {
 }
 
 // Each link logs, and starts with fresh limits on its own messages.
-constexpr unsigned kLinksAtOnce = 50;
+constexpr unsigned kLinksAtOnce = 128;
 
 }  // namespace
 

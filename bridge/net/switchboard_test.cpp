@@ -341,7 +341,7 @@ TEST_P(SwitchboardTest, APeerThatKeepsLinkingIsTurnedAway) {
         peer.fd.reset();
         ASSERT_TRUE(run_until([&] { return !b_.user.connection; }));
     }
-    EXPECT_GE(b_.links, 50);
+    EXPECT_GE(b_.links, 128);
 }
 
 TEST_P(SwitchboardTest, ReplaysPushOutNeitherAPeerNorTheKeyPool) {
