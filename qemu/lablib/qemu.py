@@ -4,7 +4,7 @@
 import contextlib
 import fcntl
 import os
-import platform
+import re
 import socket
 import subprocess
 from pathlib import Path
@@ -42,8 +42,13 @@ def _debug_arguments() -> tuple[str, ...]:
     )
 
 
+def can_virtualise(cpuinfo: str) -> bool:
+    """PVM gives a /dev/kvm on processors that cannot, and Debian's kernels do not boot on it."""
+    return re.search(r"^flags\b.*\b(vmx|svm)\b", cpuinfo, re.MULTILINE) is not None
+
+
 def _has_kvm() -> bool:
-    if platform.machine() != "x86_64":
+    if not can_virtualise(Path("/proc/cpuinfo").read_text()):
         return False
     try:
         with open("/dev/kvm", "r+b", buffering=0) as kvm:
