@@ -35,6 +35,7 @@ fuzz_args = -C bridge/fuzz O=$(B)/fuzz
 aosp_args = ANDROID=$(1) AOSP=$(NETBINDER_CACHE)/aosp/$(1) AOSP_OUT=$(B)/aosp/$(1)
 programs_args = -f qemu/aosp/programs.mk $(call aosp_args,$(3)) SRC=$(abspath $(1)) O=$(2)
 demo_args = $(call programs_args,qemu/demo,$(B)/demo,11) CXXFLAGS=-Werror
+bench_args = $(call programs_args,qemu/bench,$(B)/bench,11) CXXFLAGS=-Werror
 manager_args = $(call programs_args,selftests/manager,$(B)/selftests/manager/$(1),$(1)) \
 	AIDL=bridge/manager/aidl CXXFLAGS='-Werror -O0'
 
@@ -51,6 +52,11 @@ demo: ## Boot two guests and show libbinder programs calling across them
 	$(Q)$(MAKE) lab demo-programs KERNELS=$(lastword $(KERNELS))
 	$(call step,BOOT,guests a and b)
 	$(Q)qemu/lab --kernel $(lastword $(KERNELS)) --add $(B)/demo/bin --run a 'demo-tour b'
+
+bench: ## Measure in the lab; the table, JSON and plots go to build/bench. PARTS=NAME narrows it
+	$(Q)$(MAKE) lab bench-programs KERNELS=$(lastword $(KERNELS))
+	$(Q)qemu/bench/in-lab $(lastword $(KERNELS)) $(B)/bench/bin $(PARTS) >$(B)/bench/samples.txt
+	$(Q)qemu/bench/report $(B)/bench/samples.txt $(B)/bench
 
 ##@ Testing
 
@@ -104,6 +110,7 @@ lint-clang-tidy: $(B)/aosp/11/.built $(NETBINDER_CACHE)/aosp/10/fetched $(call k
 	$(Q)$(MAKE) -C qemu/aosp $(call aosp_args,10) tidy
 	$(Q)$(MAKE) -C qemu/aosp $(call aosp_args,11) tidy
 	$(Q)$(MAKE) $(demo_args) tidy
+	$(Q)$(MAKE) $(bench_args) tidy
 	$(Q)$(MAKE) $(call manager_args,11) tidy
 
 $(addprefix lint-,spdx clang-format shellcheck flake8 mypy): deps
@@ -114,7 +121,7 @@ unit-tests: bridge ## Build and run the bridge's unit tests alone
 
 ##@ Building
 
-all: lab selftests aosp-tests demo-programs ## Build everything
+all: lab selftests aosp-tests demo-programs bench-programs ## Build everything
 
 deps: ## Install the Debian packages that are missing (scripts/packages.txt)
 	$(Q)scripts/install-deps
@@ -139,6 +146,10 @@ programs: aosp ## Build the libbinder and AIDL programs of SRC=DIR in build/prog
 demo-programs: $(B)/aosp/11/.built ## Build the demo's programs in build/demo/bin
 	$(Q)$(MAKE) $(demo_args)
 	$(Q)cp qemu/demo/demo-tour $(B)/demo/bin/
+
+bench-programs: $(B)/aosp/11/.built ## Build the benchmark's programs in build/bench/bin
+	$(Q)$(MAKE) $(bench_args)
+	$(Q)cp qemu/bench/bench-all $(B)/bench/bin/
 
 lab: kernels aosp $(B)/agent/.built modules bridge $(if $(filter debug%,$(KERNELS)),$(B)/bridge-sanitized/.built) ## Build all that qemu/lab puts in a guest
 	@:

@@ -31,6 +31,7 @@ class Options:
     androids: list[str]  # all that the guests are given
     cpus: int
     bare: bool
+    icount: bool
     timeout: float
     folders: list[Path]
     commands: list[Command]
@@ -61,6 +62,8 @@ def _parser() -> argparse.ArgumentParser:
                         help="CPUs in each guest (default: %(default)s)")
     parser.add_argument("--bare", action="store_true",
                         help="load no binder module and start no servicemanager or bridge")
+    parser.add_argument("--icount", action="store_true",
+                        help="make the guests' clocks count instructions, as one nanosecond each")
     parser.add_argument("--timeout", type=float, default=600, metavar="S",
                         help="the time limit in seconds, from boot (default: %(default)s)")
     parser.add_argument("--add", type=Path, action="append", default=[], metavar="DIR",
@@ -104,4 +107,4 @@ def parse() -> Options:
         if len(os.fsencode(command.text)) > COMMAND_MAX:
             parser.error(f"a command is over {COMMAND_MAX} bytes: put it in a script and use --add")
     return Options(args.kernel, guests, android_of, sorted(androids), args.cpus, args.bare,
-                   args.timeout, args.add, args.commands)
+                   args.icount, args.timeout, args.add, args.commands)

@@ -114,7 +114,8 @@ class Machines:
                         f"lab_address={network.address(guest)}/24",
                         *(_debug_arguments() if build.is_debug(self._options.kernel) else ()))
         self._spawn(guest, [
-            "-accel", "kvm" if _has_kvm() else "tcg", "-cpu", "max",
+            "-accel", "kvm" if _has_kvm() and not self._options.icount else "tcg", "-cpu", "max",
+            *(("-icount", "shift=0") if self._options.icount else ()),
             "-smp", str(self._options.cpus), "-m", _MEMORY, "-no-reboot",
             "-kernel", str(build.kernel_dir(self._options.kernel) / "vmlinuz"),
             "-initrd", f"/proc/self/fd/{self._initramfs.fileno()}",

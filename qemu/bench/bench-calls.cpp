@@ -1,0 +1,193 @@
+// SPDX-License-Identifier: Apache-2.0
+// bench-calls PART HOST: times calls, and their baselines in the same rounds.
+
+#include <android-base/file.h>
+#include <fcntl.h>
+#include <netdb.h>
+
+#include "client.h"
+
+namespace bench {
+namespace {
+
+using android::base::ReadFully;
+using android::base::WriteFully;
+
+constexpr int rounds = 15;
+constexpr int long_rounds = 7;
+constexpr size_t kib = 1024;
+
+unique_fd connect_to(const char* host) {
+    addrinfo wanted{};
+    wanted.ai_family = AF_INET;
+    addrinfo* address = nullptr;
+    if (const int error = getaddrinfo(host, std::to_string(tcp_port).c_str(), &wanted, &address))
+        errx(1, "%s: %s", host, gai_strerror(error));
+    unique_fd fd(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
+    if (connect(fd, address->ai_addr, address->ai_addrlen) < 0)
+        err(1, "cannot connect to %s", host);
+    freeaddrinfo(address);
+    enable(fd, IPPROTO_TCP, TCP_NODELAY);
+    return fd;
+}
+
+Values time_requests(int fd, size_t size, size_t count) {
+    std::vector<uint32_t> request(std::max<size_t>(size / 4, 1));
+    request[0] = request.size() * 4;
+    return time_each(count, [&] {
+        uint32_t answer = 0;
+        if (!WriteFully(fd, request.data(), request[0]) || !ReadFully(fd, &answer, 4))
+            err(1, "a TCP request failed");
+    });
+}
+
+void fill(Parcel& data, size_t size) {
+    const std::vector<char> bytes(size);
+    data.write(bytes.data(), size);
+}
+
+Values time_calls(const Binder& service, size_t size, size_t count) {
+    Parcel data;
+    fill(data, size);
+    return time_each(count, [&] { call(service, ignore, data); });
+}
+
+Values time_pings(const Binder& service, const Binder& self, size_t count) {
+    return time_each(count, [&] {
+        Parcel data;
+        data.writeStrongBinder(self);
+        data.writeInt32(10);
+        call(service, ping, data);
+    });
+}
+
+void latency(const char* host) {
+    const Binder local = find_service("bench.local");
+    const Binder remote = find_service("bench.remote");
+    const Binder self = new Player;
+    const unique_fd tcp = connect_to(host);
+    for (int round = 0; round < rounds; round++) {
+        report("nested/local", time_pings(local, self, 16));
+        report("nested/remote", time_pings(remote, self, 16));
+        for (const size_t size : {size_t{0}, kib, 4 * kib, 16 * kib, 64 * kib, 256 * kib}) {
+            const size_t count = size == 0 ? 128 : size <= 64 * kib ? 32 : 8;
+            const std::string suffix = "/" + std::to_string(size);
+            report("latency/local" + suffix, time_calls(local, size, count));
+            report("latency/remote" + suffix, time_calls(remote, size, count));
+            report("latency/tcp" + suffix, time_requests(tcp, size, count));
+        }
+    }
+}
+
+double calls_a_second(const Binder& service, size_t callers) {
+    const Crowd crowd(callers, [&] { call(service, ignore); });
+    crowd.wait_for(callers * 4);
+    double calls = 0;
+    const double seconds = seconds_for([&] {
+        calls -= crowd.done();
+        std::this_thread::sleep_for(std::chrono::milliseconds(200));
+        calls += crowd.done();
+    });
+    return calls / seconds;
+}
+
+// Until the service has run the last one.
+double oneway_calls_a_second(const Binder& service) {
+    constexpr int32_t count = 4000;
+    return count / seconds_for([&] {
+               for (int32_t i = 0; i < count; i++)
+                   if (service->transact(tally, Parcel(), nullptr, IBinder::FLAG_ONEWAY) != 0)
+                       errx(1, "a oneway call failed");
+               call(service, await_tally, count);
+           });
+}
+
+void callers() {
+    const Binder local = find_service("bench.local");
+    const Binder remote = find_service("bench.remote");
+    for (int round = 0; round < long_rounds; round++) {
+        for (size_t count = 1; count <= max_callers; count *= 2) {
+            report("callers/local/" + std::to_string(count), {calls_a_second(local, count)});
+            report("callers/remote/" + std::to_string(count), {calls_a_second(remote, count)});
+        }
+    }
+}
+
+void oneway() {
+    const Binder local = find_service("bench.local");
+    const Binder remote = find_service("bench.remote");
+    for (int round = 0; round < long_rounds; round++) {
+        report("oneway/local", {oneway_calls_a_second(local)});
+        report("oneway/remote", {oneway_calls_a_second(remote)});
+    }
+}
+
+// One thread makes large calls, and another writes into a pipe that the service reads.
+void time_beside_bulk(const Binder& service) {
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC) < 0)
+        err(1, "pipe");
+    unique_fd input(ends[1]);
+    std::thread reader([&] {
+        Parcel data;
+        data.writeFileDescriptor(ends[0], true);
+        call(service, read_to_end, data);
+    });
+    {
+        // A service frees a parcel after its reply, and two of these do not fit in its mapping.
+        Parcel large;
+        fill(large, max_request);
+        const Crowd calls(1, [&] {
+            Parcel reply;
+            while (service->transact(ignore, large, &reply) == android::FAILED_TRANSACTION)
+                warnx("a large call did not fit");
+        });
+        const std::vector<char> block(64 * kib);
+        const Crowd writes(1, [&] {
+            if (!WriteFully(input, block.data(), block.size()))
+                err(1, "cannot write to the pipe");
+        });
+        calls.wait_for(1);
+        writes.wait_for(8);
+
+        double bytes = 0;
+        const auto sent = [&] { return calls.done() * max_request + writes.done() * 64 * kib; };
+        const double seconds = seconds_for([&] {
+            bytes -= sent();
+            report("beside/bulk", time_empty_calls(service, 64));
+            bytes += sent();
+        });
+        report("beside/rate", {bytes / seconds / (kib * kib)});
+    }
+    input.reset();
+    reader.join();
+}
+
+void beside() {
+    const Binder remote = find_service("bench.remote");
+    for (int round = 0; round < long_rounds; round++) {
+        report("beside/nothing", time_empty_calls(remote, 128));
+        time_beside_bulk(remote);
+    }
+}
+
+// For a guest whose clock counts instructions.
+void driver(const std::string& name) {
+    const Binder local = find_service("bench.local");
+    for (int round = 0; round < long_rounds; round++)
+        report("driver/" + name, time_empty_calls(local, 256));
+}
+
+}  // namespace
+}  // namespace bench
+
+int main(int argc, char** argv) {
+    using namespace bench;
+    if (argc != 3)
+        errx(2, "usage: bench-calls latency|callers|oneway|beside HOST | bench-calls driver NAME");
+    return run_part(argv[1], {{"latency", [&] { latency(argv[2]); }},
+                              {"callers", callers},
+                              {"oneway", oneway},
+                              {"beside", beside},
+                              {"driver", [&] { driver(argv[2]); }}});
+}

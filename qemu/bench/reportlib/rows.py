@@ -1,0 +1,116 @@
+# SPDX-License-Identifier: Apache-2.0
+"""The targets, and the figures that have none. A row whose samples are absent is left out."""
+
+import statistics
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import truediv
+
+from .samples import Samples, Summary
+
+
+@dataclass(frozen=True)
+class Row:
+    measure: str
+    value: float  # the median of the rounds
+    lowest: float
+    highest: float
+    at_least: bool  # or at most
+    must: float
+    aim: float
+    meets: str  # "aim", "must" or "neither"
+
+
+@dataclass(frozen=True)
+class _Target:
+    measure: str
+    series: tuple[str, ...]
+    formula: Callable[..., float]  # takes one round's median of each series
+    must: float
+    aim: float
+    at_least: bool = False
+    digits: int = 2
+
+
+def _both_bridges(name: str) -> tuple[str, str]:
+    return f"{name}/near", f"{name}/far"
+
+
+_TARGETS = (
+    _Target("empty call / (TCP round trip + 2 local calls)",
+            ("latency/remote/0", "latency/tcp/0", "latency/local/0"),
+            lambda remote, tcp, local: remote / (tcp + 2 * local), 1.5, 1),
+    _Target("64 KiB call / the same bytes over plain TCP",
+            ("latency/remote/65536", "latency/tcp/65536"), truediv, 2.9, 2),
+    _Target("`remote.ping(local, 10)` / empty call",
+            ("nested/remote", "latency/remote/0"), truediv, 13, 11),
+    _Target("calls a second with 16 callers / with one",
+            ("callers/remote/16", "callers/remote/1"), truediv, 2, 4, at_least=True),
+    _Target("oneway calls a second, remote / local",
+            ("oneway/remote", "oneway/local"), truediv, 0.5, 1, at_least=True),
+    _Target("empty call beside 512 KiB calls and a busy pipe / alone",
+            ("beside/bulk", "beside/nothing"), truediv, 8, 3),
+    _Target("system calls in a bridge per call, one caller", _both_bridges("syscalls/1"), max, 2, 2),
+    _Target("the same with 16 callers", _both_bridges("syscalls/16"), max, 1, 0.5),
+    _Target("heap allocations in a bridge per empty call", _both_bridges("allocations"), max, 0, 0,
+            digits=6),
+    _Target("local call on the patched driver / on the stock one",
+            ("driver/patched", "driver/stock"), truediv, 1.02, 1, digits=3),
+    _Target("idle bridge: resident MiB", _both_bridges("idle/resident"), max, 10, 5),
+    _Target("idle bridge: wake-ups a second", ("idle/wakeups",), float, 5, 1),
+    _Target("empty call with 100,000 live objects / with 10",
+            ("objects/call/100000", "objects/call/10"), truediv, 1.2, 1.05),
+    _Target("time to pass and release 100,000 objects / 10,000",
+            ("objects/time/100000", "objects/time/10000"), truediv, 12, 10),
+    _Target("memory for 100,000 objects / for 10,000",
+            ("objects/memory/100000", "objects/memory/10000"), truediv, 12, 10),
+)
+
+_FIGURES = {
+    "latency/local/0": "empty call, local (µs)",
+    "latency/tcp/0": "TCP round trip (µs)",
+    "latency/remote/0": "empty call, remote (µs)",
+    "latency/local/65536": "64 KiB call, local (µs)",
+    "latency/tcp/65536": "64 KiB over TCP (µs)",
+    "latency/remote/65536": "64 KiB call, remote (µs)",
+    "nested/remote": "`remote.ping(local, 10)` (µs)",
+    "beside/bulk": "empty call beside bulk (µs)",
+    "beside/rate": "that bulk (MiB/s)",
+    "callers/remote/16": "calls a second, 16 callers",
+    "oneway/remote": "oneway calls a second",
+    "objects/time/100000": "pass and release 100,000 objects (s)",
+    "objects/memory/100000": "their memory, in both kernels and bridges (MiB)",
+    "start": "from the bridge's start to the first call (ms)",
+    "pipe/local": "pipe, local (MiB/s)",
+    "pipe/remote": "pipe, forwarded (MiB/s)",
+    "file/local": "file, local (MiB/s)",
+    "file/remote": "file, forwarded (MiB/s)",
+    "records/local/200": "record's delay at 200/s, local (µs)",
+    "records/remote/200": "record's delay at 200/s, forwarded (µs)",
+    "records/local/1000": "record's delay at 1,000/s, local (µs)",
+    "records/remote/1000": "record's delay at 1,000/s, forwarded (µs)",
+}
+
+
+def _row(target: _Target, samples: Samples) -> Row:
+    rounds = [round(target.formula(*medians), target.digits)
+              for medians in zip(*map(samples.medians, target.series), strict=True)]
+    value = statistics.median(rounds)
+
+    def reaches(bound: float) -> bool:
+        return value >= bound if target.at_least else value <= bound
+
+    return Row(target.measure, value, min(rounds), max(rounds), target.at_least, target.must,
+               target.aim,
+               "aim" if reaches(target.aim) else "must" if reaches(target.must) else "neither")
+
+
+def targets(samples: Samples) -> list[Row]:
+    for name in samples.names("control/"):
+        if samples.summary(name).median == 0:
+            raise ValueError(f"{name}: the probes on malloc see nothing; is the bridge static?")
+    return [_row(target, samples) for target in _TARGETS if samples.has(*target.series)]
+
+
+def figures(samples: Samples) -> dict[str, Summary]:
+    return {title: samples.summary(name) for name, title in _FIGURES.items() if samples.has(name)}

@@ -1,0 +1,39 @@
+# SPDX-License-Identifier: Apache-2.0
+"""The report as text, which is also Markdown."""
+
+from tabulate import tabulate
+
+from .rows import Row
+from .samples import Summary
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.4g}"
+
+
+def _spread(lowest: float, highest: float) -> str:
+    return "" if lowest == highest else f"{_number(lowest)} to {_number(highest)}"
+
+
+def _target(row: Row) -> list[str]:
+    sign = "≥" if row.at_least else "≤"
+    return [row.measure, _number(row.value), _spread(row.lowest, row.highest),
+            f"{sign} {row.must:g}", f"{sign} {row.aim:g}", row.meets]
+
+
+def _figure(title: str, figure: Summary) -> list[str]:
+    tail = [_number(round(figure.p99)), _number(round(figure.deviation))]
+    return [title, _number(round(figure.median, 1)),
+            _spread(round(figure.lowest, 1), round(figure.highest, 1)),
+            *(tail if figure.values > figure.rounds else ["", ""])]
+
+
+def render(machine: dict[str, str], targets: list[Row], figures: dict[str, Summary]) -> str:
+    tables = (
+        (["measure", "median", "rounds", "must", "aim", "meets"], list(map(_target, targets))),
+        (["figure", "median", "rounds", "99th", "deviation"],
+         [_figure(*item) for item in figures.items()]),
+    )
+    return "\n\n".join([", ".join(f"{key}: {text}" for key, text in machine.items()),
+                        *(tabulate(rows, head, tablefmt="github", disable_numparse=True)
+                          for head, rows in tables if rows)])
