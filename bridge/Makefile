@@ -6,7 +6,7 @@
 
 O ?= $(abspath ../build/bridge)
 CFLAGS ?= -O2 -g
-CXXFLAGS ?= -O2 -g
+CXXFLAGS ?= -O2 -g -fno-plt
 # Added for the tests' own files, where optimising takes longer than it saves.
 TEST_CXXFLAGS ?= -O0 -g1
 CLANG_TIDY ?= clang-tidy

@@ -121,8 +121,12 @@ size_t secrets_in_use() {
 
 // The array must lie on the real stack, just below the caller's frame.
 [[gnu::noinline, gnu::no_sanitize_address]] StackWiper::~StackWiper() {
-    uint8_t below[kStackDepth];
-    explicit_bzero(below, sizeof(below));
+    // It runs for every record, and memset() would choose an instruction that is slow to start.
+    volatile uint64_t below[kStackDepth / sizeof(uint64_t)];
+#pragma GCC unroll 8
+    for (volatile uint64_t& word : below) {
+        word = 0;
+    }
 }
 
 }  // namespace netbinder

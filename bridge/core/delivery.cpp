@@ -50,6 +50,10 @@ Delivery::~Delivery() {
     if (built_) {
         quota_.remove_held(size(), {fds_.size(), bulk_});
     }
+    unpin();
+}
+
+void Delivery::unpin() {
     for (const Pin& pin : pins_) {
         if (pin.home) {
             exports_.unpin(*pin.home, pin.strong);
@@ -57,8 +61,9 @@ Delivery::~Delivery() {
             imports_.unpin(pin.import, pin.strong);
         }
     }
+    pins_.clear();
     if (target_) {
-        exports_.unpin(*target_, true);
+        exports_.unpin(*std::exchange(target_, nullptr), true);
     }
 }
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include <linux/android/binder.h>
+
 #include <map>
 #include <optional>
 #include <vector>
@@ -32,6 +34,12 @@ public:
     Exports::Export& target() const { return *target_; }
 
     bool has_descriptors() const { return !fds_.empty(); }
+
+    // Whether it keeps something that must go as soon as the kernel has run the command.
+    bool is_urgent() const { return has_descriptors() || command.send.flags & TF_CLEAR_BUF; }
+
+    // Lets go of the objects early, once the command has been submitted for the last time.
+    void unpin();
 
     // The room that it takes in the receiving process.
     uint32_t size() const;

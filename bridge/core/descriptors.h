@@ -36,8 +36,8 @@ public:
     // Whether this much may wait in the bridge for processes that are full.
     virtual Result<void> check_waiting(const Load& /*load*/) const { return {}; }
 
-    // Comes before each call and reply goes to the outbox, which must by then hold what has been
-    // written to the forwarded descriptors.
+    // Comes before each call, reply, failure and death goes to the outbox, which must by then hold
+    // what has been written to the forwarded descriptors.
     virtual void flush() = 0;
 
 protected:

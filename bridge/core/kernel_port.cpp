@@ -41,56 +41,60 @@ Error command_error(const netbinder_command& command) {
 void KernelPort::fail(ContextId context, netbinder_failure failure, int error) {
     netbinder_command command = make_command(NETBINDER_OP_FAIL);
     command.fail = {raw(context), failure, error};
-    submit(command);
+    submit_quietly(command);
 }
 
 void KernelPort::free(uint64_t buffer) {
-    submit(buffer_command(NETBINDER_OP_FREE, buffer));
+    submit_quietly(buffer_command(NETBINDER_OP_FREE, buffer));
 }
 
 void KernelPort::accept(uint64_t buffer) {
-    submit(buffer_command(NETBINDER_OP_ACCEPT, buffer));
+    submit_quietly(buffer_command(NETBINDER_OP_ACCEPT, buffer));
 }
 
 void KernelPort::get_node(ImportId id, const netbinder_limits& limits, bool strong, uint64_t tag) {
     netbinder_command command = node_command(NETBINDER_OP_NODE_GET, id, strong);
     command.node.limits = limits;
     command.tag = tag;
-    submit(command);
+    if (tag != 0) {
+        submit(command);
+    } else {
+        submit_quietly(command);
+    }
 }
 
 void KernelPort::put_node(ImportId id, bool strong) {
-    submit(node_command(NETBINDER_OP_NODE_PUT, id, strong));
+    submit_quietly(node_command(NETBINDER_OP_NODE_PUT, id, strong));
 }
 
 void KernelPort::kill_node(ImportId id) {
-    submit(node_command(NETBINDER_OP_NODE_KILL, id, false));
+    submit_quietly(node_command(NETBINDER_OP_NODE_KILL, id, false));
 }
 
 void KernelPort::get_ref(Handle handle, bool strong) {
-    submit(ref_command(NETBINDER_OP_REF_GET, handle, strong));
+    submit_quietly(ref_command(NETBINDER_OP_REF_GET, handle, strong));
 }
 
 void KernelPort::put_ref(Handle handle, bool strong) {
-    submit(ref_command(NETBINDER_OP_REF_PUT, handle, strong));
+    submit_quietly(ref_command(NETBINDER_OP_REF_PUT, handle, strong));
 }
 
 void KernelPort::watch(Handle handle, uint64_t cookie) {
     netbinder_command command = ref_command(NETBINDER_OP_WATCH, handle, false);
     command.ref.cookie = cookie;
-    submit(command);
+    submit_quietly(command);
 }
 
 void KernelPort::credit(uint32_t owner, uint32_t bytes) {
     netbinder_command command = make_command(NETBINDER_OP_CREDIT);
     command.credit = {owner, bytes};
-    submit(command);
+    submit_quietly(command);
 }
 
 void KernelPort::screen(const netbinder_screen& screen) {
     netbinder_command command = make_command(NETBINDER_OP_SCREEN);
     command.screen = screen;
-    submit(command);
+    submit_quietly(command);
 }
 
 }  // namespace netbinder

@@ -25,6 +25,10 @@ public:
 
     virtual void submit(const netbinder_command& command) = 0;
 
+    // If the command succeeds, its result may wait until there is other work. The functions below
+    // submit in this way, unless they are given a tag.
+    virtual void submit_quietly(const netbinder_command& command) { submit(command); }
+
     // The link's binder mapping, where the parcels of events lie.
     virtual Bytes mapping() const = 0;
 

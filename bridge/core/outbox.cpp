@@ -24,6 +24,9 @@ void Outbox::push(const wire::Frame& frame, Order order, Body body) {
 
     loose_frames_ += !body.lender;
     ready_.push_back({std::move(head), std::move(body), order, ++serial_});
+    if (order.awaited && ready_.back().size() <= kPieceSize) {
+        last_awaited_ = serial_;
+    }
     listener_.on_output();
 }
 
@@ -111,12 +114,17 @@ size_t Outbox::write_piece(Queue& queue, MutableBytes out) {
     return sizeof(wire::PiecePrefix) + size;
 }
 
+// Their bytes for each piece of a large frame.
+size_t Outbox::share_of_whole_frames() const {
+    return ready_.front().serial <= last_awaited_ ? 8 * kPieceSize : kPieceSize;
+}
+
 size_t Outbox::fill(MutableBytes record) {
     assert(record.size() >= kMinRecordSize);
     size_t used = 0;
-    for (;;) {
-        // Small frames go first, but take no more than half of a busy link.
-        const bool whole = has_whole_frame() && (cut_.empty() || whole_bytes_ < kPieceSize);
+    while (used < kPieceSize) {
+        const bool whole =
+            has_whole_frame() && (cut_.empty() || whole_bytes_ < share_of_whole_frames());
         if (!whole && cut_.empty()) {
             return used;
         }
@@ -127,6 +135,7 @@ size_t Outbox::fill(MutableBytes record) {
         used += size;
         whole_bytes_ = whole && !cut_.empty() ? whole_bytes_ + size : 0;
     }
+    return used;
 }
 
 }  // namespace netbinder

@@ -25,6 +25,8 @@ public:
         bool leads_lane = false;
         // The frame overtakes nothing.
         bool last = false;
+        // A caller waits for it, so it and the whole frames before it get most of the link.
+        bool awaited = false;
     };
 
     // Told when the last byte of a frame is in a record.
@@ -69,7 +71,8 @@ public:
     void push(const wire::Frame& frame, Order order, Body body);
     void push(const wire::Frame& frame) { push(frame, {}, {}); }
 
-    // `record` has at least kMinRecordSize bytes. Returns 0 if there is nothing to send.
+    // `record` has at least kMinRecordSize bytes. Returns 0 if there is nothing to send. It adds
+    // nothing once it has kPieceSize bytes, so that the peer decrypts while we encrypt the next.
     size_t fill(MutableBytes record);
 
     // Frames that no lender accounts for. Most are answers, which a peer that does not read can
@@ -93,6 +96,7 @@ private:
 
     bool must_wait(const Message& message) const;
     bool has_whole_frame();
+    size_t share_of_whole_frames() const;
     void on_gate_gone();
     size_t write_piece(Queue& queue, MutableBytes out);
 
@@ -104,6 +108,7 @@ private:
     Queue waiting_;                       // behind a frame in one of those two
     std::bitset<wire::kSlots> slots_{1};  // slot 0 is for whole frames
     uint64_t serial_ = 0;
+    uint64_t last_awaited_ = 0;  // a serial
     size_t loose_frames_ = 0;
     size_t whole_bytes_ = 0;  // since the last piece of a large frame
 };

@@ -97,6 +97,7 @@ private:
     Result<void> receive_failure(const wire::Failure& failure);
     Result<void> receive_offer(const wire::Offer& offer);
     Result<void> receive_withdraw(std::string_view name);
+    void submit(Deliveries& one);
     Result<void> call_done(const netbinder_command& command);
     Result<void> reply_done(const netbinder_command& command);
     void oneway_done(const netbinder_command& command);

@@ -162,9 +162,20 @@ Result<void> Session::receive_call(const wire::Call& call, Buffer body) {
             command.flags |= NETBINDER_CMD_NEEDS_LOOPER;
         }
     }
-    kernel_.submit(command);
-    submitted_.splice(submitted_.end(), one);
+    submit(one);
     return {};
+}
+
+// The commands that drop its pins follow it in the ring, so a usual one needs nothing on success.
+void Session::submit(Deliveries& one) {
+    Delivery& delivery = one.front();
+    if (delivery.is_urgent() || host_.observer()) {
+        kernel_.submit(delivery.command);
+    } else {
+        kernel_.submit_quietly(delivery.command);
+    }
+    delivery.unpin();
+    submitted_.splice(submitted_.end(), one);
 }
 
 Result<void> Session::call_done(const netbinder_command& command) {
@@ -291,8 +302,7 @@ Result<void> Session::receive_reply(const wire::Reply& reply, Buffer body) {
     delivery.command.tag = reply.call;
     delivery.command.send.context = raw(*context);
     delivery.command.send.uid = host_.local_uid(reply.parcel->uid);
-    kernel_.submit(delivery.command);
-    submitted_.splice(submitted_.end(), one);
+    submit(one);
     return {};
 }
 

@@ -120,7 +120,7 @@ Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parce
     // As on one machine, a process is handed a oneway call before any call that was made later.
     const uint64_t lane = (uint64_t{device_} + 1) << 32 | delivery.owner;
     lend(packed->body, delivery);
-    send(call, {lane, oneway}, std::move(packed->body));
+    send(call, {.lane = lane, .leads_lane = oneway, .awaited = !oneway}, std::move(packed->body));
     ++calls_sent_;
     return {};
 }
@@ -166,7 +166,7 @@ Result<void> Session::send_reply(const netbinder_event& event, LocalParcel& parc
     reply.call = raw(*call);
     reply.parcel = packed->header;
     lend(packed->body, event.delivery);
-    send(reply, {}, std::move(packed->body));
+    send(reply, {.awaited = true}, std::move(packed->body));
     return {};
 }
 
@@ -176,6 +176,7 @@ Result<void> Session::send_failure(ContextId context, uint32_t failure, int erro
         return call.error();
     }
     tell_failure({false, *call}, failure, error);
+    descriptors_.flush();
     wire::Failure message = NETBINDER__WIRE__FAILURE__INIT;
     message.call = raw(*call);
     message.error = -error;
@@ -192,6 +193,7 @@ void Session::mourn(Exports::Export& entry) {
     if (std::exchange(entry.mourned, true)) {
         return;
     }
+    descriptors_.flush();
     wire::Death death = NETBINDER__WIRE__DEATH__INIT;
     death.id = raw(entry.id);
     send(death, {.last = true});

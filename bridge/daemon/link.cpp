@@ -66,6 +66,14 @@ void Link::add_to(PeerStatus& status) const {
     }
 }
 
+size_t Link::fill_record(MutableBytes plaintext) {
+    const size_t size = outbox_.fill(plaintext);
+    if (size > 0 && !outbox_.empty()) {
+        connection_->want_send();
+    }
+    return size;
+}
+
 void Link::on_record(Bytes plaintext) {
     if (const auto done = inbox_.read(plaintext); !done) {
         fail(done.error());
@@ -92,7 +100,13 @@ Result<void> Link::on_shared_device(uint32_t device) {
 Result<void> Link::on_device_frame(uint32_t device, const wire::Frame& frame, Buffer body) {
     if (frame.kind_case == NETBINDER__WIRE__FRAME__KIND_CALL ||
         frame.kind_case == NETBINDER__WIRE__FRAME__KIND_REPLY) {
-        forwarder_.flush();  // a reader may have made room for data that came before this frame
+        forwarder_.poll();  // a reader may have made room for data that came before this frame
+        const wire::Parcel* parcel = frame.kind_case == NETBINDER__WIRE__FRAME__KIND_CALL
+                                         ? frame.call->parcel
+                                         : frame.reply->parcel;
+        if (parcel && parcel->flags & TF_CLEAR_BUF) {
+            connection_->wipe_input();
+        }
     }
     return endpoints_[device]->session().on_frame(frame, std::move(body));
 }

@@ -29,7 +29,7 @@ public:
     void add_to(PeerStatus& status) const;
 
 private:
-    size_t fill_record(MutableBytes plaintext) override { return outbox_.fill(plaintext); }
+    size_t fill_record(MutableBytes plaintext) override;
     void on_record(Bytes plaintext) override;
     void on_closed(std::string_view cause) override;
     void on_output() override { connection_->want_send(); }

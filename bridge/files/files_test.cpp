@@ -36,6 +36,7 @@ public:
     Memory& memory() override { return *std::pmr::new_delete_resource(); }
     size_t unsent() const override { return backlog; }
     void close() override { closed = true; }
+    bool wants_input() override { return true; }
     void hold_parcel() override {}
     void let_parcel_go() override {}
     void warn(std::string_view) override {}

@@ -33,6 +33,9 @@ public:
     // The bytes that have been sent and are still in the outbox, with an allowance for headers.
     virtual size_t unsent() const = 0;
 
+    // Whether to read more input. If not, End::on_sent() comes when it is time to ask again.
+    virtual bool wants_input() = 0;
+
     // Destroys the other end when it hears of it, and this one before the loop next waits. No
     // message is sent or delivered afterwards.
     virtual void close() = 0;
@@ -79,7 +82,7 @@ public:
     // `message` is as the peer sent it, of any kind. An error ends the link.
     virtual Result<void> on_message(const wire::Forward& message, Buffer body) = 0;
 
-    // Port::unsent() has fallen.
+    // Port::unsent() has fallen, or Port::wants_input() may have changed.
     virtual void on_sent() {}
 
     // The bytes that the receiver stores, without credit, until the parcel arrives.

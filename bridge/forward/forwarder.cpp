@@ -15,6 +15,9 @@ namespace {
 // What Port::unsent() counts for a frame besides its body.
 constexpr size_t kHeaderAllowance = 64;
 
+// A call must wait for all that was written before it, so writers are held to the link's pace.
+constexpr size_t kReadAhead = kPagedDataSize;
+
 // The outbox's token for a frame: its id, its table and its size.
 constexpr unsigned kSizeBits = 23;
 constexpr uint64_t kSizeMask = (uint64_t{1} << kSizeBits) - 1;
@@ -33,6 +36,15 @@ public:
     Loop& loop() override { return owner_.loop_; }
     Memory& memory() override { return owner_.memory_; }
     size_t unsent() const override { return unsent_bytes; }
+    bool wants_input() override {
+        if (owner_.flushing_ || unsent_bytes < kReadAhead) {
+            return true;
+        }
+        if (!closed) {
+            owner_.held_back_.push_back(*this);
+        }
+        return false;
+    }
     void hold_parcel() override {
         if (!owner_.gate_) {
             owner_.gate_ = std::make_shared<Outbox::Gate>(owner_.outbox_);
@@ -161,6 +173,17 @@ Result<void> Forwarder::send(std::span<UniqueFd> fds, std::span<uint64_t> ids) {
         discard(fds);
     }
     return opened;
+}
+
+void Forwarder::flush() {
+    flushing_ = true;
+    poll();
+    while (!held_back_.empty()) {
+        Entry& entry = held_back_.front();
+        entry.unlink();
+        entry.end->on_sent();
+    }
+    flushing_ = false;
 }
 
 void Forwarder::discard(std::span<UniqueFd> fds) {

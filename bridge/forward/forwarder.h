@@ -28,7 +28,10 @@ public:
     Result<UniqueFd> receive(uint64_t id) override;
     uint64_t bulk(uint64_t id) const override;
     Result<void> check_waiting(const Load& load) const override;
-    void flush() override { watcher_.dispatch(); }
+    void flush() override;
+
+    // Sees to the descriptors that have become ready, without waiting for the loop to.
+    void poll() { watcher_.dispatch(); }
 
     // Takes an Open, a Forward or a Close. An error ends the link.
     Result<void> on_frame(const wire::Frame& frame, Buffer body);
@@ -63,11 +66,13 @@ private:
     std::string peer_;
     DescriptorPolicy policy_;
     log::RateLimiter log_;
+    bool flushing_ = false;
     bool told_of_snapshots_ = false;
     std::shared_ptr<Outbox::Gate> gate_;  // during send()
     std::weak_ptr<Outbox::Gate> last_gate_;
     Watcher watcher_;
-    List<Entry> waiting_;  // ours, for room for their bulk
+    List<Entry> waiting_;    // ours, for room for their bulk
+    List<Entry> held_back_;  // with input that has not been read
     List<Entry> closed_;
     Task reaper_;
     Table ours_;

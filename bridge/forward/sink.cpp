@@ -34,6 +34,12 @@ Result<void> Sink::add(const wire::Data& data, Bytes body) {
             records_.push_back(std::exchange(record_size_, 0));
         }
     }
+    // What the descriptor takes at once needs no copy. drain() meets any error again.
+    if (!records && writable_ && empty()) {
+        const size_t taken = std::max<ssize_t>(conduit_.write(body), 0);
+        owed_ += taken;
+        body = body.subspan(taken);
+    }
     bytes_.insert(bytes_.end(), body.begin(), body.end());
     return {};
 }

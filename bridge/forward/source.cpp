@@ -15,7 +15,8 @@ Result<void> Source::add_credit(uint32_t credit) {
 
 // The second bound is for a peer that gives credit for what it has not yet taken from the link.
 bool Source::pump() {
-    while (readable_ && !ended_ && used_ < kWindow && port_.unsent() < 2 * kWindow) {
+    while (readable_ && !ended_ && used_ < kWindow && port_.unsent() < 2 * kWindow &&
+           port_.wants_input()) {
         const ssize_t result = conduit_.has_records() ? send_record() : send_bytes();
         if (result == -EAGAIN && !last_input_) {
             readable_ = false;
@@ -32,11 +33,17 @@ bool Source::pump() {
 }
 
 ssize_t Source::send_bytes() {
-    uint8_t bytes[kPagedDataSize];
-    const ssize_t size = conduit_.read({bytes, std::min(sizeof(bytes), kWindow - used_)});
-    if (size > 0) {
-        used_ += size;
-        send({bytes, static_cast<size_t>(size)}, false);
+    Buffer buffer(port_.memory(), std::min(kPagedDataSize, kWindow - used_));
+    const ssize_t size = conduit_.read(buffer.bytes());
+    if (size <= 0) {
+        return size;
+    }
+    used_ += size;
+    if (static_cast<size_t>(size) == buffer.size()) {
+        wire::Data data = NETBINDER__WIRE__DATA__INIT;
+        send_message(port_, data, std::move(buffer));
+    } else {
+        send(buffer.bytes().first(size), false);
     }
     return size;
 }

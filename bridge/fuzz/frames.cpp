@@ -350,6 +350,7 @@ struct FilePort final : Port {
     Memory& memory() override { return *std::pmr::new_delete_resource(); }
     size_t unsent() const override { return 0; }
     void close() override {}
+    bool wants_input() override { return true; }
     void hold_parcel() override {}
     void let_parcel_go() override {}
     void warn(std::string_view) override {}

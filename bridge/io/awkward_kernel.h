@@ -75,6 +75,7 @@ private:
             Operation::State& state = due.front();
             loop_.queue_.push_back(state);
             if (state.stage == Operation::Stage::kQueued) {
+                state.quiet = false;  // every result is shown, and may be held back
                 on_request(state.sqe);
             }
         }

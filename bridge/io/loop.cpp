@@ -59,15 +59,24 @@ Operation::~Operation() {
 io_uring_sqe* Operation::prepare() {
     assert(!pending());
     state_->stage = Stage::kQueued;
+    state_->quiet = false;
     state_->withdrawn = false;
     std::memset(&state_->sqe, 0, sizeof(state_->sqe));
     loop_.queue_.push_back(*state_);
     return &state_->sqe;
 }
 
+io_uring_sqe* Operation::prepare_quiet() {
+    io_uring_sqe* const sqe = prepare();
+    // Without this flag, nothing would say that the CQE of a failure is still to come.
+    state_->quiet = loop_.ring_.flags & IORING_SETUP_TASKRUN_FLAG;
+    return sqe;
+}
+
 void Operation::cancel() {
     if (state_->stage == Stage::kQueued) {
         io_uring_prep_nop(&state_->sqe);
+        state_->quiet = false;
         state_->withdrawn = true;
     } else if (state_->stage == Stage::kSubmitted) {
         loop_.queue_.push_back(*state_);
@@ -78,9 +87,9 @@ Loop::Loop() : posted_task_(*this, [this] { run_posted(); }) {}
 
 Result<std::unique_ptr<Loop>> Loop::create(unsigned entries) {
     std::unique_ptr<Loop> loop(new Loop);
-    int result = io_uring_queue_init(
-        entries, &loop->ring_,
-        IORING_SETUP_SUBMIT_ALL | IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN);
+    int result = io_uring_queue_init(entries, &loop->ring_,
+                                     IORING_SETUP_SUBMIT_ALL | IORING_SETUP_SINGLE_ISSUER |
+                                         IORING_SETUP_DEFER_TASKRUN | IORING_SETUP_TASKRUN_FLAG);
     if (result == -EINVAL) {
         result = io_uring_queue_init(entries, &loop->ring_, 0);
     }
@@ -160,6 +169,7 @@ void Loop::run_hooks() {
 }
 
 Result<void> Loop::submit(bool wait) {
+    wait = wait && quiet_.empty();
     while (!queue_.empty()) {
         io_uring_sqe* sqe = io_uring_get_sqe(&ring_);
         if (!sqe) {
@@ -172,6 +182,11 @@ Result<void> Loop::submit(bool wait) {
             std::memcpy(sqe, &state.sqe, sizeof(*sqe));
             io_uring_sqe_set_data(sqe, &state);
             state.stage = Operation::Stage::kSubmitted;
+            if (state.quiet) {
+                sqe->flags |= IOSQE_CQE_SKIP_SUCCESS;
+                state.stage = Operation::Stage::kSubmittedQuietly;
+                quiet_.push_back(state);
+            }
         } else {
             io_uring_prep_cancel(sqe, &state, 0);
             io_uring_sqe_set_data(sqe, nullptr);
@@ -194,7 +209,29 @@ Result<void> Loop::submit(bool wait) {
     return {};
 }
 
+// A quiet request is over when its submission returns. It has succeeded if it has no CQE, and none
+// can be on the way.
+void Loop::complete_quiet_successes() {
+    if (IO_URING_READ_ONCE(*ring_.sq.kflags) & (IORING_SQ_TASKRUN | IORING_SQ_CQ_OVERFLOW)) {
+        return;
+    }
+    unsigned head = 0;
+    io_uring_cqe* cqe = nullptr;
+    io_uring_for_each_cqe(&ring_, head, cqe) {
+        auto* state = static_cast<Operation::State*>(io_uring_cqe_get_data(cqe));
+        if (state && state->stage == Operation::Stage::kSubmittedQuietly) {
+            state->unlink();
+        }
+    }
+    while (!quiet_.empty()) {
+        complete(&quiet_.front(), static_cast<int>(quiet_.front().sqe.len), 0);
+    }
+}
+
 void Loop::reap() {
+    if (!quiet_.empty()) {
+        complete_quiet_successes();
+    }
     unsigned head = 0;
     unsigned count = 0;
     io_uring_cqe* cqe = nullptr;

@@ -64,6 +64,14 @@ public:
     // not be pending, and the request must end with a CQE (no IOSQE_CQE_SKIP_SUCCESS).
     io_uring_sqe* prepare();
 
+    // The same for a request whose success does not end the loop's wait, and so costs no system
+    // call. The callback then comes when something else does, with the SQE's `len`. The request
+    // must not wait (RWF_NOWAIT, MSG_DONTWAIT), and io_uring must count a short result as failure.
+    io_uring_sqe* prepare_quiet();
+
+    // Makes the success of a quiet request end the wait after all.
+    void hurry() { state_->quiet = false; }
+
     // True from prepare() until just before the callback for the last CQE.
     bool pending() const { return state_->stage != Stage::kIdle; }
 
@@ -76,7 +84,7 @@ public:
 private:
     friend Loop;
     friend AwkwardKernel;
-    enum class Stage { kIdle, kQueued, kSubmitted };
+    enum class Stage { kIdle, kQueued, kSubmitted, kSubmittedQuietly };
 
     // On the loop's queue while the request, or its cancellation, waits for an SQE.
     struct State : List<State>::Node {
@@ -84,6 +92,7 @@ private:
         Callback callback;
         std::shared_ptr<void> memory;
         Stage stage = Stage::kIdle;
+        bool quiet = false;
         bool withdrawn = false;  // cancelled in the queue, and now a no-op
         bool in_callback = false;
         bool orphaned = false;  // the Operation is gone, and the loop frees this
@@ -129,6 +138,7 @@ private:
     void run_hooks();
     Result<void> submit(bool wait);
     void reap();
+    void complete_quiet_successes();
     void complete(Operation::State* state, int result, uint32_t flags);
 
     io_uring ring_{};
@@ -136,6 +146,7 @@ private:
     bool stopped_ = false;
     size_t orphans_ = 0;
     List<Operation::State> queue_;
+    List<Operation::State> quiet_;  // submitted, and not yet known to have succeeded
     List<Task> tasks_;
     List<Hook> hooks_;
     std::vector<std::function<void()>> posted_;

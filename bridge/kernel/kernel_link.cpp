@@ -2,6 +2,7 @@
 #include "kernel/kernel_link.h"
 
 #include <sys/ioctl.h>
+#include <sys/uio.h>
 
 #include "core/local_parcel.h"
 #include "io/interrupter.h"
@@ -54,6 +55,11 @@ void KernelLink::discard(const netbinder_event& event) const {
 }
 
 void KernelLink::submit(const netbinder_command& command) {
+    awaits_results_ = true;
+    submit_quietly(command);
+}
+
+void KernelLink::submit_quietly(const netbinder_command& command) {
     if (backlog_.empty() && has_free_slot()) {
         put(command);
     } else {
@@ -99,9 +105,17 @@ void KernelLink::flush() {
         return;
     }
     const int fd = attachment_.fd.get();
-    if (command_tail_ != reaped_ && !doorbell_.pending()) {
+    if (command_tail_ != reaped_) {
         store_release(attachment_.indices->command_tail, command_tail_);
-        io_uring_prep_write(doorbell_.prepare(), fd, scratch_.get(), sizeof(*scratch_), 0);
+        if (!doorbell_.pending()) {
+            // The write is short if a command fails.
+            io_uring_sqe* const sqe = doorbell_.prepare_quiet();
+            io_uring_prep_write(sqe, fd, scratch_.get(), sizeof(*scratch_), 0);
+            sqe->rw_flags = RWF_NOWAIT;
+        }
+        if (awaits_results_) {
+            doorbell_.hurry();
+        }
     }
     if (!wait_.pending()) {
         io_uring_prep_read(wait_.prepare(), fd, scratch_.get(), sizeof(*scratch_), 0);
@@ -128,6 +142,9 @@ void KernelLink::drain() {
     const uint32_t event_tail = load_acquire(indices.event_tail);
     const uint32_t command_head = load_acquire(indices.command_head);
 
+    if (command_head == command_tail_ && backlog_.empty()) {
+        awaits_results_ = false;
+    }
     while (reaped_ != command_head) {
         const netbinder_command command = slot_at(attachment_.commands, reaped_++);
         handler_.on_result(command);

@@ -26,6 +26,7 @@ public:
     ~KernelLink();
 
     void submit(const netbinder_command& command) override;
+    void submit_quietly(const netbinder_command& command) override;
     Bytes mapping() const override { return attachment_.parcels.bytes(); }
 
     // Closes the descriptors of an event that nobody will handle.
@@ -57,6 +58,7 @@ private:
     Attachment attachment_;
     Handler& handler_;
     bool failed_ = false;
+    bool awaits_results_ = false;  // not all of the unreaped commands were submitted quietly
     uint32_t command_tail_ = 0;
     uint32_t reaped_ = 0;  // commands whose results the handler has had
     uint32_t event_head_ = 0;

@@ -6,6 +6,10 @@
 namespace netbinder {
 
 struct Connection::Buffers {
+    ~Buffers() { wipe_input(0, input_used); }
+    void wipe_input(size_t begin, size_t end) { explicit_bzero(input.data() + begin, end - begin); }
+
+    size_t input_used = 0;  // what lies beyond holds no plaintext
     // Each callback holds a reference, and looks here to see if it has destroyed the connection.
     bool connection_gone = false;
     // Not initialised, so that pages never used are never resident.
@@ -47,6 +51,8 @@ void Connection::want_send() {
     wants_send_ = true;
     if (!sending_) {
         flush_.schedule();
+    } else if (stream_) {
+        stream_->hurry();
     }
 }
 
@@ -83,6 +89,7 @@ void Connection::on_received(size_t size) {
     const auto ended = [&] { return buffers->connection_gone || !stream_; };
     bytes_received_ += size;
     input_end_ += size;
+    buffers->input_used = std::max(buffers->input_used, input_end_);
 
     for (;;) {
         const auto input = channel_.read(
@@ -101,18 +108,23 @@ void Connection::on_received(size_t size) {
         }
         if (!ended() && !input->plaintext.empty()) {
             handler_->on_record(input->plaintext);
-            // It may have held a parcel with TF_CLEAR_BUF.
-            explicit_bzero(const_cast<uint8_t*>(input->plaintext.data()), input->plaintext.size());
         }
         if (ended()) {
             return;
+        }
+        if (std::exchange(wipes_input_, false)) {
+            buffers->wipe_input(0, input_begin_);
+            buffers->wipe_input(input_end_, buffers->input_used);
+            buffers->input_used = input_end_;
         }
     }
 }
 
 void Connection::on_sent() {
     sending_ = false;
-    flush_.schedule();
+    if (wants_send_ || owes_empty_record_ || phase_ != Phase::kOpen) {
+        flush_.schedule();
+    }
 }
 
 void Connection::on_failed(std::string_view cause) {
@@ -168,6 +180,7 @@ bool Connection::send_own() {
     }
     if (size > 0) {
         send(size);
+        stream_->hurry();
     }
     return size > 0;
 }
@@ -190,8 +203,10 @@ void Connection::flush() {
     const size_t size = handler_->fill_record(
         MutableBytes(buffers->output).subspan(kLengthSize, kMaxPlaintextSize));
     if (size > 0 && !buffers->connection_gone && stream_) {
-        wants_send_ = true;
         send(channel_.seal(buffers->output, size));
+        if (wants_send_) {
+            stream_->hurry();
+        }
     }
 }
 

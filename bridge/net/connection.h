@@ -13,8 +13,8 @@ public:
     // The user of an established connection. No call to the connection calls back into it.
     class Handler {
     public:
-        // Writes the next record and returns its size. After want_send() it is called whenever the
-        // connection has room, until it returns 0. `plaintext` has kMaxPlaintextSize bytes.
+        // Writes the next record and returns its size, which may be 0. It is called once after
+        // want_send(), which it may call for more. `plaintext` has kMaxPlaintextSize bytes.
         virtual size_t fill_record(MutableBytes plaintext) = 0;
 
         // `plaintext` is never empty, has no alignment, and is valid until this returns.
@@ -45,6 +45,9 @@ public:
 
     // Asks for fill_record(), which comes just before the loop waits, so that output is batched.
     void want_send();
+
+    // For on_record(): when that returns, no plaintext is left of this record or of earlier ones.
+    void wipe_input() { wipes_input_ = true; }
 
     // Stops at once, dropping what is unsent. on_closed() follows from the loop.
     void close(std::string_view cause);
@@ -97,6 +100,7 @@ private:
     bool refused_ = false;
     bool sending_ = false;
     bool wants_send_ = false;
+    bool wipes_input_ = false;
     bool owes_empty_record_ = false;
     size_t input_begin_ = 0;
     size_t input_end_ = 0;

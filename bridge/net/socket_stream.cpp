@@ -31,7 +31,7 @@ SocketStream::SocketStream(Loop& loop, UniqueFd socket, std::string remote)
       receive_(loop, [this](int result, uint32_t) { on_received(result); }),
       send_(loop, [this](int result, uint32_t) { on_sent(result); }),
       receive_retry_(loop, [this] { receive(buffer_); }),
-      send_retry_(loop, [this] { send(unsent_); }) {}
+      send_retry_(loop, [this] { send_rest(); }) {}
 
 void SocketStream::start(Handler& handler, std::shared_ptr<void> buffers) {
     handler_ = &handler;
@@ -41,12 +41,21 @@ void SocketStream::start(Handler& handler, std::shared_ptr<void> buffers) {
 
 void SocketStream::receive(MutableBytes buffer) {
     buffer_ = buffer;
-    io_uring_prep_recv(receive_.prepare(), socket_.get(), buffer.data(), buffer.size(), 0);
+    io_uring_sqe* const sqe = receive_.prepare();
+    io_uring_prep_recv(sqe, socket_.get(), buffer.data(), buffer.size(), 0);
+    sqe->ioprio = IORING_RECVSEND_POLL_FIRST;  // the last receive has usually emptied the socket
 }
 
 void SocketStream::send(Bytes data) {
     unsent_ = data;
-    io_uring_prep_send(send_.prepare(), socket_.get(), data.data(), data.size(), MSG_NOSIGNAL);
+    first_attempt_ = true;
+    io_uring_prep_send(send_.prepare_quiet(), socket_.get(), data.data(), data.size(),
+                       MSG_NOSIGNAL | MSG_DONTWAIT | MSG_WAITALL);
+}
+
+void SocketStream::send_rest() {
+    io_uring_prep_send(send_.prepare(), socket_.get(), unsent_.data(), unsent_.size(),
+                       MSG_NOSIGNAL);
 }
 
 void SocketStream::on_received(int result) {
@@ -61,13 +70,17 @@ void SocketStream::on_received(int result) {
 }
 
 void SocketStream::on_sent(int result) {
+    if (std::exchange(first_attempt_, false) && result == -EAGAIN) {
+        result = 0;
+    }
     if (send_retry_.absorbs(result)) {
         return;
     }
     if (result < 0) {
         handler_->on_failed(std::strerror(-result));
     } else if (static_cast<size_t>(result) < unsent_.size()) {
-        send(unsent_.subspan(result));
+        unsent_ = unsent_.subspan(result);
+        send_rest();
     } else {
         handler_->on_sent();
     }

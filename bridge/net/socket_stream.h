@@ -15,6 +15,7 @@ public:
     void start(Handler& handler, std::shared_ptr<void> buffers) override;
     void receive(MutableBytes buffer) override;
     void send(Bytes data) override;
+    void hurry() override { send_.hurry(); }
     const std::string& remote() const override { return remote_; }
 
 private:
@@ -31,6 +32,7 @@ private:
         std::chrono::milliseconds pause_{};
     };
 
+    void send_rest();
     void on_received(int result);
     void on_sent(int result);
 
@@ -39,6 +41,7 @@ private:
     Handler* handler_ = nullptr;
     MutableBytes buffer_;
     Bytes unsent_;
+    bool first_attempt_ = false;
     Operation receive_;
     Operation send_;
     Retry receive_retry_;

@@ -35,8 +35,11 @@ public:
     // Reads one byte or more.
     virtual void receive(MutableBytes buffer) = 0;
 
-    // Writes all of `data`.
+    // Writes all of `data`. on_sent() may be put off until the loop has other work.
     virtual void send(Bytes data) = 0;
+
+    // Something waits for that on_sent().
+    virtual void hurry() {}
 
     // The other end's address, for messages.
     virtual const std::string& remote() const = 0;

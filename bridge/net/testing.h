@@ -20,6 +20,9 @@ struct RecordUser final : Connection::Handler {
             size = outbox.front().copy(reinterpret_cast<char*>(plaintext.data()), plaintext.size());
             outbox.pop_front();
         }
+        if (!outbox.empty()) {
+            connection->want_send();
+        }
         after_fill();
         return size;
     }

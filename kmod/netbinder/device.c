@@ -156,6 +156,9 @@ static long nb_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
  * The doorbell: runs the queued commands. The bytes written mean nothing. It
  * may allocate memory and fault, but it never waits for another process, so it
  * has no use for IOCB_NOWAIT.
+ *
+ * The write is short if a command failed, so that a bridge can have io_uring
+ * wake it only then.
  */
 static ssize_t nb_write_iter(struct kiocb *iocb, struct iov_iter *from)
 {
@@ -168,7 +171,7 @@ static ssize_t nb_write_iter(struct kiocb *iocb, struct iov_iter *from)
 	ret = nb_rings_run_commands(nb);
 	mutex_unlock(&nb->lock);
 	if (ret)
-		return ret;
+		return min(ret, 0);
 
 	iov_iter_advance(from, count);
 	return count;

@@ -58,12 +58,16 @@ int nb_rings_mmap(struct nb_rings *rings, struct vm_area_struct *vma)
 	return remap_vmalloc_range(vma, rings->indices, vma->vm_pgoff);
 }
 
-/* Runs the commands that are queued now; each one's result goes to its slot. */
+/*
+ * Runs the commands that are queued now; each one's result goes to its slot.
+ * Returns how many of them failed.
+ */
 int nb_rings_run_commands(struct nb_file *nb)
 {
 	struct nb_rings *rings = &nb->rings;
 	/* Pairs with the bridge's release of the tail, after it wrote the slots. */
 	u32 tail = smp_load_acquire(&rings->indices->command_tail);
+	int failed = 0;
 
 	if (tail - rings->command_head > rings->command_slots)
 		return -ERANGE;
@@ -82,11 +86,13 @@ int nb_rings_run_commands(struct nb_file *nb)
 		cmd.result = nb_command_run(nb->link, &cmd);
 		trace_netbinder_command(nb->id, &cmd);
 		WRITE_ONCE(slot->result, cmd.result);
+		if (cmd.result)
+			failed++;
 		/* Pairs with the bridge's acquire, before it reads the result. */
 		smp_store_release(&rings->indices->command_head, ++rings->command_head);
 		cond_resched();
 	}
-	return 0;
+	return failed;
 }
 
 /* Returns how many events the ring holds. What does not fit stays in binder. */

@@ -175,7 +175,7 @@ void beside() {
 void driver(const std::string& name) {
     const Binder local = find_service("bench.local");
     for (int round = 0; round < long_rounds; round++)
-        report("driver/" + name, time_empty_calls(local, 256));
+        report("driver/" + name, time_empty_calls(local, 128));
 }
 
 }  // namespace

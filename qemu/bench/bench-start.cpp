@@ -13,11 +13,8 @@ namespace {
 
 constexpr int rounds = 5;
 
-// getService() would sleep for much longer between its attempts.
 bool can_call() {
-    static const android::String16 name("bench.remote");
-    std::this_thread::sleep_for(std::chrono::milliseconds(5));
-    const Binder remote = android::defaultServiceManager()->checkService(name);
+    const Binder remote = try_service("bench.remote");
     return remote != nullptr && remote->pingBinder() == android::OK;
 }
 

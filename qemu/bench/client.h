@@ -22,11 +22,20 @@ using Binder = sp<IBinder>;
 using Values = std::vector<double>;
 using Work = std::function<void()>;
 
-inline Binder find_service(const char* name) {
-    Binder service = android::defaultServiceManager()->getService(android::String16(name));
+// It pauses after a failure, though for much less than getService() does.
+inline Binder try_service(const char* name) {
+    Binder service = android::defaultServiceManager()->checkService(android::String16(name));
     if (service == nullptr)
-        errx(1, "there is no service %s", name);
+        std::this_thread::sleep_for(std::chrono::milliseconds(5));
     return service;
+}
+
+inline Binder find_service(const char* name) {
+    for (int attempt = 0; attempt < 2000; attempt++) {
+        if (Binder service = try_service(name); service != nullptr)
+            return service;
+    }
+    errx(1, "there is no service %s", name);
 }
 
 // Returns the number in the reply, if it has one.

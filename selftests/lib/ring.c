@@ -90,7 +90,7 @@ int ring_copy(struct ring *ring, const struct ring *from, uint32_t flags,
 
 int ring_doorbell(struct ring *ring)
 {
-	return write(ring->fd, "", 1) == 1 ? 0 : -errno;
+	return write(ring->fd, "", 1) < 0 ? -errno : 0;
 }
 
 int ring_run(struct ring *ring, const struct netbinder_command *command)
@@ -99,13 +99,15 @@ int ring_run(struct ring *ring, const struct netbinder_command *command)
 	uint32_t tail = indices->command_tail;
 	struct netbinder_command *slot =
 		&ring->commands[tail++ % ring->attach.command_slots];
+	ssize_t written;
 
 	*slot = *command;
 	slot->result = 1;
 	slot->tag = tail;
 	__atomic_store_n(&indices->command_tail, tail, __ATOMIC_RELEASE);
-	require(!ring_doorbell(ring));
+	written = write(ring->fd, "", 1);
 	require(indices->command_head == tail && slot->tag == tail);
+	require(written == !slot->result);
 	return slot->result;
 }
 
