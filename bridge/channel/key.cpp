@@ -6,8 +6,8 @@
 #include <sys/stat.h>
 
 #include "base/file.h"
-#include "base/log.h"
 #include "base/text.h"
+#include "channel/sodium_setup.h"
 
 namespace netbinder {
 namespace {
@@ -15,15 +15,6 @@ namespace {
 constexpr int kBase64 = sodium_base64_VARIANT_ORIGINAL;
 constexpr size_t kEncodedSize = sodium_base64_ENCODED_LEN(kKeySize, kBase64) - 1;
 constexpr size_t kMaxKeyFileSize = 4096;
-
-// Every use of libsodium starts with a key pair or with random bytes.
-void init_sodium() {
-    static const int result = sodium_init();
-    if (result < 0) {
-        log::error("libsodium failed to start");
-        std::abort();
-    }
-}
 
 // The error never quotes the text, which may be a secret.
 Result<void> decode_key(std::string_view text, MutableBytes key) {
