@@ -48,6 +48,10 @@ void KernelPort::free(uint64_t buffer) {
     submit_quietly(buffer_command(NETBINDER_OP_FREE, buffer));
 }
 
+void KernelPort::free_later(uint64_t buffer) {
+    submit_later(buffer_command(NETBINDER_OP_FREE, buffer));
+}
+
 void KernelPort::accept(uint64_t buffer) {
     submit_quietly(buffer_command(NETBINDER_OP_ACCEPT, buffer));
 }

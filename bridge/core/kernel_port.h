@@ -29,11 +29,15 @@ public:
     // submit in this way, unless they are given a tag.
     virtual void submit_quietly(const netbinder_command& command) { submit(command); }
 
+    // The command need not run until another one does, which may be never.
+    virtual void submit_later(const netbinder_command& command) { submit(command); }
+
     // The link's binder mapping, where the parcels of events lie.
     virtual Bytes mapping() const = 0;
 
     void fail(ContextId context, netbinder_failure failure, int error);
     void free(uint64_t buffer);
+    void free_later(uint64_t buffer);
     void accept(uint64_t buffer);
     void get_node(ImportId id, const netbinder_limits& limits, bool strong, uint64_t tag = 0);
     void put_node(ImportId id, bool strong);

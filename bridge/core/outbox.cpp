@@ -27,7 +27,11 @@ void Outbox::push(const wire::Frame& frame, Order order, Body body) {
     if (order.awaited && ready_.back().size() <= kPieceSize) {
         last_awaited_ = serial_;
     }
-    listener_.on_output();
+    if (order.patient) {
+        listener_.on_patient_output();
+    } else {
+        listener_.on_output();
+    }
 }
 
 // A frame in waiting_ is behind an earlier one in cut_ or gated_, which holds up this one as well.

@@ -27,6 +27,8 @@ public:
         bool last = false;
         // A caller waits for it, so it and the whole frames before it get most of the link.
         bool awaited = false;
+        // It is not worth a record of its own if another frame comes soon.
+        bool patient = false;
     };
 
     // Told when the last byte of a frame is in a record.
@@ -61,6 +63,8 @@ public:
     public:
         // There is something to fill a record with. It must not call back.
         virtual void on_output() = 0;
+        // The same for a patient frame.
+        virtual void on_patient_output() { on_output(); }
 
     protected:
         ~Listener() = default;

@@ -9,6 +9,15 @@ namespace {
 // The outbox's token for a parcel is its size, and then its offset in the mapping.
 constexpr unsigned kOffsetBits = 32;
 static_assert(NETBINDER_MAX_MAPPING <= UINT32_MAX);
+// In the offset, which is aligned: nobody can tell when this parcel is freed.
+constexpr uint32_t kFreeLater = 1;
+
+// A synchronous call holds its target, but so does the far machine until the reply.
+bool can_be_freed_later(const netbinder_delivery& parcel) {
+    constexpr uint64_t kSmall = 1024;
+    return parcel_size(parcel) <= kSmall && parcel.offsets_size == 0 &&
+           !(parcel.flags & (TF_ONE_WAY | TF_CLEAR_BUF));
+}
 
 SessionObserver::Parcel summary(const netbinder_delivery& delivery, const LocalParcel& parcel) {
     return {delivery.code, delivery.flags, parcel.data,
@@ -35,7 +44,7 @@ Result<void> Session::on_event(const netbinder_event& event) {
         if (!release) {
             return release.error();
         }
-        send(*release);
+        send(*release, {.patient = true});
         return {};
     }
     case NETBINDER_EV_DEATH:
@@ -57,13 +66,19 @@ Result<void> Session::on_event(const netbinder_event& event) {
 void Session::lend(Outbox::Body& body, const netbinder_delivery& parcel) {
     const uint64_t offset = parcel.buffer - reinterpret_cast<uintptr_t>(kernel_.mapping().data());
     body.lender = this;
-    body.token = parcel_size(parcel) << kOffsetBits | offset;
+    body.token =
+        parcel_size(parcel) << kOffsetBits | offset | (can_be_freed_later(parcel) ? kFreeLater : 0);
     quota_.add_unsent(parcel_size(parcel));
 }
 
 void Session::on_sent(uint64_t token) {
-    const auto offset = static_cast<uint32_t>(token);
-    kernel_.free(reinterpret_cast<uintptr_t>(kernel_.mapping().data()) + offset);
+    const uint32_t offset = static_cast<uint32_t>(token) & ~kFreeLater;
+    const uint64_t buffer = reinterpret_cast<uintptr_t>(kernel_.mapping().data()) + offset;
+    if (token & kFreeLater) {
+        kernel_.free_later(buffer);
+    } else {
+        kernel_.free(buffer);
+    }
     quota_.remove_unsent(token >> kOffsetBits);
 }
 

@@ -4,6 +4,9 @@
 namespace netbinder {
 namespace {
 
+// How long a release may wait for a frame to go with.
+constexpr std::chrono::milliseconds kPatience{5};
+
 // Far above the releases and deaths of any honest burst.
 size_t max_loose_frames(const Limits& limits) {
     return 8 * size_t{std::max(limits.objects, Limits{}.objects)};
@@ -25,6 +28,7 @@ Link::Link(Loop& loop, Memory& memory, const PeerConfig& config, const Devices& 
     : devices_(devices),
       connection_(std::move(connection)),
       on_closed_(std::move(on_closed)),
+      patience_(loop, [this] { on_output(); }),
       outbox_(memory, *this),
       forwarder_(loop, memory, outbox_, files, config.name, config.descriptors),
       shared_{loop, memory, config, outbox_, forwarder_, monitor, *this},
@@ -72,6 +76,12 @@ size_t Link::fill_record(MutableBytes plaintext) {
         connection_->want_send();
     }
     return size;
+}
+
+void Link::on_patient_output() {
+    if (!patience_.active()) {
+        patience_.start(kPatience);
+    }
 }
 
 void Link::on_record(Bytes plaintext) {

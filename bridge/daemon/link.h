@@ -33,6 +33,7 @@ private:
     void on_record(Bytes plaintext) override;
     void on_closed(std::string_view cause) override;
     void on_output() override { connection_->want_send(); }
+    void on_patient_output() override;
     Result<void> on_shared_device(uint32_t device) override;
     Result<void> on_device_frame(uint32_t device, const wire::Frame& frame, Buffer body) override;
     Result<void> on_descriptor_frame(const wire::Frame& frame, Buffer body) override;
@@ -44,6 +45,7 @@ private:
     std::unique_ptr<Connection> connection_;
     std::function<void()> on_closed_;
     bool failed_ = false;
+    Timer patience_;
     Outbox outbox_;
     Forwarder forwarder_;
     Endpoint::Shared shared_;

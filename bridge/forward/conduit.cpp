@@ -3,6 +3,7 @@
 
 #include <limits.h>
 #include <poll.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <sys/uio.h>
 
@@ -38,6 +39,15 @@ unsigned Conduit::poll(short events) const {
     while (::poll(&one, 1, 0) < 0 && errno == EINTR) {
     }
     return one.revents;
+}
+
+std::optional<size_t> Conduit::unread() const {
+    int size = 0;
+    if ((type_ != Type::kPipe && type_ != Type::kStreamSocket) ||
+        ioctl(fd(), FIONREAD, &size) != 0) {
+        return std::nullopt;
+    }
+    return size;
 }
 
 // Needs an Interrupter.

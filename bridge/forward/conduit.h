@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include <optional>
+
 #include "forward/end.h"
 
 namespace netbinder {
@@ -34,6 +36,9 @@ public:
 
     // A record is written whole or not at all.
     ssize_t write(Bytes bytes);
+
+    // The bytes that can be read now, if that is known.
+    std::optional<size_t> unread() const;
 
     // What poll(2) says now.
     unsigned poll(short events) const;

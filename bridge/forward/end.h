@@ -82,8 +82,11 @@ public:
     // `message` is as the peer sent it, of any kind. An error ends the link.
     virtual Result<void> on_message(const wire::Forward& message, Buffer body) = 0;
 
-    // Port::unsent() has fallen, or Port::wants_input() may have changed.
+    // Port::unsent() has fallen.
     virtual void on_sent() {}
+
+    // A frame is about to be sent that must follow the input which Port::wants_input() held back.
+    virtual void catch_up() {}
 
     // The bytes that the receiver stores, without credit, until the parcel arrives.
     virtual uint64_t bulk() const { return 0; }

@@ -37,7 +37,7 @@ public:
     Memory& memory() override { return owner_.memory_; }
     size_t unsent() const override { return unsent_bytes; }
     bool wants_input() override {
-        if (owner_.flushing_ || unsent_bytes < kReadAhead) {
+        if (unsent_bytes < kReadAhead) {
             return true;
         }
         if (!closed) {
@@ -176,14 +176,14 @@ Result<void> Forwarder::send(std::span<UniqueFd> fds, std::span<uint64_t> ids) {
 }
 
 void Forwarder::flush() {
-    flushing_ = true;
     poll();
-    while (!held_back_.empty()) {
-        Entry& entry = held_back_.front();
+    List<Entry> behind;
+    behind.take_all(held_back_);
+    while (!behind.empty()) {
+        Entry& entry = behind.front();
         entry.unlink();
-        entry.end->on_sent();
+        entry.end->catch_up();
     }
-    flushing_ = false;
 }
 
 void Forwarder::discard(std::span<UniqueFd> fds) {

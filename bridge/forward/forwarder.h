@@ -66,7 +66,6 @@ private:
     std::string peer_;
     DescriptorPolicy policy_;
     log::RateLimiter log_;
-    bool flushing_ = false;
     bool told_of_snapshots_ = false;
     std::shared_ptr<Outbox::Gate> gate_;  // during send()
     std::weak_ptr<Outbox::Gate> last_gate_;

@@ -4,7 +4,7 @@
 #include <fcntl.h>
 #include <sys/socket.h>
 
-#include "forward/stream.h"
+#include "forward/flow.h"
 #include "io/interrupter.h"
 
 namespace netbinder {
@@ -18,15 +18,16 @@ template <typename Base>
 class StreamEnd : public Base {
 public:
     StreamEnd(Port& port, Watcher& watcher, Conduit conduit, bool reads, bool writes)
-        : stream(port, watcher, std::move(conduit), reads, writes) {}
+        : flow(port, watcher, std::move(conduit), reads, writes) {}
 
-    void start() override { stream.advance(); }
-    void on_sent() override { stream.advance(); }
+    void start() override { flow.advance(); }
+    void on_sent() override { flow.advance(); }
+    void catch_up() override { flow.catch_up(); }
     Result<void> on_message(const wire::Forward& message, Buffer body) override {
-        return stream.on_message(message, body.bytes());
+        return flow.on_message(message, body.bytes());
     }
 
-    Stream stream;
+    Flow flow;
 };
 
 class StreamSender final : public StreamEnd<SenderEnd> {
@@ -169,7 +170,7 @@ Result<std::unique_ptr<SenderEnd>> make_stream_sender(Port& port, Watcher& watch
                                        info.readable && type != Type::kCounter, info.writable);
     end->type = type;
     end->buffer_size = buffer_size;
-    if (auto watched = end->stream.watch(-1); !watched) {
+    if (auto watched = end->flow.watch(-1); !watched) {
         return watched.error();
     }
     return end;
@@ -185,7 +186,7 @@ Result<std::unique_ptr<ReceiverEnd>> make_stream_receiver(Port& port, Watcher& w
         port, watcher, Conduit(port, std::move(stand_in->ours), stand_in->type, false),
         open.writable, open.readable && open.kind_case != NETBINDER__WIRE__OPEN__KIND_COUNTER);
     end->program_end = std::move(stand_in->programs);
-    if (auto watched = end->stream.watch(end->program_end.get()); !watched) {
+    if (auto watched = end->flow.watch(end->program_end.get()); !watched) {
         return watched.error();
     }
     return end;

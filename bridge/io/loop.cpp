@@ -97,6 +97,7 @@ Result<std::unique_ptr<Loop>> Loop::create(unsigned entries) {
         return setup_error(-result);
     }
     loop->has_ring_ = true;
+    io_uring_register_ring_fd(&loop->ring_);  // saves a look-up in each system call, if it works
     return loop;
 }
 

@@ -10,6 +10,8 @@
 namespace netbinder {
 namespace {
 
+constexpr uint32_t kMostPutOff = 16;
+
 uint32_t load_acquire(const uint32_t& index) {
     return __atomic_load_n(&index, __ATOMIC_ACQUIRE);
 }
@@ -67,6 +69,16 @@ void KernelLink::submit_quietly(const netbinder_command& command) {
     }
 }
 
+void KernelLink::submit_later(const netbinder_command& command) {
+    put_off_ += backlog_.empty() && has_free_slot() && put_off_ < kMostPutOff;
+    submit_quietly(command);
+}
+
+void KernelLink::publish() {
+    store_release(attachment_.indices->command_tail, command_tail_);
+    put_off_ = 0;
+}
+
 void KernelLink::put(const netbinder_command& command) {
     slot_at(attachment_.commands, command_tail_++) = command;
 }
@@ -94,7 +106,7 @@ void KernelLink::work_off_backlog() {
             backlog_.pop_front();
             continue;
         }
-        store_release(attachment_.indices->command_tail, command_tail_);
+        publish();
         on_completion(write(attachment_.fd.get(), scratch_.get(), 1) < 0 ? -errno : 0);
     }
 }
@@ -105,8 +117,8 @@ void KernelLink::flush() {
         return;
     }
     const int fd = attachment_.fd.get();
-    if (command_tail_ != reaped_) {
-        store_release(attachment_.indices->command_tail, command_tail_);
+    if (command_tail_ - reaped_ > put_off_) {
+        publish();
         if (!doorbell_.pending()) {
             // The write is short if a command fails.
             io_uring_sqe* const sqe = doorbell_.prepare_quiet();

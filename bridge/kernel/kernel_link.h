@@ -27,6 +27,7 @@ public:
 
     void submit(const netbinder_command& command) override;
     void submit_quietly(const netbinder_command& command) override;
+    void submit_later(const netbinder_command& command) override;
     Bytes mapping() const override { return attachment_.parcels.bytes(); }
 
     // Closes the descriptors of an event that nobody will handle.
@@ -50,6 +51,7 @@ private:
     Copied copy(const KernelLink& from, uint64_t object, uint32_t flags);
     bool has_free_slot() const { return command_tail_ - reaped_ < attachment_.commands.size(); }
     void put(const netbinder_command& command);
+    void publish();
     void work_off_backlog();
     void flush();
     void on_completion(int result);
@@ -60,7 +62,8 @@ private:
     bool failed_ = false;
     bool awaits_results_ = false;  // not all of the unreaped commands were submitted quietly
     uint32_t command_tail_ = 0;
-    uint32_t reaped_ = 0;  // commands whose results the handler has had
+    uint32_t reaped_ = 0;   // commands whose results the handler has had
+    uint32_t put_off_ = 0;  // in the ring, unpublished, and in no need of a doorbell
     uint32_t event_head_ = 0;
     std::deque<netbinder_command> backlog_;  // for which the ring has no room yet
     std::shared_ptr<uint32_t> scratch_ = std::make_shared<uint32_t>();

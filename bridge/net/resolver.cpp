@@ -14,7 +14,7 @@
 namespace netbinder {
 namespace {
 
-Result<Endpoints> look_up(const Address& address, int flags) {
+Result<SocketAddresses> look_up(const Address& address, int flags) {
     addrinfo hints{};
     hints.ai_socktype = SOCK_STREAM;
     hints.ai_flags = AI_NUMERICSERV | flags;
@@ -25,9 +25,9 @@ Result<Endpoints> look_up(const Address& address, int flags) {
         const char* cause = result == EAI_SYSTEM ? std::strerror(errno) : gai_strerror(result);
         return Error{"cannot resolve " + address.host + ": " + cause};
     }
-    Endpoints endpoints;
+    SocketAddresses endpoints;
     for (const addrinfo* entry = list; entry; entry = entry->ai_next) {
-        Endpoint& endpoint = endpoints.emplace_back();
+        SocketAddress& endpoint = endpoints.emplace_back();
         endpoint.size = entry->ai_addrlen;
         std::memcpy(&endpoint.storage, entry->ai_addr, entry->ai_addrlen);
     }
@@ -37,7 +37,7 @@ Result<Endpoints> look_up(const Address& address, int flags) {
 
 }  // namespace
 
-std::string Endpoint::to_string() const {
+std::string SocketAddress::to_string() const {
     char host[NI_MAXHOST];
     char port[NI_MAXSERV];
     if (getnameinfo(address(), size, host, sizeof(host), port, sizeof(port),
@@ -47,18 +47,18 @@ std::string Endpoint::to_string() const {
     return Address{host, static_cast<uint16_t>(std::atoi(port))}.to_string();
 }
 
-Result<Endpoints> resolve(const Address& address) {
+Result<SocketAddresses> resolve(const Address& address) {
     return look_up(address, 0);
 }
 
 // Shared with the thread, which may outlive the resolver and the loop.
 struct Resolver::Lookup {
-    void store(Result<Endpoints> endpoints) {
+    void store(Result<SocketAddresses> endpoints) {
         const std::lock_guard lock(mutex);
         result = std::move(endpoints);
     }
 
-    Result<Endpoints> load() {
+    Result<SocketAddresses> load() {
         const std::lock_guard lock(mutex);
         return result;
     }
@@ -66,11 +66,11 @@ struct Resolver::Lookup {
     Address address;
     UniqueFd done;
     std::mutex mutex;
-    Result<Endpoints> result = Error{"cannot wait for the name service"};
+    Result<SocketAddresses> result = Error{"cannot wait for the name service"};
 };
 
 Resolver::Resolver(Loop& loop, const Address& address,
-                   std::function<void(Result<Endpoints>)> callback)
+                   std::function<void(Result<SocketAddresses>)> callback)
     : lookup_(std::make_shared<Lookup>()),
       wait_(loop,
             [this, callback = std::move(callback)](int, uint32_t) { callback(lookup_->load()); }) {

@@ -10,7 +10,7 @@
 
 namespace netbinder {
 
-struct Endpoint {
+struct SocketAddress {
     const sockaddr* address() const { return reinterpret_cast<const sockaddr*>(&storage); }
     sockaddr* address() { return reinterpret_cast<sockaddr*>(&storage); }
     std::string to_string() const;
@@ -19,16 +19,17 @@ struct Endpoint {
     socklen_t size = sizeof(storage);
 };
 
-using Endpoints = std::vector<Endpoint>;
+using SocketAddresses = std::vector<SocketAddress>;
 
-// Blocks. On success there is at least one endpoint.
-Result<Endpoints> resolve(const Address& address);
+// Blocks. On success there is at least one.
+Result<SocketAddresses> resolve(const Address& address);
 
 // Resolves an address without blocking the loop. A name is looked up by a thread that lives for
 // that one getaddrinfo(), so that the machine's own name service applies. A number needs none.
 class Resolver {
 public:
-    Resolver(Loop& loop, const Address& address, std::function<void(Result<Endpoints>)> callback);
+    Resolver(Loop& loop, const Address& address,
+             std::function<void(Result<SocketAddresses>)> callback);
 
 private:
     struct Lookup;

@@ -47,7 +47,7 @@ private:
 struct Machine {
     // Holds a loopback port that a switchboard may listen on, and that no other program gets.
     Machine() {
-        Endpoint endpoint = resolve(address)->front();
+        SocketAddress endpoint = resolve(address)->front();
         const int on = 1;
         setsockopt(reservation.get(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on));
         EXPECT_EQ(bind(reservation.get(), endpoint.address(), endpoint.size), 0);
@@ -128,9 +128,9 @@ protected:
     // From 127.0.0.`host`.
     UniqueFd connect_to_b(int host = 1) {
         UniqueFd fd(socket(AF_INET, SOCK_STREAM, 0));
-        const Endpoint source = resolve({"127.0.0." + std::to_string(host), 0})->front();
+        const SocketAddress source = resolve({"127.0.0." + std::to_string(host), 0})->front();
         EXPECT_EQ(bind(fd.get(), source.address(), source.size), 0);
-        const Endpoint endpoint = resolve(b_.address)->front();
+        const SocketAddress endpoint = resolve(b_.address)->front();
         EXPECT_EQ(connect(fd.get(), endpoint.address(), endpoint.size), 0);
         return fd;
     }

@@ -22,7 +22,7 @@ void set_option(const UniqueFd& socket, int level, int name, int value) {
     setsockopt(socket.get(), level, name, &value, sizeof(value));
 }
 
-std::unique_ptr<Stream> make_stream(Loop& loop, UniqueFd socket, const Endpoint& remote) {
+std::unique_ptr<Stream> make_stream(Loop& loop, UniqueFd socket, const SocketAddress& remote) {
     set_option(socket, IPPROTO_TCP, TCP_NODELAY, 1);
     set_option(socket, IPPROTO_TCP, TCP_NOTSENT_LOWAT, kMaxUnsentBytes);
     return std::make_unique<SocketStream>(loop, std::move(socket), remote.to_string());
@@ -34,13 +34,13 @@ public:
         : loop_(loop),
           address_(address),
           callback_(std::move(callback)),
-          resolver_(loop, address, [this](Result<Endpoints> found) { on_resolved(found); }),
+          resolver_(loop, address, [this](Result<SocketAddresses> found) { on_resolved(found); }),
           connect_(
               loop, [this](int result, uint32_t) { on_connected(result); }, endpoints_),
           patience_(loop, [this] { connect_.cancel(); }) {}
 
 private:
-    void on_resolved(const Result<Endpoints>& found) {
+    void on_resolved(const Result<SocketAddresses>& found) {
         if (!found) {
             finish(found.error());
             return;
@@ -50,7 +50,7 @@ private:
     }
 
     void connect() {
-        const Endpoint& endpoint = (*endpoints_)[current_];
+        const SocketAddress& endpoint = (*endpoints_)[current_];
         socket_.reset(::socket(endpoint.storage.ss_family, SOCK_STREAM | SOCK_CLOEXEC, 0));
         if (!socket_) {
             on_connected(-errno);
@@ -80,7 +80,7 @@ private:
     Loop& loop_;
     Address address_;
     Callback callback_;
-    std::shared_ptr<Endpoints> endpoints_ = std::make_shared<Endpoints>();
+    std::shared_ptr<SocketAddresses> endpoints_ = std::make_shared<SocketAddresses>();
     size_t current_ = 0;
     UniqueFd socket_;
     Resolver resolver_;
@@ -95,7 +95,7 @@ public:
         : acceptor_(
               loop, std::move(socket),
               [&loop, callback = std::move(callback)](UniqueFd accepted) {
-                  Endpoint remote;
+                  SocketAddress remote;
                   if (getpeername(accepted.get(), remote.address(), &remote.size) == 0) {
                       callback(make_stream(loop, std::move(accepted), remote));
                   }
@@ -120,7 +120,7 @@ Result<std::unique_ptr<Listener>> listen_tcp(Loop& loop, const Address& address,
         return endpoints.error();
     }
     int code = 0;
-    for (const Endpoint& endpoint : *endpoints) {
+    for (const SocketAddress& endpoint : *endpoints) {
         const int family = endpoint.storage.ss_family;
         UniqueFd socket(::socket(family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
         if (socket) {

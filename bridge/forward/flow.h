@@ -10,14 +10,15 @@ namespace netbinder {
 
 // Either end of a pipe, socket, terminal or eventfd: up to two directions, and how they end.
 // A direction is over once its sink has sent Stop, and the descriptor once both are.
-class Stream {
+class Flow {
 public:
-    Stream(Port& port, Watcher& watcher, Conduit conduit, bool reads, bool writes);
+    Flow(Port& port, Watcher& watcher, Conduit conduit, bool reads, bool writes);
 
     // `program_end` is the other side of a stand-in, or -1.
     Result<void> watch(int program_end);
 
     void advance();
+    void catch_up();
     Result<void> on_message(const wire::Forward& message, Bytes body);
 
 private:

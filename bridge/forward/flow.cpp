@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-#include "forward/stream.h"
+#include "forward/flow.h"
 
 #include <sys/socket.h>
 
@@ -7,7 +7,7 @@
 
 namespace netbinder {
 
-Stream::Stream(Port& port, Watcher& watcher, Conduit conduit, bool reads, bool writes)
+Flow::Flow(Port& port, Watcher& watcher, Conduit conduit, bool reads, bool writes)
     : port_(port),
       conduit_(std::move(conduit)),
       watch_(watcher, [this](uint32_t events) { on_events(events); }),
@@ -21,14 +21,14 @@ Stream::Stream(Port& port, Watcher& watcher, Conduit conduit, bool reads, bool w
     }
 }
 
-Result<void> Stream::watch(int program_end) {
+Result<void> Flow::watch(int program_end) {
     const uint32_t events = (reads_ ? EPOLLIN | EPOLLRDHUP : 0U) | (writes_ ? EPOLLOUT : 0U);
     auto started = watch_.start(conduit_.fd(), events);
     return started && program_end >= 0 && conduit_.is_socket() ? watch_.follow(program_end)
                                                                : started;
 }
 
-void Stream::on_events(uint32_t events) {
+void Flow::on_events(uint32_t events) {
     if ((events & EPOLLRDHUP) && !input_shut_down_) {
         input_shut_down_ = !(events & EPOLLHUP) || program_shut_down();
     }
@@ -47,12 +47,12 @@ void Stream::on_events(uint32_t events) {
 }
 
 // A shutdown reaches all who hold the sender's socket, so a mere close must not pass for one.
-bool Stream::program_shut_down() {
+bool Flow::program_shut_down() {
     return conduit_.is_socket() && !conduit_.shared() &&
            (!(conduit_.poll(0) & POLLHUP) || watch_.other_was_shut_down());
 }
 
-void Stream::advance() {
+void Flow::advance() {
     if (sink_) {
         advance_sink();
     }
@@ -73,7 +73,14 @@ void Stream::advance() {
     }
 }
 
-void Stream::advance_sink() {
+void Flow::catch_up() {
+    if (source_) {
+        source_->catch_up();
+        advance();
+    }
+}
+
+void Flow::advance_sink() {
     const int failure = sink_->drain();
     if (failure == 0) {
         if (finished_ && sink_->empty()) {
@@ -101,12 +108,12 @@ void Stream::advance_sink() {
     stop_sink(program_shut_down());
 }
 
-void Stream::shut_down(int direction) {
+void Flow::shut_down(int direction) {
     shutdown(conduit_.fd(), direction);
     has_shut_down_ = true;
 }
 
-void Stream::stop_sink(bool by_shutdown) {
+void Flow::stop_sink(bool by_shutdown) {
     sink_.reset();
     retry_.reset();
     wire::Stop stop = NETBINDER__WIRE__STOP__INIT;
@@ -114,7 +121,7 @@ void Stream::stop_sink(bool by_shutdown) {
     send_message(port_, stop);
 }
 
-Result<void> Stream::on_message(const wire::Forward& message, Bytes body) {
+Result<void> Flow::on_message(const wire::Forward& message, Bytes body) {
     const bool to_sink = writes_ && !finished_;
     if (message.kind_case == NETBINDER__WIRE__FORWARD__KIND_DATA && to_sink) {
         if (auto added = sink_ ? sink_->add(*message.data, body) : Result<void>(); !added) {
