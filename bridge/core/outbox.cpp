@@ -118,6 +118,11 @@ size_t Outbox::write_piece(Queue& queue, MutableBytes out) {
     return sizeof(wire::PiecePrefix) + size;
 }
 
+// A parcel of a round size leaves a few bytes over, which are not worth a record.
+bool Outbox::has_short_tail() const {
+    return !cut_.empty() && cut_.front().size() - cut_.front().sent < kPieceSize / 4;
+}
+
 // Their bytes for each piece of a large frame.
 size_t Outbox::share_of_whole_frames() const {
     return ready_.front().serial <= last_awaited_ ? 8 * kPieceSize : kPieceSize;
@@ -126,7 +131,7 @@ size_t Outbox::share_of_whole_frames() const {
 size_t Outbox::fill(MutableBytes record) {
     assert(record.size() >= kMinRecordSize);
     size_t used = 0;
-    while (used < kPieceSize) {
+    while (used < kPieceSize || has_short_tail()) {
         const bool whole =
             has_whole_frame() && (cut_.empty() || whole_bytes_ < share_of_whole_frames());
         if (!whole && cut_.empty()) {

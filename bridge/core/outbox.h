@@ -75,8 +75,8 @@ public:
     void push(const wire::Frame& frame, Order order, Body body);
     void push(const wire::Frame& frame) { push(frame, {}, {}); }
 
-    // `record` has at least kMinRecordSize bytes. Returns 0 if there is nothing to send. It adds
-    // nothing once it has kPieceSize bytes, so that the peer decrypts while we encrypt the next.
+    // `record` has at least kMinRecordSize bytes. Returns 0 if there is nothing to send. It stops
+    // at about kPieceSize bytes, so that the peer decrypts while we encrypt the next.
     size_t fill(MutableBytes record);
 
     // Frames that no lender accounts for. Most are answers, which a peer that does not read can
@@ -100,6 +100,7 @@ private:
 
     bool must_wait(const Message& message) const;
     bool has_whole_frame();
+    bool has_short_tail() const;
     size_t share_of_whole_frames() const;
     void on_gate_gone();
     size_t write_piece(Queue& queue, MutableBytes out);

@@ -4,6 +4,12 @@
 #include <cassert>
 
 namespace netbinder {
+namespace {
+
+// A call or a reply waits for as long as the loop is busy with one receive.
+constexpr size_t kMostAtOnce = 32 * 1024;
+
+}  // namespace
 
 struct Connection::Buffers {
     ~Buffers() { wipe_input(0, input_used); }
@@ -144,7 +150,8 @@ void Connection::receive() {
         std::memmove(input.data(), input.data() + input_begin_, input_end_);
         input_begin_ = 0;
     }
-    stream_->receive(MutableBytes(input).subspan(input_end_));
+    stream_->receive(
+        MutableBytes(input).subspan(input_end_, std::min(input.size() - input_end_, kMostAtOnce)));
 }
 
 void Connection::advance_handshake() {

@@ -32,6 +32,7 @@ class Options:
     cpus: int
     bare: bool
     icount: bool
+    pin: bool
     timeout: float
     folders: list[Path]
     commands: list[Command]
@@ -64,6 +65,8 @@ def _parser() -> argparse.ArgumentParser:
                         help="load no binder module and start no servicemanager or bridge")
     parser.add_argument("--icount", action="store_true",
                         help="make the guests' clocks count instructions, as one nanosecond each")
+    parser.add_argument("--pin", action="store_true",
+                        help="share this machine's CPUs out, so that no two guests use the same")
     parser.add_argument("--timeout", type=float, default=600, metavar="S",
                         help="the time limit in seconds, from boot (default: %(default)s)")
     parser.add_argument("--add", type=Path, action="append", default=[], metavar="DIR",
@@ -97,6 +100,8 @@ def parse() -> Options:
 
     if not 1 <= args.cpus <= 64:
         parser.error("--cpus must be from 1 to 64")
+    if args.pin and len(os.sched_getaffinity(0)) < len(guests):
+        parser.error("--pin needs a CPU for each guest")
     if not 0 < args.timeout < math.inf:
         parser.error("--timeout must be a positive number of seconds")
     for folder in args.add:
@@ -107,4 +112,4 @@ def parse() -> Options:
         if len(os.fsencode(command.text)) > COMMAND_MAX:
             parser.error(f"a command is over {COMMAND_MAX} bytes: put it in a script and use --add")
     return Options(args.kernel, guests, android_of, sorted(androids), args.cpus, args.bare,
-                   args.icount, args.timeout, args.add, args.commands)
+                   args.icount, args.pin, args.timeout, args.add, args.commands)

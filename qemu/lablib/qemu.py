@@ -130,11 +130,19 @@ class Machines:
         ], [far_console, far_control, link])
         return console, control
 
+    def _pinning(self, name: str) -> list[str]:
+        guests = self._options.guests
+        if not self._options.pin or name not in guests:
+            return []
+        cpus = sorted(os.sched_getaffinity(0))[guests.index(name)::len(guests)]
+        return ["taskset", "--cpu-list", ",".join(map(str, cpus))]
+
     def _spawn(self, name: str, arguments: list[str], sockets: list[socket.socket]) -> None:
         """The process takes the sockets over. It dies with us, even if we get SIGKILL."""
         with open(self._logs / f"{name}-qemu.log", "wb") as log:
             self._processes[name] = subprocess.Popen(
-                ["setpriv", "--pdeathsig", "KILL", "qemu-system-x86_64", "-name", f"lab-{name}",
+                ["setpriv", "--pdeathsig", "KILL", *self._pinning(name),
+                 "qemu-system-x86_64", "-name", f"lab-{name}",
                  "-nodefaults", "-no-user-config", "-display", "none", *arguments],
                 stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True,
                 pass_fds=[self._initramfs.fileno(), *(end.fileno() for end in sockets)])
