@@ -23,7 +23,8 @@ std::string verdict(const Result<void>& result) {
 struct Framing : testing::Test, Outbox::Listener, Outbox::Lender, Inbox::Handler {
     static constexpr size_t kLarge = 3 * Outbox::kPieceSize;
 
-    void on_output() override {}
+    void on_output() override { ++outputs; }
+    void on_patient_output() override {}
     void on_sent(uint64_t id) override { returned.push_back(id); }
     Result<void> on_frame(const wire::Frame& frame, Buffer body) override {
         arrived.push_back(frame.death->id);
@@ -65,6 +66,7 @@ struct Framing : testing::Test, Outbox::Listener, Outbox::Lender, Inbox::Handler
     std::map<uint64_t, std::string> bodies;
     Ids arrived;
     Ids returned;
+    int outputs = 0;
 };
 
 TEST_F(Framing, AFrameLiesInARecordAsTheManualSays) {
@@ -108,6 +110,34 @@ TEST_F(Framing, SmallFramesDoNotStarveALargeOne) {
     }
     const Ids order = cross();
     EXPECT_LT(std::find(order.begin(), order.end(), 1) - order.begin(), 100);
+}
+
+TEST_F(Framing, FramesThatACallerWaitsBehindGetMostOfTheLinkButNotAll) {
+    push(1, kLarge);
+    for (uint64_t id = 2; id < 600; ++id) {
+        push(id, 1000, {.awaited = true});
+    }
+    const Ids order = cross();
+    const auto position = std::find(order.begin(), order.end(), 1) - order.begin();
+    EXPECT_GT(position, 300);
+    EXPECT_LT(position, 590);
+}
+
+TEST_F(Framing, APatientFrameAsksForNoRecordAndKeepsItsPlace) {
+    push(1, 0, {.patient = true});
+    EXPECT_EQ(outputs, 0);
+    push(2, 0);
+    EXPECT_EQ(outputs, 1);
+    EXPECT_EQ(cross(), (Ids{1, 2}));
+}
+
+TEST_F(Framing, ARecordHoldsOnePieceAndAShortTail) {
+    push(1, kLarge);
+    std::vector<uint8_t> record(4 * Outbox::kPieceSize);
+    EXPECT_EQ(outbox.fill(record), Outbox::kMinRecordSize);
+    EXPECT_EQ(outbox.fill(record), Outbox::kMinRecordSize);
+    EXPECT_GT(outbox.fill(record), Outbox::kMinRecordSize);
+    EXPECT_TRUE(outbox.empty());
 }
 
 TEST_F(Framing, NothingInALaneOvertakesItsLeaders) {

@@ -3,7 +3,9 @@
 
 #include <gmock/gmock.h>
 #include <netinet/in.h>
+#include <poll.h>
 #include <sys/eventfd.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -168,6 +170,30 @@ protected:
 const wire::Data kData = NETBINDER__WIRE__DATA__INIT;
 
 // A FIFO has no RWF_NOWAIT on any kernel.
+TEST_F(Forwarding, InputWaitsForTheLinkUntilACallMustFollowIt) {
+    Pair pipe = make_pipe();
+    const UniqueFd stand_in = cross(copy_of(pipe.first));
+    const auto unread = [](const UniqueFd& fd) {
+        int size = 0;
+        EXPECT_EQ(ioctl(fd.get(), FIONREAD, &size), 0);
+        return size;
+    };
+    const std::string bytes(60000, 'x');
+    ASSERT_EQ(write(pipe.second.get(), bytes.data(), bytes.size()), bytes.size());
+    a_->forwarder.poll();
+    EXPECT_EQ(unread(pipe.first), bytes.size() - kPagedDataSize);
+
+    pipe.second.reset();
+    ASSERT_EQ(error_of(a_->call(2, {})), "no error");
+    EXPECT_EQ(unread(pipe.first), 0);
+    while (b_->calls.back() != 2) {
+        ASSERT_GT(a_->send_to(*b_), 0u);
+    }
+    EXPECT_EQ(unread(stand_in), bytes.size());
+    pollfd hang_up{stand_in.get(), 0, 0};
+    EXPECT_EQ(poll(&hang_up, 1, 0), 1);
+}
+
 TEST_F(Forwarding, NeverBlocksOnAFifo) {
     const TempFolder folder;
     const std::string path = folder.path("fifo");

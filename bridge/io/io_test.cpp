@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: Apache-2.0
 #include <sys/eventfd.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+
+#include <list>
 
 #include "io/awkward_kernel.h"
 #include "io/signals.h"
@@ -43,6 +47,82 @@ TEST_F(LoopTest, KeepsAnOrphansMemoryUntilTheKernelIsDone) {
     read.reset();
     EXPECT_FALSE(watch.expired());
     EXPECT_TRUE(run_until([&] { return watch.expired(); }));
+}
+
+// One quiet send, and a timer that tells whether the loop waited.
+class QuietSend : public LoopTest {
+protected:
+    using Calls = std::vector<int>;
+    static constexpr int kTimer = INT_MAX;
+
+    void SetUp() override {
+        ASSERT_NO_FATAL_FAILURE(LoopTest::SetUp());
+        int fds[2];
+        ASSERT_EQ(socketpair(AF_UNIX, SOCK_STREAM, 0, fds), 0);
+        ours_.reset(fds[0]);
+        theirs_.reset(fds[1]);
+        send_.emplace(*loop_, [this](int result, uint32_t) { calls_.push_back(result); });
+        timer_.emplace(*loop_, [this] { calls_.push_back(kTimer); });
+    }
+
+    void send(size_t size) {
+        data_.resize(size);
+        io_uring_prep_send(send_->prepare_quiet(), ours_.get(), data_.data(), size,
+                           MSG_NOSIGNAL | MSG_DONTWAIT | MSG_WAITALL);
+    }
+
+    Calls turn(Timer::Clock::duration patience = 30s) {
+        timer_->start(patience);
+        EXPECT_TRUE(loop_->turn());
+        return std::exchange(calls_, {});
+    }
+
+    UniqueFd ours_;
+    UniqueFd theirs_;
+    std::string data_;
+    std::optional<Operation> send_;
+    std::optional<Timer> timer_;
+    Calls calls_;
+};
+
+TEST_F(QuietSend, SuccessDoesNotEndTheWaitAndIsToldFirst) {
+    send(5);
+    EXPECT_EQ(turn(1ms), (Calls{5, kTimer}));
+}
+
+TEST_F(QuietSend, SuccessEndsTheWaitIfHurried) {
+    send(5);
+    send_->hurry();
+    EXPECT_EQ(turn(), Calls{5});
+}
+
+TEST_F(QuietSend, AShortSendAFullSocketAndAnErrorEndTheWait) {
+    constexpr int kTooMuch = 16 << 20;
+    send(kTooMuch);
+    const Calls calls = turn();
+    ASSERT_EQ(calls.size(), 1u);
+    int queued = 0;
+    ASSERT_EQ(ioctl(theirs_.get(), FIONREAD, &queued), 0);
+    EXPECT_EQ(calls[0], queued);
+    EXPECT_LT(queued, kTooMuch);
+
+    send(1);
+    EXPECT_EQ(turn(), Calls{-EAGAIN});
+    theirs_.reset();
+    send(1);
+    EXPECT_EQ(turn(), Calls{-EPIPE});
+}
+
+TEST_F(QuietSend, AFailureIsNotLostInAFullCompletionQueue) {
+    std::list<Operation> nops;
+    for (int i = 0; i < 40; ++i) {
+        io_uring_prep_nop(nops.emplace_back(*loop_, [](int, uint32_t) {}).prepare());
+    }
+    theirs_.reset();
+    send(1);
+    ASSERT_TRUE(AwkwardKernel(*loop_).overflow());
+    ASSERT_TRUE(run_until([&] { return !nops.back().pending() && !send_->pending(); }));
+    EXPECT_EQ(calls_, Calls{-EPIPE});
 }
 
 TEST_F(LoopTest, WithdrawsWhatWasNotSubmitted) {

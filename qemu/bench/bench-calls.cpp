@@ -5,6 +5,8 @@
 #include <fcntl.h>
 #include <netdb.h>
 
+#include <future>
+
 #include "client.h"
 
 namespace bench {
@@ -122,52 +124,46 @@ void oneway() {
     }
 }
 
-// One thread makes large calls, and another writes into a pipe that the service reads.
-void time_beside_bulk(const Binder& service) {
+// A thread writes into a pipe that the service reads, as fast as it can.
+void time_beside_pipe(const Binder& service, const Crowd& large_calls) {
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) < 0)
         err(1, "pipe");
-    unique_fd input(ends[1]);
-    std::thread reader([&] {
+    const auto reader = std::async(std::launch::async, [&] {
         Parcel data;
         data.writeFileDescriptor(ends[0], true);
         call(service, read_to_end, data);
     });
-    {
-        // A service frees a parcel after its reply, and two of these do not fit in its mapping.
-        Parcel large;
-        fill(large, max_request);
-        const Crowd calls(1, [&] {
-            Parcel reply;
-            while (service->transact(ignore, large, &reply) == android::FAILED_TRANSACTION)
-                warnx("a large call did not fit");
-        });
-        const std::vector<char> block(64 * kib);
-        const Crowd writes(1, [&] {
-            if (!WriteFully(input, block.data(), block.size()))
-                err(1, "cannot write to the pipe");
-        });
-        calls.wait_for(1);
-        writes.wait_for(8);
+    const unique_fd input(ends[1]);
+    const std::vector<char> block(64 * kib);
+    const Crowd writes(1, [&] {
+        if (!WriteFully(input, block.data(), block.size()))
+            err(1, "cannot write to the pipe");
+    });
+    writes.wait_for(8);
 
-        double bytes = 0;
-        const auto sent = [&] { return calls.done() * max_request + writes.done() * 64 * kib; };
-        const double seconds = seconds_for([&] {
-            bytes -= sent();
-            report("beside/bulk", time_empty_calls(service, 64));
-            bytes += sent();
-        });
-        report("beside/rate", {bytes / seconds / (kib * kib)});
-    }
-    input.reset();
-    reader.join();
+    const auto sent = [&] { return large_calls.done() * max_request + writes.done() * 64 * kib; };
+    const double before = sent();
+    const double seconds =
+        seconds_for([&] { report("beside/both", time_empty_calls(service, 32)); });
+    report("beside/rate", {(sent() - before) / seconds / (kib * kib)});
 }
 
 void beside() {
     const Binder remote = find_service("bench.remote");
+    Parcel large;
+    fill(large, max_request);
     for (int round = 0; round < long_rounds; round++) {
         report("beside/nothing", time_empty_calls(remote, 128));
-        time_beside_bulk(remote);
+        // A service frees a parcel after its reply, and two of these do not fit in its mapping.
+        const Crowd large_calls(1, [&] {
+            Parcel reply;
+            while (remote->transact(ignore, large, &reply) == android::FAILED_TRANSACTION)
+                warnx("a large call did not fit");
+        });
+        large_calls.wait_for(1);
+        report("beside/calls", time_empty_calls(remote, 32));
+        time_beside_pipe(remote, large_calls);
     }
 }
 

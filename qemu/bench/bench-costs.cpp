@@ -46,7 +46,7 @@ void count(const Binder& remote, Event event, const std::string& name,
 }
 
 double make_calls(const Binder& remote, size_t callers) {
-    constexpr size_t calls = 2048;
+    constexpr size_t calls = 1024;
     std::vector<std::future<void>> threads;
     for (size_t i = 0; i < callers; i++)
         threads.push_back(std::async(std::launch::async, [&] {

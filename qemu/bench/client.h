@@ -53,7 +53,7 @@ inline int64_t call(const Binder& service, Code code, int32_t number) {
 }
 
 inline void report(const std::string& name, const Values& values) {
-    std::cout << name << std::fixed << std::setprecision(3);
+    std::cout << name << std::fixed << std::setprecision(4);
     for (const double value : values)
         std::cout << ' ' << value;
     std::cout << std::endl;

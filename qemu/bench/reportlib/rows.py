@@ -49,8 +49,9 @@ _TARGETS = (
     _Target("oneway calls a second, remote / local",
             ("oneway/remote", "oneway/local"), truediv, 0.5, 1, at_least=True),
     _Target("empty call beside 512 KiB calls and a busy pipe / alone",
-            ("beside/bulk", "beside/nothing"), truediv, 8, 3),
-    _Target("system calls in a bridge per call, one caller", _both_bridges("syscalls/1"), max, 2, 2),
+            ("beside/both", "beside/nothing"), truediv, 8, 3),
+    _Target("system calls in a bridge per call, one caller",
+            _both_bridges("syscalls/1"), max, 2, 2),
     _Target("the same with 16 callers", _both_bridges("syscalls/16"), max, 1, 0.5),
     _Target("heap allocations in a bridge per empty call", _both_bridges("allocations"), max, 0, 0,
             digits=6),
@@ -74,8 +75,9 @@ _FIGURES = {
     "latency/tcp/65536": "64 KiB over TCP (µs)",
     "latency/remote/65536": "64 KiB call, remote (µs)",
     "nested/remote": "`remote.ping(local, 10)` (µs)",
-    "beside/bulk": "empty call beside bulk (µs)",
-    "beside/rate": "that bulk (MiB/s)",
+    "beside/calls": "empty call beside 512 KiB calls (µs)",
+    "beside/both": "the same with a busy pipe too (µs)",
+    "beside/rate": "those calls and that pipe (MiB/s)",
     "callers/remote/16": "calls a second, 16 callers",
     "oneway/remote": "oneway calls a second",
     "objects/time/100000": "pass and release 100,000 objects (s)",
@@ -93,8 +95,11 @@ _FIGURES = {
 
 
 def _row(target: _Target, samples: Samples) -> Row:
-    rounds = [round(target.formula(*medians), target.digits)
-              for medians in zip(*map(samples.medians, target.series), strict=True)]
+    try:
+        rounds = [round(target.formula(*medians), target.digits)
+                  for medians in zip(*map(samples.medians, target.series), strict=True)]
+    except (ValueError, ZeroDivisionError) as error:
+        raise ValueError(f"{', '.join(target.series)} do not give a figure: {error}") from error
     value = statistics.median(rounds)
 
     def reaches(bound: float) -> bool:
