@@ -29,7 +29,7 @@ public:
     // submit in this way, unless they are given a tag.
     virtual void submit_quietly(const netbinder_command& command) { submit(command); }
 
-    // The command need not run until another one does, which may be never.
+    // The command need not run until there is other work.
     virtual void submit_later(const netbinder_command& command) { submit(command); }
 
     // The link's binder mapping, where the parcels of events lie.

@@ -9,10 +9,10 @@ namespace {
 // The outbox's token for a parcel is its size, and then its offset in the mapping.
 constexpr unsigned kOffsetBits = 32;
 static_assert(NETBINDER_MAX_MAPPING <= UINT32_MAX);
-// In the offset, which is aligned: nobody can tell when this parcel is freed.
+// In the offset, which is aligned.
 constexpr uint32_t kFreeLater = 1;
 
-// A synchronous call holds its target, but so does the far machine until the reply.
+// Such a parcel holds nothing but the target of a call that is still in flight.
 bool can_be_freed_later(const netbinder_delivery& parcel) {
     constexpr uint64_t kSmall = 1024;
     return parcel_size(parcel) <= kSmall && parcel.offsets_size == 0 &&

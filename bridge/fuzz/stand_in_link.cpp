@@ -20,7 +20,8 @@ Result<Attachment> Attachment::open(const std::string&, LinkKind) {
 }
 
 KernelLink::KernelLink(Loop& loop, Attachment attachment, Handler& handler)
-    : attachment_(std::move(attachment)),
+    : loop_(loop),
+      attachment_(std::move(attachment)),
       handler_(handler),
       doorbell_(loop, {}),
       wait_(loop, {}),
@@ -37,6 +38,14 @@ KernelLink::~KernelLink() {
 
 void KernelLink::submit(const netbinder_command& command) {
     find(this)->second->submit(command);
+}
+
+void KernelLink::submit_quietly(const netbinder_command& command) {
+    submit(command);
+}
+
+void KernelLink::submit_later(const netbinder_command& command) {
+    submit(command);
 }
 
 KernelLink::Copied KernelLink::copy(const KernelLink&, uint64_t, uint32_t) {

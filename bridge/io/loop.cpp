@@ -125,6 +125,7 @@ Result<void> Loop::run() {
 }
 
 Result<void> Loop::turn() {
+    ++turns_;
     int rounds = 0;
     do {
         run_tasks();
@@ -170,7 +171,13 @@ void Loop::run_hooks() {
 }
 
 Result<void> Loop::submit(bool wait) {
-    wait = wait && quiet_.empty();
+    // The last turn left a quiet request in doubt. IORING_SQ_TASKRUN can be set with no work
+    // behind it, and only more task work clears it.
+    if (io_uring_sqe* sqe = quiet_.empty() ? nullptr : io_uring_get_sqe(&ring_)) {
+        static __kernel_timespec at_once{};
+        io_uring_prep_timeout(sqe, &at_once, 0, 0);
+        io_uring_sqe_set_data(sqe, nullptr);
+    }
     while (!queue_.empty()) {
         io_uring_sqe* sqe = io_uring_get_sqe(&ring_);
         if (!sqe) {
@@ -211,9 +218,10 @@ Result<void> Loop::submit(bool wait) {
 }
 
 // A quiet request is over when its submission returns. It has succeeded if it has no CQE, and none
-// can be on the way.
+// can be on the way or have been dropped.
 void Loop::complete_quiet_successes() {
-    if (IO_URING_READ_ONCE(*ring_.sq.kflags) & (IORING_SQ_TASKRUN | IORING_SQ_CQ_OVERFLOW)) {
+    if (IO_URING_READ_ONCE(*ring_.sq.kflags) & (IORING_SQ_TASKRUN | IORING_SQ_CQ_OVERFLOW) ||
+        IO_URING_READ_ONCE(*ring_.cq.koverflow) != 0) {
         return;
     }
     unsigned head = 0;

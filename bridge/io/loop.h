@@ -117,6 +117,9 @@ public:
     // Runs tasks and hooks, submits and waits in one system call, and handles the completions.
     Result<void> turn();
 
+    // How many turns have begun.
+    uint64_t turns() const { return turns_; }
+
     // Runs `work` before the next wait. This may allocate; a Task does not.
     void post(std::function<void()> work);
 
@@ -145,6 +148,7 @@ private:
     bool has_ring_ = false;
     bool stopped_ = false;
     size_t orphans_ = 0;
+    uint64_t turns_ = 0;
     List<Operation::State> queue_;
     List<Operation::State> quiet_;  // submitted, and not yet known to have succeeded
     List<Task> tasks_;

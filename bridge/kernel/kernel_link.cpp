@@ -28,7 +28,8 @@ Slot& slot_at(std::span<Slot> ring, uint32_t index) {
 }  // namespace
 
 KernelLink::KernelLink(Loop& loop, Attachment attachment, Handler& handler)
-    : attachment_(std::move(attachment)),
+    : loop_(loop),
+      attachment_(std::move(attachment)),
       handler_(handler),
       doorbell_(
           loop, [this](int result, uint32_t) { on_completion(result); }, scratch_),
@@ -70,6 +71,9 @@ void KernelLink::submit_quietly(const netbinder_command& command) {
 }
 
 void KernelLink::submit_later(const netbinder_command& command) {
+    if (put_off_ == 0) {
+        put_off_in_ = loop_.turns();
+    }
     put_off_ += backlog_.empty() && has_free_slot() && put_off_ < kMostPutOff;
     submit_quietly(command);
 }
@@ -117,7 +121,7 @@ void KernelLink::flush() {
         return;
     }
     const int fd = attachment_.fd.get();
-    if (command_tail_ - reaped_ > put_off_) {
+    if (command_tail_ - reaped_ > (put_off_in_ == loop_.turns() ? put_off_ : 0)) {
         publish();
         if (!doorbell_.pending()) {
             // The write is short if a command fails.

@@ -57,13 +57,15 @@ private:
     void on_completion(int result);
     void drain();
 
+    const Loop& loop_;
     Attachment attachment_;
     Handler& handler_;
     bool failed_ = false;
     bool awaits_results_ = false;  // not all of the unreaped commands were submitted quietly
     uint32_t command_tail_ = 0;
     uint32_t reaped_ = 0;   // commands whose results the handler has had
-    uint32_t put_off_ = 0;  // in the ring, unpublished, and in no need of a doorbell
+    uint32_t put_off_ = 0;  // in the ring, unpublished, and in no need of a doorbell in this turn
+    uint64_t put_off_in_ = 0;  // the loop's turn when the first of them came
     uint32_t event_head_ = 0;
     std::deque<netbinder_command> backlog_;  // for which the ring has no room yet
     std::shared_ptr<uint32_t> scratch_ = std::make_shared<uint32_t>();
