@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #include <gmock/gmock.h>
+#include <poll.h>
+#include <sys/eventfd.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 
@@ -30,13 +32,17 @@ protected:
             });
     }
 
-    // Runs the loop while another thread blocks.
+    // Runs the loop while another thread blocks. Nothing but the server's own I/O wakes it.
     auto beside(const auto& work) {
-        auto result = std::async(std::launch::async, work);
-        Timer tick(*loop_, [&] { tick.start(std::chrono::milliseconds(1)); });
-        tick.start({});
-        EXPECT_TRUE(run_until(
-            [&] { return result.wait_for(std::chrono::seconds(0)) == std::future_status::ready; }));
+        const UniqueFd event(eventfd(0, 0));
+        Operation finished(*loop_, [](int, uint32_t) {});
+        io_uring_prep_poll_add(finished.prepare(), event.get(), POLLIN);
+        auto result = std::async(std::launch::async, [&] {
+            auto value = work();
+            eventfd_write(event.get(), 1);
+            return value;
+        });
+        EXPECT_TRUE(run_until([&] { return !finished.pending(); }));
         return result.get();
     }
 

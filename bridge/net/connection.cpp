@@ -47,7 +47,9 @@ void Connection::start(Handler& handler) {
     handler_ = &handler;
     if (phase_ == Phase::kOpen && channel_.has_lower_key()) {
         owes_empty_record_ = true;  // tells the other end that this connection is the link
-        if (!sending_) {
+        if (sending_) {
+            stream_->hurry();
+        } else {
             send_own();
         }
     }
@@ -128,7 +130,7 @@ void Connection::on_received(size_t size) {
 
 void Connection::on_sent() {
     sending_ = false;
-    if (wants_send_ || owes_empty_record_ || phase_ != Phase::kOpen) {
+    if (has_more_to_do()) {
         flush_.schedule();
     }
 }
@@ -187,7 +189,6 @@ bool Connection::send_own() {
     }
     if (size > 0) {
         send(size);
-        stream_->hurry();
     }
     return size > 0;
 }
@@ -195,7 +196,12 @@ bool Connection::send_own() {
 void Connection::send(size_t size) {
     sending_ = true;
     bytes_sent_ += size;
-    stream_->send(Bytes(buffers_->output).first(size));
+    const Bytes data = Bytes(buffers_->output).first(size);
+    if (has_more_to_do()) {
+        stream_->send(data);
+    } else {
+        stream_->send_quietly(data);
+    }
 }
 
 void Connection::flush() {
@@ -211,9 +217,6 @@ void Connection::flush() {
         MutableBytes(buffers->output).subspan(kLengthSize, kMaxPlaintextSize));
     if (size > 0 && !buffers->connection_gone && stream_) {
         send(channel_.seal(buffers->output, size));
-        if (wants_send_) {
-            stream_->hurry();
-        }
     }
 }
 

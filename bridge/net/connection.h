@@ -86,6 +86,9 @@ private:
     void refuse(std::string_view cause);
     bool send_own();
     void send(size_t size);
+    bool has_more_to_do() const {
+        return wants_send_ || owes_empty_record_ || phase_ != Phase::kOpen;
+    }
     void flush();
 
     std::shared_ptr<Buffers> buffers_;

@@ -26,6 +26,7 @@ public:
         inner_.receive(buffer.first(std::min(limit_, buffer.size())));
     }
     void send(Bytes data) override { inner_.send(data); }
+    void send_quietly(Bytes data) override { inner_.send_quietly(data); }
     void hurry() override { inner_.hurry(); }
     const std::string& remote() const override { return inner_.remote(); }
 

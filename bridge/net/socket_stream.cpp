@@ -31,7 +31,7 @@ SocketStream::SocketStream(Loop& loop, UniqueFd socket, std::string remote)
       receive_(loop, [this](int result, uint32_t) { on_received(result); }),
       send_(loop, [this](int result, uint32_t) { on_sent(result); }),
       receive_retry_(loop, [this] { receive(buffer_); }),
-      send_retry_(loop, [this] { send_rest(); }) {}
+      send_retry_(loop, [this] { send(unsent_); }) {}
 
 void SocketStream::start(Handler& handler, std::shared_ptr<void> buffers) {
     handler_ = &handler;
@@ -46,16 +46,16 @@ void SocketStream::receive(MutableBytes buffer) {
     sqe->ioprio = IORING_RECVSEND_POLL_FIRST;  // the last receive has usually emptied the socket
 }
 
-void SocketStream::send(Bytes data) {
+void SocketStream::send_quietly(Bytes data) {
     unsent_ = data;
-    first_attempt_ = true;
+    quiet_ = true;
     io_uring_prep_send(send_.prepare_quiet(), socket_.get(), data.data(), data.size(),
                        MSG_NOSIGNAL | MSG_DONTWAIT | MSG_WAITALL);
 }
 
-void SocketStream::send_rest() {
-    io_uring_prep_send(send_.prepare(), socket_.get(), unsent_.data(), unsent_.size(),
-                       MSG_NOSIGNAL);
+void SocketStream::send(Bytes data) {
+    unsent_ = data;
+    io_uring_prep_send(send_.prepare(), socket_.get(), data.data(), data.size(), MSG_NOSIGNAL);
 }
 
 void SocketStream::on_received(int result) {
@@ -70,7 +70,7 @@ void SocketStream::on_received(int result) {
 }
 
 void SocketStream::on_sent(int result) {
-    if (std::exchange(first_attempt_, false) && result == -EAGAIN) {
+    if (std::exchange(quiet_, false) && result == -EAGAIN) {
         result = 0;
     }
     if (send_retry_.absorbs(result)) {
@@ -79,8 +79,7 @@ void SocketStream::on_sent(int result) {
     if (result < 0) {
         handler_->on_failed(std::strerror(-result));
     } else if (static_cast<size_t>(result) < unsent_.size()) {
-        unsent_ = unsent_.subspan(result);
-        send_rest();
+        send(unsent_.subspan(result));
     } else {
         handler_->on_sent();
     }

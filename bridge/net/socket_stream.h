@@ -15,6 +15,7 @@ public:
     void start(Handler& handler, std::shared_ptr<void> buffers) override;
     void receive(MutableBytes buffer) override;
     void send(Bytes data) override;
+    void send_quietly(Bytes data) override;
     void hurry() override { send_.hurry(); }
     const std::string& remote() const override { return remote_; }
 
@@ -32,7 +33,6 @@ private:
         std::chrono::milliseconds pause_{};
     };
 
-    void send_rest();
     void on_received(int result);
     void on_sent(int result);
 
@@ -41,7 +41,7 @@ private:
     Handler* handler_ = nullptr;
     MutableBytes buffer_;
     Bytes unsent_;
-    bool first_attempt_ = false;
+    bool quiet_ = false;
     Operation receive_;
     Operation send_;
     Retry receive_retry_;

@@ -35,10 +35,11 @@ public:
     // Reads one byte or more.
     virtual void receive(MutableBytes buffer) = 0;
 
-    // Writes all of `data`. on_sent() may be put off until the loop has other work.
+    // Writes all of `data`.
     virtual void send(Bytes data) = 0;
 
-    // Something waits for that on_sent().
+    // The same, but on_sent() may be put off until the loop has other work, or until hurry().
+    virtual void send_quietly(Bytes data) { send(data); }
     virtual void hurry() {}
 
     // The other end's address, for messages.
