@@ -293,6 +293,12 @@ TEST_F(file, reads_procfs_and_sysfs)
 				      sizeof(expected) - 1, 0);
 
 		ASSERT_LT(7, size);
+		/* Without CONFIG_BLOCK, 6.1's io_uring will not read this. */
+		if (i && self->split && kernel_is_before(6, 2) &&
+		    access("/sys/block", F_OK)) {
+			EXPECT_EQ(EAGAIN, ERRNO(read(fd, got, 7)));
+			fd = file_borrow(self->server, paths[i], O_RDONLY, 0);
+		}
 		EXPECT_EQ(7, read(fd, got, 7));
 		EXPECT_EQ(size - 7, read(fd, got + 7, sizeof(got) - 8));
 		EXPECT_EQ(0, read(fd, buffer, 1));
