@@ -77,7 +77,7 @@ b_has_answered() {
 }
 
 is_bare() {
-	on "$1" 'rm -r /etc/netbinder && ! test -e /dev/binder'
+	on "$1" 'rm -r /etc/netbinder && ! grep binder /proc/modules'
 }
 
 init_needs_no_module() {
