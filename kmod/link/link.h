@@ -14,6 +14,8 @@
  * and binder's own: outer_lock, node->lock, inner_lock. binder_links_lock is
  * never taken under one of binder's locks.
  *
+ * The patches for Android's common kernel define BINDER_LINK_ANDROID.
+ *
  * "Owner only" below means the serialised callers of <linux/binder_link.h>.
  */
 #ifndef _BINDER_LINK_H
@@ -159,6 +161,26 @@ static inline u64 link_buffer_address(const struct binder_buffer *buffer)
 {
 	return (unsigned long)buffer->user_data;
 }
+
+/*
+ * Android's vendor hooks expect a task, and its binder_free_thread() puts one.
+ * The hook patch keeps binder from changing this task's priority.
+ */
+static inline void link_thread_init_task(struct binder_thread *thread)
+{
+#ifdef BINDER_LINK_ANDROID
+	thread->task = get_task_struct(thread->proc->tsk);
+	spin_lock_init(&thread->prio_lock);
+	thread->prio_state = BINDER_PRIO_SET;
+#endif
+}
+
+/* Android's 6.12 keeps alloc.vma for its ABI, and never sets it. */
+#ifdef BINDER_LINK_ALLOC_WRAP
+#define link_proc_is_mapped(proc) READ_ONCE(alloc_to_wrap(&(proc)->alloc)->mapped)
+#else
+#define link_proc_is_mapped(proc) READ_ONCE((proc)->alloc.vma)
+#endif
 
 static inline void link_work_init(struct link_work *work, int kind)
 {

@@ -55,8 +55,8 @@ static struct link_context *link_context_alloc(struct binder_proc *proc, u64 id)
 static void link_context_add_ilocked(struct link_context *context)
 {
 	binder_stats_created(BINDER_STAT_THREAD);
-	rb_add(&context->thread.rb_node, &context->thread.proc->threads,
-	       link_context_less);
+	link_thread_init_task(&context->thread);
+	rb_add(&context->thread.rb_node, &context->thread.proc->threads, link_context_less);
 }
 
 static struct link_context *link_context_new(struct binder_link *link, u64 id)

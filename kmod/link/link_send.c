@@ -101,7 +101,7 @@ static int link_try_oneway(struct binder_link *link, struct link_target *target,
 		binder_inner_proc_unlock(proc);
 	} else {
 		room = binder_alloc_get_free_async_space(&proc->alloc) >= size ||
-		       !READ_ONCE(proc->alloc.vma);
+		       !link_proc_is_mapped(proc);
 	}
 	return room ? link_send(link, link->control, false) : -ENOSPC;
 }
