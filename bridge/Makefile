@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: Apache-2.0
-# make [O=DIR] [all|check|tidy|clean]
+# make [O=DIR] [all|static|check|tidy|clean]
 #
 # Each folder is a layer. All but main.cpp and *_test.cpp goes into one library. fuzz/ has a
 # Makefile of its own, and is only linted here.
@@ -25,6 +25,7 @@ generated := $(patsubst ../protocol/%.proto,$(O)/protocol/%.pb-c,$(wildcard ../p
 objects := $(patsubst %.cpp,$(O)/%.o,$(filter-out %_test.cpp %/main.cpp,$(sources))) \
 	$(generated:=.o)
 programs := $(O)/netbinderd $(O)/netbinder
+static_programs := $(programs:$(O)/%=$(O)/static/%)
 library := $(O)/libnetbinder.a
 
 ifeq ($(V),1)
@@ -34,11 +35,13 @@ Q := @
 say = @printf '  %-6s %s\n' $(1) $(2)
 endif
 
-.PHONY: all check tidy clean FORCE
+.PHONY: all static check tidy clean FORCE
 .DELETE_ON_ERROR:
 .SECONDARY: $(generated:=.c) $(generated:=.h)
 
 all: $(library) $(programs)
+
+static: $(static_programs)
 
 check: $(O)/unit-tests
 	$(Q)$<
@@ -87,5 +90,20 @@ $(O)/unit-tests: libraries += $(shell $(PKG_CONFIG) --libs gtest_main gmock)
 $(programs) $(O)/unit-tests: $(library)
 	$(call say,LD,$(@F))
 	$(Q)$(CXX) $(CXXFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(library) $(libraries) $(LDLIBS)
+
+# Debian has no libfmt.a, so its functions are compiled from its headers.
+$(O)/static/fmt.o:
+	$(call say,CXX,libfmt)
+	@mkdir -p $(@D)
+	$(Q)$(CXX) -std=c++20 $(includes) -O2 -DFMT_HEADER_ONLY -fkeep-inline-functions -fno-inline \
+		-ffunction-sections -include fmt/format.h -x c++ -c -o $@ /dev/null
+
+# glibc warns of NSS, but has the "files" and "dns" services built in.
+$(O)/static/netbinderd: $(O)/daemon/main.o
+$(O)/static/netbinder: $(O)/cli/main.o
+$(static_programs): $(library) $(O)/static/fmt.o
+	$(call say,LD,static/$(@F))
+	$(Q)$(CXX) -static-pie -s -Wl,--gc-sections $(LDFLAGS) -o $@ $(filter %/main.o,$^) $(library) \
+		$(O)/static/fmt.o $(filter-out -lfmt,$(libraries)) $(LDLIBS)
 
 -include $(wildcard $(O)/*/*.d)

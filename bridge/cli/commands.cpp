@@ -21,7 +21,7 @@ Result<std::string> ask(const Arguments& arguments, std::string_view request) {
 }  // namespace
 
 std::string config_path(const Arguments& arguments) {
-    return arguments.config.empty() ? kDefaultConfigPath : arguments.config;
+    return arguments.config.empty() ? platform().config_path : arguments.config;
 }
 
 Result<std::string> find_control_socket(const Arguments& arguments) {
@@ -30,9 +30,9 @@ Result<std::string> find_control_socket(const Arguments& arguments) {
         return config->machine.control_socket;
     }
     // A file in the middle of an edit must not hide a running daemon.
-    if (arguments.config.empty() &&
-        (access(kDefaultControlSocket, F_OK) == 0 || access(kDefaultConfigPath, R_OK) != 0)) {
-        return kDefaultControlSocket;
+    if (arguments.config.empty() && (access(platform().control_socket, F_OK) == 0 ||
+                                     access(platform().config_path, R_OK) != 0)) {
+        return platform().control_socket;
     }
     return config.error();
 }

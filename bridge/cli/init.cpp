@@ -28,7 +28,7 @@ key-file = {}
 listen = {}
 
 # The binder devices whose services can be shared.
-device = /dev/binder
+device = {}
 
 # auto: use the system's servicemanager. builtin: there is none, so be it.
 servicemanager = {}
@@ -88,8 +88,8 @@ Result<void> write_files(const std::string& path) {
     }
     const Address listen{has_ipv6() ? "::" : "0.0.0.0", kPort};
     return write_new(path, 0644,
-                     fmt::format(kConfiguration, kKeyFile, listen.to_string(),
-                                 has_servicemanager("/dev/binder") ? "auto" : "builtin"));
+                     fmt::format(kConfiguration, kKeyFile, listen.to_string(), platform().device,
+                                 has_servicemanager(platform().device) ? "auto" : "builtin"));
 }
 
 std::string peer_section(const MachineConfig& machine, const PublicKey& key) {

@@ -13,6 +13,7 @@
 #include <fstream>
 
 #include "base/fd.h"
+#include "base/platform.h"
 
 namespace netbinder::cli {
 namespace {
@@ -107,7 +108,7 @@ bool has_ipv6() {
 }
 
 bool has_servicemanager(const std::string& device) {
-    if (access("/system/bin/servicemanager", F_OK) == 0) {
+    if (platform().is_android) {
         return true;
     }
     const UniqueFd binder(::open(device.c_str(), O_RDWR | O_CLOEXEC | O_NONBLOCK));

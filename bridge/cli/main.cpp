@@ -20,18 +20,19 @@ void add_json(CLI::App& app, Arguments& arguments) {
 
 void init_options(CLI::App& app, Arguments& arguments) {
     app.add_option("FILE", arguments.config, "The configuration to write; the key goes beside it")
-        ->default_str(kDefaultConfigPath);
+        ->default_str(platform().config_path);
 }
 
 void check_options(CLI::App& app, Arguments& arguments) {
-    app.add_option("FILE", arguments.config, "The configuration")->default_str(kDefaultConfigPath);
+    app.add_option("FILE", arguments.config, "The configuration")
+        ->default_str(platform().config_path);
     add_json(app, arguments);
 }
 
 void socket_options(CLI::App& app, Arguments& arguments) {
     app.add_option("--config", arguments.config, "The configuration that names the control socket")
         ->type_name("FILE")
-        ->default_str(kDefaultConfigPath);
+        ->default_str(platform().config_path);
 }
 
 void report_options(CLI::App& app, Arguments& arguments) {

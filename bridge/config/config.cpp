@@ -335,7 +335,7 @@ Result<Config> parse_config(std::string_view contents, const std::string& path) 
         return ini::error_at(path, 1, "there is no [machine] section");
     }
     if (config.machine.devices.empty()) {
-        config.machine.devices = {"/dev/binder"};
+        config.machine.devices = {platform().device};
     }
     for (const ini::Section& section : *sections) {
         for (const ini::Setting& setting : section.settings) {

@@ -5,6 +5,7 @@
 #include <map>
 #include <optional>
 
+#include "base/platform.h"
 #include "channel/key.h"
 #include "config/descriptor_policy.h"
 #include "config/name_set.h"
@@ -16,9 +17,6 @@
 // The file that Documentation/configuration.md describes. Errors read "file:line: cause".
 namespace netbinder {
 
-constexpr const char* kDefaultConfigPath = "/etc/netbinder/netbinder.conf";
-constexpr const char* kDefaultControlSocket = "/run/netbinder/control";
-
 // What peers know a binder device by.
 inline std::string device_name(const std::string& path) {
     return path.substr(path.rfind('/') + 1);
@@ -29,7 +27,7 @@ struct MachineConfig {
     int key_file_line = 0;
     std::optional<Address> listen;
     std::vector<std::string> devices;  // never empty
-    std::string control_socket = kDefaultControlSocket;
+    std::string control_socket = platform().control_socket;
     std::optional<gid_t> control_group;
     uint32_t max_handshakes = 64;
     // By the device's name, or by "" for all others: "auto", "builtin" or "android-...".

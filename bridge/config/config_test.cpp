@@ -217,10 +217,10 @@ TEST(UidMap, MapsRangesAndLeavesTheRestToNobody) {
     EXPECT_EQ(uids->map(10000), 110000U);
     EXPECT_EQ(uids->map(19999), 119999U);
     EXPECT_EQ(uids->map(1000), 7U);
-    EXPECT_EQ(uids->map(20000), UidMap::kNobody);
-    EXPECT_EQ(uids->map(0), UidMap::kNobody);
+    EXPECT_EQ(uids->map(20000), platform().nobody);
+    EXPECT_EQ(uids->map(0), platform().nobody);
     EXPECT_EQ(UidMap::parse({"2000"})->map(0), 2000U);
-    EXPECT_EQ(UidMap::parse({"same"})->map(UINT32_MAX), UidMap::kNobody);
+    EXPECT_EQ(UidMap::parse({"same"})->map(UINT32_MAX), platform().nobody);
 }
 
 }  // namespace

@@ -25,7 +25,7 @@ Result<UidMap> UidMap::parse(const std::vector<std::string>& words) {
             uids.ranges_.push_back({0, kLastUid, 0});
             return uids;
         }
-        if (const auto uid = word == "nobody" ? kNobody : parse_uid(word)) {
+        if (const auto uid = word == "nobody" ? platform().nobody : parse_uid(word)) {
             uids.otherwise_ = *uid;
             return uids;
         }
@@ -77,7 +77,7 @@ uint32_t UidMap::map(uint32_t remote_uid) const {
 
 std::string UidMap::to_string() const {
     if (ranges_.empty()) {
-        return otherwise_ == kNobody ? "nobody" : std::to_string(otherwise_);
+        return otherwise_ == platform().nobody ? "nobody" : std::to_string(otherwise_);
     }
     if (ranges_[0] == Range{0, kLastUid, 0}) {
         return "same";

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "base/platform.h"
 #include "base/result.h"
 
 namespace netbinder {
@@ -12,12 +13,6 @@ namespace netbinder {
 // Which local uid a peer's caller gets. By default, every caller is nobody.
 class UidMap {
 public:
-#ifdef __ANDROID__
-    static constexpr uint32_t kNobody = 9999;
-#else
-    static constexpr uint32_t kNobody = 65534;
-#endif
-
     // One of "nobody", "same" and a number, or any number of FIRST[-LAST]:TARGET.
     static Result<UidMap> parse(const std::vector<std::string>& words);
 
@@ -38,7 +33,7 @@ private:
     static Result<Range> parse_range(std::string_view word);
 
     std::vector<Range> ranges_;
-    uint32_t otherwise_ = kNobody;
+    uint32_t otherwise_ = platform().nobody;
 };
 
 }  // namespace netbinder

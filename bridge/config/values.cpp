@@ -6,6 +6,7 @@
 
 #include <algorithm>
 
+#include "base/platform.h"
 #include "base/text.h"
 #include "config/ini.h"
 #include "core/limits.h"
@@ -78,7 +79,8 @@ Result<gid_t> read_group(const std::string& value) {
     if (const group* entry = getgrnam(value.c_str())) {
         return entry->gr_gid;
     }
-    return Error{fmt::format("there is no group '{}'", value)};
+    return Error{fmt::format("there is no group '{}'{}", value,
+                             platform().is_android ? "; on Android, give its number" : "")};
 }
 
 Result<std::string> read_servicemanager(std::string_view value) {

@@ -40,7 +40,8 @@ void Endpoint::on_event(const netbinder_event& event) {
 
 uint32_t Endpoint::local_uid(uint32_t remote_uid) const {
     const uint32_t uid = config_.uids.map(remote_uid);
-    return uid == static_cast<uint32_t>(-1) ? UidMap::kNobody : uid;  // the kernel has no such uid
+    return uid == static_cast<uint32_t>(-1) ? platform().nobody
+                                            : uid;  // the kernel has no such uid
 }
 
 uint64_t Endpoint::new_chain() {

@@ -4,6 +4,7 @@
 
 #include "daemon/bridge.h"
 #include "daemon/privileges.h"
+#include "daemon/readiness.h"
 #include "io/signals.h"
 
 namespace netbinder {
@@ -17,7 +18,7 @@ void print_usage(FILE* to) {
                "Usage: netbinderd [--config FILE]\n\n"
                "  -c, --config FILE  The configuration (default: {})\n"
                "  -h, --help         Print this help and exit\n",
-               kDefaultConfigPath);
+               platform().config_path);
 }
 
 // Each forwarded descriptor is one of ours.
@@ -58,6 +59,9 @@ Result<void> serve(const std::string& config_path) {
     if (!signals) {
         return signals.error();
     }
+    if (const auto announced = announce_readiness(); !announced) {
+        log::warn("{}", announced.error().message);
+    }
     if (auto ran = loop.run(); !ran) {
         return ran;
     }
@@ -75,7 +79,7 @@ int main(int argc, char** argv) {
     constexpr option kOptions[] = {
         {"config", required_argument, nullptr, 'c'}, {"help", no_argument, nullptr, 'h'}, {}};
 
-    std::string config_path = kDefaultConfigPath;
+    std::string config_path = platform().config_path;
     int letter = 0;
     while ((letter = getopt_long(argc, argv, "c:h", kOptions, nullptr)) == 'c') {
         config_path = optarg;

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <sys/sysmacros.h>
 
+#include "base/platform.h"
 #include "files/fuse_node.h"
 
 namespace netbinder {
@@ -11,8 +12,6 @@ namespace {
 
 using Kind = FileRequest::Kind;
 
-// A peer's uids mean nothing here, and must not make its file look like a local user's.
-constexpr uint32_t kNobody = 65534;
 constexpr uint32_t kNanoseconds = 1'000'000'000;
 
 int open_flags(const FileMode& mode) {
@@ -36,7 +35,8 @@ fuse_attr_out to_fuse(uint64_t id, const FileAttributes& attributes) {
     out.attr.ctimensec = attributes.changed.nanoseconds;
     out.attr.mode = S_IFREG | (attributes.permissions & ACCESSPERMS);
     out.attr.nlink = attributes.links;
-    out.attr.uid = out.attr.gid = kNobody;
+    // A peer's uids mean nothing here, and must not make its file look like a local user's.
+    out.attr.uid = out.attr.gid = platform().nobody;
     out.attr.blksize = kMaxFileChunk;
     return out;
 }

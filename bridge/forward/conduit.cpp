@@ -25,6 +25,23 @@ ssize_t or_errno(ssize_t result) {
     return result < 0 ? -errno : result;
 }
 
+// Writes until one piece fails, and gives that error only if it was the first.
+template <typename Write>
+ssize_t in_pieces(Bytes bytes, size_t piece, Write write) {
+    size_t done = 0;
+    while (done < bytes.size()) {
+        const ssize_t size = write(bytes.subspan(done, std::min(piece, bytes.size() - done)));
+        if (size <= 0 && done == 0) {
+            return size == 0 ? -EAGAIN : size;
+        }
+        if (size <= 0) {
+            break;
+        }
+        done += size;
+    }
+    return static_cast<ssize_t>(done);
+}
+
 }  // namespace
 
 void set_send_buffer(int fd, size_t size) {
@@ -146,6 +163,16 @@ ssize_t Conduit::write(Bytes bytes) {
     if (type_ == Type::kCounter) {
         return add_to_counter(bytes);
     }
+    // A pipe starts a new page for a write that does not fit in the last, so that with large
+    // pages it would fill up with gaps.
+    static const bool has_large_pages = kPagedDataSize % getpagesize() != 0;
+    if (type_ != Type::kPipe || !has_large_pages) {
+        return write_file(bytes);
+    }
+    return in_pieces(bytes, PIPE_BUF, [this](Bytes piece) { return write_file(piece); });
+}
+
+ssize_t Conduit::write_file(Bytes bytes) {
     if (!shared_) {
         return or_errno(::write(fd(), bytes.data(), bytes.size()));
     }
@@ -186,20 +213,9 @@ ssize_t Conduit::add_to_counter(Bytes value) {
 ssize_t Conduit::write_polled(Bytes bytes) {
     const size_t piece = type_ == Type::kPipe ? PIPE_BUF : kTerminalPiece;
     const Interrupter interrupter;
-    size_t done = 0;
-    while (done < bytes.size()) {
-        const ssize_t size = when_ready(POLLOUT, [&] {
-            return ::write(fd(), bytes.data() + done, std::min(piece, bytes.size() - done));
-        });
-        if (size <= 0 && done == 0) {
-            return size == 0 ? -EAGAIN : size;
-        }
-        if (size <= 0) {
-            break;
-        }
-        done += size;
-    }
-    return static_cast<ssize_t>(done);
+    return in_pieces(bytes, piece, [this](Bytes part) {
+        return when_ready(POLLOUT, [&] { return ::write(fd(), part.data(), part.size()); });
+    });
 }
 
 // The last close of a terminal, or of a socket with SO_LINGER, waits for its output to drain.

@@ -52,6 +52,7 @@ private:
     ssize_t read_empty_record();
     ssize_t send(Bytes bytes);
     ssize_t add_to_counter(Bytes value);
+    ssize_t write_file(Bytes bytes);
     ssize_t write_polled(Bytes bytes);
     template <typename Call>
     ssize_t when_ready(short event, Call call);

@@ -17,7 +17,7 @@ namespace netbinder {
 
 // The most that a Data holds. With a small header, a frame of this body keeps its order.
 constexpr size_t kMaxDataSize = 16000;
-// The most of that in whole pages, which leave no gaps in a pipe and keep a region's holes.
+// The most of that in whole 4 KiB pages, which leave no gaps in a pipe and keep a region's holes.
 constexpr size_t kPagedDataSize = kMaxDataSize / 4096 * 4096;
 
 // One end's way to the other. It outlives the end.

@@ -10,6 +10,7 @@
 #include <mutex>
 
 #include "base/fd.h"
+#include "base/platform.h"
 
 namespace netbinder {
 namespace {
@@ -23,7 +24,8 @@ Result<SocketAddresses> look_up(const Address& address, int flags) {
         getaddrinfo(address.host.c_str(), std::to_string(address.port).c_str(), &hints, &list);
     if (result != 0) {
         const char* cause = result == EAI_SYSTEM ? std::strerror(errno) : gai_strerror(result);
-        return Error{"cannot resolve " + address.host + ": " + cause};
+        return Error{"cannot resolve " + address.host + ": " + cause +
+                     (platform().is_android ? "; on Android, give a numeric address" : "")};
     }
     SocketAddresses endpoints;
     for (const addrinfo* entry = list; entry; entry = entry->ai_next) {

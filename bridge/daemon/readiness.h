@@ -1,0 +1,12 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include "base/result.h"
+
+namespace netbinder {
+
+// Tells the service manager that started the bridge, if it has set NOTIFY_SOCKET, as
+// sd_notify(3) does.
+Result<void> announce_readiness();
+
+}  // namespace netbinder
