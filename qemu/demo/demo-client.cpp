@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-// demo-client NAME random|ping|watch: uses a service of this machine's servicemanager.
+// demo-client NAME random|cat|ping|watch: uses a service of this machine's servicemanager.
 
 #include <binder/IServiceManager.h>
 #include <binder/ProcessState.h>
@@ -27,6 +27,13 @@ void get_random(const sp<IDemo>& remote) {
     int32_t number = 0;
     check(remote->getRandom(&number));
     std::cout << "getRandom() = " << number << '\n';
+}
+
+// The service reads our standard input.
+void cat(const sp<IDemo>& remote) {
+    std::string text;
+    check(remote->read(android::base::unique_fd(STDIN_FILENO), &text));
+    std::cout << text;
 }
 
 // There is no thread pool here, so every pong() runs on the thread that waits.
@@ -71,8 +78,8 @@ void watch(const sp<IDemo>& remote) {
 
 int main(int argc, char** argv) {
     const std::string_view action = argc == 3 ? argv[2] : "";
-    if (action != "random" && action != "ping" && action != "watch")
-        errx(2, "usage: demo-client NAME random|ping|watch");
+    if (action != "random" && action != "cat" && action != "ping" && action != "watch")
+        errx(2, "usage: demo-client NAME random|cat|ping|watch");
 
     sp<IDemo> remote;
     if (android::getService(android::String16(argv[1]), &remote) != android::OK)
@@ -80,6 +87,8 @@ int main(int argc, char** argv) {
 
     if (action == "random")
         get_random(remote);
+    else if (action == "cat")
+        cat(remote);
     else if (action == "ping")
         ping(remote);
     else

@@ -2,6 +2,7 @@
 // An ordinary AIDL object, used by the service and by the client.
 #pragma once
 
+#include <android-base/file.h>
 #include <android-base/stringprintf.h>
 #include <org/netbinder/demo/BnDemo.h>
 #include <sys/utsname.h>
@@ -18,6 +19,12 @@ public:
     Status getRandom(int32_t* result) override {
         *result = static_cast<int32_t>(std::random_device()() >> 1U);
         return Status::ok();
+    }
+
+    Status read(const android::base::unique_fd& source, std::string* text) override {
+        return android::base::ReadFdToString(source, text)
+                   ? Status::ok()
+                   : Status::fromServiceSpecificError(errno);
     }
 
     Status ping(const Other& other, int32_t count, std::string* trace) override {

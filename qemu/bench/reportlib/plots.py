@@ -8,11 +8,17 @@ import pygal  # type: ignore[import]
 
 from .samples import Samples
 
-_LINES = {"local": "local binder", "tcp": "plain TCP", "remote": "netbinder"}
+_LINES = {"remote": "netbinder", "local": "local binder", "tcp": "plain TCP"}
 
 
 def _size(size: int) -> str:
     return f"{size // 1024} KiB" if size else "empty"
+
+
+def _ticks(values: list[float]) -> list[int]:
+    """1, 2, 5, 10 and so on, from below the least value to above the greatest."""
+    steps = [int(digit * 10 ** power) for power in range(10) for digit in (1, 2, 5)]
+    return [step for step in steps if min(values) / 2.5 < step < max(values) * 2.5]
 
 
 def _draw(samples: Samples, series: str, label: Callable[[int], str], path: Path,
@@ -32,7 +38,9 @@ def _draw(samples: Samples, series: str, label: Callable[[int], str], path: Path
 
 
 def draw(samples: Samples, folder: Path) -> None:
+    medians = [samples.summary(name).median for name in samples.names("latency/")]
     _draw(samples, "latency", _size, folder / "latency.svg", logarithmic=True,
+          y_labels=_ticks(medians or [1]),
           x_title="request", y_title="median round trip (µs)")
     _draw(samples, "callers", str, folder / "throughput.svg", include_x_axis=True,
           x_title="callers", y_title="empty calls a second")

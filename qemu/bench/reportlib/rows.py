@@ -32,6 +32,10 @@ class _Target:
     digits: int = 2
 
 
+def _against_the_floor(remote: float, tcp: float, local: float) -> float:
+    return remote / (tcp + 2 * local)
+
+
 def _both_bridges(name: str) -> tuple[str, str]:
     return f"{name}/near", f"{name}/far"
 
@@ -39,7 +43,7 @@ def _both_bridges(name: str) -> tuple[str, str]:
 _TARGETS = (
     _Target("empty call / (TCP round trip + 2 local calls)",
             ("latency/remote/0", "latency/tcp/0", "latency/local/0"),
-            lambda remote, tcp, local: remote / (tcp + 2 * local), 1.5, 1),
+            _against_the_floor, 1.5, 1),
     _Target("64 KiB call / the same bytes over plain TCP",
             ("latency/remote/65536", "latency/tcp/65536"), truediv, 2.9, 2),
     _Target("`remote.ping(local, 10)` / empty call",

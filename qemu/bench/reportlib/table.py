@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 """The report as text, which is also Markdown."""
 
-from tabulate import tabulate
+from tabulate import tabulate  # type: ignore[import]
 
 from .rows import Row
 from .samples import Summary
