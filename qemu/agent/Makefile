@@ -6,9 +6,11 @@ include ../../scripts/lib/quiet.mk
 # Static programs start several times faster on an emulated CPU.
 flags := -std=gnu11 -D_GNU_SOURCE -O2 -Wall -Wextra -Werror
 
-programs := $(addprefix $(O)/,lab-agent on bridge-status tsc-khz)
+guest_programs := $(addprefix $(O)/,lab-agent on bridge-status)
+programs := $(guest_programs) $(O)/tsc-khz
 
 all: $(programs)
+guest-programs: $(guest_programs)
 
 $(O)/lab-agent: agent.c session.c session.h
 $(O)/on: on.c
@@ -23,4 +25,4 @@ $(programs):
 tidy:
 	$(Q)clang-tidy --quiet $(TIDY_FLAGS) $(wildcard *.c) -- $(flags)
 
-.PHONY: all tidy
+.PHONY: all guest-programs tidy

@@ -16,13 +16,15 @@ def _netbinder(command: str, text: str = "") -> str:
     return subprocess.check_output([build.BRIDGE / "netbinder", command], input=text, text=True)
 
 
-def _configuration(guest: str, public_keys: dict[str, str]) -> str:
+def _configuration(guest: str, public_keys: dict[str, str], builtin: bool) -> str:
     text = f"""\
 [machine]
 key-file = {_KEY_FILE}
 listen = tcp://{address(guest)}:{_PORT}
 device = /dev/binder
 """
+    if builtin:
+        text += "servicemanager = builtin\n"
     for peer, key in public_keys.items():
         if peer != guest:
             text += f"""
@@ -36,10 +38,11 @@ uid = same
     return text
 
 
-def setup_scripts(guests: tuple[str, ...]) -> dict[str, str]:
+def setup_scripts(guests: tuple[str, ...], builtin: frozenset[str]) -> dict[str, str]:
     """For each guest, the shell command that writes its key and configuration."""
     private = {guest: _netbinder("genkey") for guest in guests}
     public = {guest: _netbinder("pubkey", key).strip() for guest, key in private.items()}
-    return {guest: f"printf %s {shlex.quote(_configuration(guest, public))} >{_CONFIG_FILE} && "
+    texts = {guest: _configuration(guest, public, guest in builtin) for guest in guests}
+    return {guest: f"printf %s {shlex.quote(texts[guest])} >{_CONFIG_FILE} && "
                    f"umask 077 && printf %s {shlex.quote(private[guest])} >{_KEY_FILE}"
             for guest in guests}

@@ -14,6 +14,7 @@ TOP = Path(__file__).resolve().parents[2]
 BUILD = TOP / "build"
 AGENT = BUILD / "agent"
 BRIDGE = BUILD / "bridge"
+ARM64 = BUILD / "arm64"
 
 
 def cache() -> Path:
@@ -26,23 +27,25 @@ def is_debug(line: str) -> bool:
     return line.startswith("debug")
 
 
-def kernel_dir(line: str) -> Path:
-    return modules_dir(line) if is_debug(line) else cache() / "kernel" / line
+def kernel_dir(line: str, arm64: bool) -> Path:
+    if is_debug(line):
+        return modules_dir(line, arm64)
+    return cache() / "kernel" / (f"{line}-arm64" if arm64 else line)
 
 
 def daemon(line: str) -> Path:
     return (BUILD / "bridge-sanitized" if is_debug(line) else BRIDGE) / "netbinderd"
 
 
-def modules_dir(line: str) -> Path:
-    return BUILD / "kmod" / line
+def modules_dir(line: str, arm64: bool) -> Path:
+    return (ARM64 if arm64 else BUILD) / "kmod" / line
 
 
 def android_tools(version: str) -> Path:
     return BUILD / "aosp" / version / "bin"
 
 
-def build(line: str, androids: list[str]) -> None:
+def build(line: str, androids: list[str], arm64: bool) -> None:
     """Builds what is missing. Labs that start together take turns."""
     if not shutil.which("make"):
         subprocess.run([TOP / "scripts/install-deps"], stdout=sys.stderr, check=False)
@@ -54,7 +57,8 @@ def build(line: str, androids: list[str]) -> None:
     BUILD.mkdir(exist_ok=True)
     with open(BUILD / "lab.lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        result = subprocess.run(["make", "lab", f"KERNELS={line}", f"ANDROID={' '.join(androids)}"],
+        result = subprocess.run(["make", "lab", *(["arm64"] if arm64 else []), f"KERNELS={line}",
+                                 f"ANDROID={' '.join(androids)}"],
                                 cwd=TOP, env=environment, stdin=subprocess.DEVNULL,
                                 stdout=sys.stderr)
     if result.returncode != 0:

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: Apache-2.0
-"""The root file system, which is the same for all guests."""
+"""The root file system, which is the same for all guests of one architecture."""
 
 import subprocess
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from .cpio import Archive
 from .errors import say
 from .libraries import Libraries
 from .modules import add_modules
+from .options import Options
 
 _BUSYBOX = Path("/bin/busybox")
 
@@ -21,39 +22,52 @@ def _tree(folder: Path, place: str) -> Iterator[tuple[str, Path]]:
             yield f"{place}/{path.relative_to(folder)}", path
 
 
-def _files(line: str, androids: list[str], folders: list[Path]) -> Iterator[tuple[str, Path]]:
-    yield from _tree(build.TOP / "qemu/rootfs", "")
+def _x86_files(options: Options) -> Iterator[tuple[str, Path]]:
     yield "/bin/busybox", _BUSYBOX
-    yield "/usr/sbin/lab-agent", build.AGENT / "lab-agent"
-    for name in ("on", "bridge-status"):
-        yield f"/usr/bin/{name}", build.AGENT / name
-    for version in androids:
+    for version in options.androids:
         yield from _tree(build.android_tools(version), f"/opt/android/{version}")
-    yield "/usr/sbin/netbinderd", build.daemon(line)
+    yield "/usr/sbin/netbinderd", build.daemon(options.kernel)
     yield "/usr/bin/netbinder", build.BRIDGE / "netbinder"
+
+
+def _arm64_files() -> Iterator[tuple[str, Path]]:
+    yield "/bin/busybox", build.cache() / "sysroot/arm64/bin/busybox"
+    yield "/usr/sbin/netbinderd", build.ARM64 / "bridge/static/netbinderd"
+    yield "/usr/bin/netbinder", build.ARM64 / "bridge/static/netbinder"
+
+
+def _files(options: Options, arm64: bool, folders: list[Path]) -> Iterator[tuple[str, Path]]:
+    yield from _tree(build.TOP / "qemu/rootfs", "")
+    agent = build.ARM64 / "agent" if arm64 else build.AGENT
+    yield "/usr/sbin/lab-agent", agent / "lab-agent"
+    for name in ("on", "bridge-status"):
+        yield f"/usr/bin/{name}", agent / name
+    yield from _arm64_files() if arm64 else _x86_files(options)
     for folder in folders:
         yield from _tree(folder, "/usr/local/bin")
 
 
-def write_initramfs(out: IO[bytes], line: str, androids: list[str], folders: list[Path]) -> None:
+def write_initramfs(out: IO[bytes], options: Options, arm64: bool) -> None:
+    folders = options.arm64_folders if arm64 else options.folders
     archive = Archive()
-    for name in ("/dev", "/etc/netbinder", "/mnt", "/proc", "/root", "/run", "/sys", "/tmp",
-                 "/usr/local/bin", "/var/log"):
+    for name in ("/dev", "/etc/netbinder", "/mnt", "/opt/android", "/proc", "/root", "/run",
+                 "/sys", "/tmp", "/usr/local/bin", "/var/log"):
         archive.add_folder(name)
     archive.add_link("/var/run", "../run")
-    for tool in build.android_tools(androids[0]).iterdir():
+    for tool in [] if arm64 else build.android_tools(options.androids[0]).iterdir():
         archive.add_link(f"/usr/bin/{tool.name}", f"/opt/android/current/{tool.name}")
     for applet in subprocess.check_output([_BUSYBOX, "--list-full"], text=True).split():
         archive.add_link(f"/{applet}", str(_BUSYBOX))
         name = Path(applet).name
         if any((folder / name).is_file() for folder in folders):
             say(f"busybox's shell prefers its own {name}: call yours as /usr/local/bin/{name}")
-    add_modules(archive, line)
+    add_modules(archive, options.kernel, arm64)
 
     libraries = Libraries(folders)
-    for place, source in _files(line, androids, folders):
+    for place, source in _files(options, arm64, folders):
         archive.add_file(place, source)
-        libraries.add_for(source)
+        if not arm64:
+            libraries.add_for(source)
     for place, source in libraries.files.items():
         archive.add_file(place, source)
     archive.write(out)

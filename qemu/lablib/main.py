@@ -2,9 +2,11 @@
 """The entry point."""
 
 import asyncio
+import contextlib
 import signal
 import subprocess
 import tempfile
+from typing import IO
 
 from . import build, logs
 from .errors import EXIT_LAB, LabError, say
@@ -15,9 +17,12 @@ from .run import Run
 
 
 def _lab(options: Options) -> int:
-    build.build(options.kernel, options.androids)
-    with tempfile.TemporaryFile(dir=build.BUILD) as initramfs:
-        write_initramfs(initramfs, options.kernel, options.androids, options.folders)
+    build.build(options.kernel, options.androids, bool(options.arm64))
+    with contextlib.ExitStack() as stack:
+        initramfs: dict[bool, IO[bytes]] = {}
+        for arm64 in {guest in options.arm64 for guest in options.guests}:
+            initramfs[arm64] = stack.enter_context(tempfile.TemporaryFile(dir=build.BUILD))
+            write_initramfs(initramfs[arm64], options, arm64)
         folder = logs.new_folder()
         with Machines(options, initramfs, folder) as machines:
             status = asyncio.run(Run(options, machines, folder).execute())

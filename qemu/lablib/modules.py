@@ -50,9 +50,9 @@ def _add_stock(archive: Archive, stock: Path, release: str) -> str:
     return table
 
 
-def add_modules(archive: Archive, line: str) -> None:
+def add_modules(archive: Archive, line: str, arm64: bool) -> None:
     """A debug kernel has all but netbinder.ko built in."""
-    kernel = build.kernel_dir(line)
+    kernel = build.kernel_dir(line, arm64)
     release = (kernel / "release").read_text().strip()
     home = f"/lib/modules/{release}"
     if build.is_debug(line):
@@ -62,7 +62,7 @@ def add_modules(archive: Archive, line: str) -> None:
         ours, table = _OURS, _add_stock(archive, kernel, release)
 
     for name, depends in ours.items():
-        archive.add_file(f"{home}/{name}", build.modules_dir(line) / name)
+        archive.add_file(f"{home}/{name}", build.modules_dir(line, arm64) / name)
         archive.add_link(f"/lib/modules/{name}", f"{release}/{name}")
         table += f"{name}:{depends}\n"
     archive.add_data(f"{home}/modules.dep", table.encode())

@@ -29,12 +29,15 @@ class Options:
     guests: tuple[str, ...]
     android_of: dict[str, str]
     androids: list[str]  # all that the guests are given
+    arm64: frozenset[str]  # the guests that are
+    root: Path | None
     cpus: int
     bare: bool
     icount: bool
     pin: bool
     timeout: float
     folders: list[Path]
+    arm64_folders: list[Path]
     commands: list[Command]
 
 
@@ -59,6 +62,10 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--android", action="append", default=[], metavar="[GUEST=]VERSION",
                         help="whose servicemanager and tools the guests run, or one guest runs: "
                              f"{' or '.join(ANDROIDS)} (default: {_DEFAULT_ANDROID})")
+    parser.add_argument("--arm64", action="append", default=[], metavar="GUEST",
+                        help="make that guest an arm64 one, whose bridge is its servicemanager")
+    parser.add_argument("--root", type=Path, metavar="DIR",
+                        help="boot the Debian system in DIR, which is not changed; implies --bare")
     parser.add_argument("--cpus", type=int, default=1, metavar="N",
                         help="CPUs in each guest (default: %(default)s)")
     parser.add_argument("--bare", action="store_true",
@@ -70,7 +77,9 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--timeout", type=float, default=600, metavar="S",
                         help="the time limit in seconds, from boot (default: %(default)s)")
     parser.add_argument("--add", type=Path, action="append", default=[], metavar="DIR",
-                        help="put DIR's files on every guest's PATH, with their libraries")
+                        help="put DIR's files on every x86-64 guest's PATH, with their libraries")
+    parser.add_argument("--add-arm64", type=Path, action="append", default=[], metavar="DIR",
+                        help="the same for arm64 guests, whose programs must be static")
     for flag, wait, text in (("--start", False, "start CMD and leave it running"),
                              ("--run", True, "run CMD, wait for it and print its output")):
         parser.add_argument(flag, action=_AppendCommand, nargs=2, const=wait, dest="commands",
@@ -104,12 +113,19 @@ def parse() -> Options:
         parser.error("--pin needs a CPU for each guest")
     if not 0 < args.timeout < math.inf:
         parser.error("--timeout must be a positive number of seconds")
-    for folder in args.add:
+    for folder in args.add + args.add_arm64:
         if not folder.is_dir():
             parser.error(f"--add: {folder} is not a folder")
+    for guest in args.arm64:
+        require_guest(guest)
+    if args.root and not (args.root / "lib/systemd/systemd").exists():
+        parser.error(f"--root: {args.root} has no lib/systemd/systemd")
+    if (args.arm64 or args.root) and args.kernel.startswith("debug") or args.arm64 and args.root:
+        parser.error("--arm64, --root and a debug kernel do not go together")
     for command in args.commands:
         require_guest(command.guest)
         if len(os.fsencode(command.text)) > COMMAND_MAX:
             parser.error(f"a command is over {COMMAND_MAX} bytes: put it in a script and use --add")
-    return Options(args.kernel, guests, android_of, sorted(androids), args.cpus, args.bare,
-                   args.icount, args.pin, args.timeout, args.add, args.commands)
+    return Options(args.kernel, guests, android_of, sorted(androids), frozenset(args.arm64),
+                   args.root, args.cpus, args.bare or bool(args.root), args.icount, args.pin,
+                   args.timeout, args.add, args.add_arm64, args.commands)

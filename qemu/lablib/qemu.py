@@ -17,7 +17,6 @@ _MEMORY = "2G"
 _KVM_CREATE_VM = 0xAE01
 
 _KERNEL_ARGUMENTS = (
-    "console=ttyS0",
     "loglevel=5",  # warnings and worse; the serial port is slow
     "oops=panic",
     "panic=-1",
@@ -61,7 +60,8 @@ def _has_kvm() -> bool:
 class Machines:
     """Owns the processes; leaving the context kills them."""
 
-    def __init__(self, options: Options, initramfs: IO[bytes], logs: Path) -> None:
+    def __init__(self, options: Options, initramfs: dict[bool, IO[bytes]], logs: Path) -> None:
+        """`initramfs` is keyed by whether a guest is an arm64 one."""
         self._options = options
         self._initramfs = initramfs
         self._logs = logs
@@ -110,15 +110,17 @@ class Machines:
                 pass
         console, far_console = socket.socketpair()
         control, far_control = socket.socketpair()
-        command_line = (*_KERNEL_ARGUMENTS, f"lab_guest={guest}",
-                        f"lab_address={network.address(guest)}/24",
+        arm64 = guest in self._options.arm64
+        command_line = (f"console={'ttyAMA0' if arm64 else 'ttyS0'}", *_KERNEL_ARGUMENTS,
+                        f"lab_guest={guest}", f"lab_address={network.address(guest)}/24",
+                        *(["lab_root=1"] if self._options.root else []),
                         *(_debug_arguments() if build.is_debug(self._options.kernel) else ()))
         self._spawn(guest, [
-            "-accel", "kvm" if _has_kvm() and not self._options.icount else "tcg", "-cpu", "max",
+            *self._machine(arm64), *self._root(),
             *(("-icount", "shift=0") if self._options.icount else ()),
             "-smp", str(self._options.cpus), "-m", _MEMORY, "-no-reboot",
-            "-kernel", str(build.kernel_dir(self._options.kernel) / "vmlinuz"),
-            "-initrd", f"/proc/self/fd/{self._initramfs.fileno()}",
+            "-kernel", str(build.kernel_dir(self._options.kernel, arm64) / "vmlinuz"),
+            "-initrd", f"/proc/self/fd/{self._initramfs[arm64].fileno()}",
             "-append", " ".join(command_line),
             "-chardev", f"socket,id=console,fd={far_console.fileno()}",
             "-serial", "chardev:console",
@@ -129,6 +131,19 @@ class Machines:
             "-device", f"virtio-net-pci,netdev=link,mac={network.mac_address(guest)},romfile=",
         ], [far_console, far_control, link])
         return console, control
+
+    def _machine(self, arm64: bool) -> list[str]:
+        if arm64:
+            # Unlike "max" it has no pointer authentication, which is slow to emulate.
+            return ["-machine", "virt", "-accel", "tcg", "-cpu", "neoverse-n1"]
+        return ["-accel", "kvm" if _has_kvm() and not self._options.icount else "tcg",
+                "-cpu", "max"]
+
+    def _root(self) -> list[str]:
+        if not self._options.root:
+            return []
+        path = str(self._options.root.absolute()).replace(",", ",,")
+        return ["-virtfs", f"local,path={path},mount_tag=root,security_model=none,readonly=on"]
 
     def _pinning(self, name: str) -> list[str]:
         guests = self._options.guests
@@ -142,9 +157,11 @@ class Machines:
         with open(self._logs / f"{name}-qemu.log", "wb") as log:
             self._processes[name] = subprocess.Popen(
                 ["setpriv", "--pdeathsig", "KILL", *self._pinning(name),
-                 "qemu-system-x86_64", "-name", f"lab-{name}",
+                 f"qemu-system-{'aarch64' if name in self._options.arm64 else 'x86_64'}",
+                 "-name", f"lab-{name}",
                  "-nodefaults", "-no-user-config", "-display", "none", *arguments],
                 stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True,
-                pass_fds=[self._initramfs.fileno(), *(end.fileno() for end in sockets)])
+                pass_fds=[*(file.fileno() for file in self._initramfs.values()),
+                          *(end.fileno() for end in sockets)])
         for end in sockets:
             end.close()

@@ -28,7 +28,7 @@ class Run:
         self._logs = logs
         self._guests: dict[str, Guest] = {}
         self._ports: dict[str, Port] = {}
-        self._setup_scripts = bridges.setup_scripts(options.guests)
+        self._setup_scripts = bridges.setup_scripts(options.guests, options.arm64)
         self._power_switch = asyncio.Lock()
         self._servers: dict[str, asyncio.Task[None]] = {}
         self._tasks: list[asyncio.Task[None]] = []
@@ -121,6 +121,8 @@ class Run:
             await self._guests[name].port.booted.wait()
 
     async def _set_up(self, names: tuple[str, ...]) -> None:
+        if self._options.root:
+            return
         guests = [self._guests[name] for name in names]
         await asyncio.gather(*(
             guest.require("write its configuration",
@@ -132,7 +134,9 @@ class Run:
         for what, command in (("load the modules", "modprobe netbinder"),
                               ("start servicemanager", "lab-servicemanager start"),
                               ("start the bridge", "lab-bridge start")):
-            await asyncio.gather(*(guest.require(what, command) for guest in guests))
+            await asyncio.gather(*(
+                guest.require(what, command) for guest in guests
+                if guest.name not in self._options.arm64 or "servicemanager" not in command))
 
     def _on_request(self, request: str, answer: Callable[[str], None]) -> None:
         async def switch(action: Callable[[Guest], Coroutine[Any, Any, None]], name: str) -> None:
