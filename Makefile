@@ -29,6 +29,9 @@ endif
 B := $(CURDIR)/build
 kernel = $(NETBINDER_CACHE)/kernel/$(1)
 line_of = $(patsubst debug-%,%,$(patsubst debug,6.12,$(1)))
+triplet := aarch64-linux-gnu
+cross := CC=$(triplet)-gcc CXX=$(triplet)-g++ AR=$(triplet)-ar
+sysroot := $(NETBINDER_CACHE)/sysroot/arm64
 kmod_args = -C kmod LINE=$(1) KSRC=$(call kernel,$(1))/source KDIR=$(call kernel,$(1))/headers
 selftests_args = -C selftests KSRC=$(call kernel,6.12)/source O=$(B)/selftests
 fuzz_args = -C bridge/fuzz O=$(B)/fuzz
@@ -42,6 +45,8 @@ manager_args = $(call programs_args,selftests/manager,$(B)/selftests/manager/$(1
 LINTERS := spdx shellcheck flake8 mypy clang-format checkpatch sparse clang-tidy
 run_tests = scripts/run-tests --kernels '$(KERNELS)' --androids '$(ANDROIDS)' \
 	--suites '$(SUITES)' --linters '$(LINTERS)'
+
+include scripts/packaging/install.mk
 
 # A stamp that depends on all of a part's files saves starting its own make.
 files = $(shell find $(abspath $(wildcard $(1))) ! -name '.*.sw?')
@@ -57,6 +62,26 @@ bench: ## Measure in the lab; the table, JSON and plots go to build/bench. PARTS
 	$(Q)$(MAKE) lab bench-programs KERNELS=$(lastword $(KERNELS))
 	$(Q)qemu/bench/in-lab $(lastword $(KERNELS)) $(B)/bench/bin $(PARTS) >$(B)/bench/samples.txt
 	$(Q)qemu/bench/report $(B)/bench/samples.txt $(B)/bench
+
+##@ Installing
+
+install: ## Build the bridge alone and install it under DESTDIR and PREFIX (/usr/local)
+	$(Q)$(MAKE) -C bridge O=$(B)/bridge all
+	$(install_files)
+
+uninstall: ## Remove what install has installed
+	$(remove_files)
+
+deb: ## Build the packages netbinder and netbinder-dkms in build/deb
+	$(Q)scripts/install-deps bridge deb
+	$(Q)scripts/packaging/build-debs $(B)/deb
+
+static: static-x86_64 $(B)/arm64/bridge/.built ## Build static programs in build/static/x86_64 and arm64
+	$(Q)install -D -t $(B)/static/arm64 $(B)/arm64/bridge/static/netbinder*
+
+static-x86_64: $(B)/bridge/.built ## Build only the first of those
+	$(Q)$(MAKE) -C bridge O=$(B)/bridge static
+	$(Q)install -D -t $(B)/static/x86_64 $(B)/bridge/static/netbinder*
 
 ##@ Testing
 
@@ -76,6 +101,13 @@ test-guests: deps ## Run the kselftests of selftests/suites in guests
 
 test-debug: deps ## Run them on the debug kernels, with a sanitized bridge; any report fails
 	$(Q)$(MAKE) test-guests KERNELS='$(foreach k,$(DEBUG_KERNELS),$(if $(filter $(call line_of,$(k)),$(KERNELS)),$(k)))'
+
+test-arm64: deps ## Run the split kselftests between an arm64 and an x86-64 guest, both ways
+	$(Q)$(run_tests) --kernels $(lastword $(KERNELS)) arm64
+
+test-install: deps ## Install the packages in a fresh Debian root and boot it; build in kernel trees
+	$(Q)scripts/install-deps deb install
+	$(Q)$(run_tests) install
 
 test-fuzz: deps ## Run each fuzz target for a fixed number of seeded runs
 	$(Q)$(run_tests) fuzz
@@ -123,7 +155,7 @@ unit-tests: bridge ## Build and run the bridge's unit tests alone
 
 all: lab selftests aosp-tests demo-programs bench-programs ## Build everything
 
-deps: ## Install the Debian packages that are missing (scripts/packages.txt)
+deps: ## Install the Debian packages that are missing (scripts/packages/)
 	$(Q)scripts/install-deps
 
 kernels: $(foreach line,$(call line_of,$(KERNELS)),$(call kernel,$(line))/release) ## Download Debian's kernels into the cache
@@ -131,6 +163,12 @@ kernels: $(foreach line,$(call line_of,$(KERNELS)),$(call kernel,$(line))/releas
 modules: $(KERNELS:%=$(B)/kmod/%/.built) ## Build binder_linux.ko and netbinder.ko in build/kmod/LINE
 
 bridge: $(B)/bridge/.built ## Build netbinderd and netbinder in build/bridge
+
+arm64: $(B)/arm64/bridge/.built $(B)/arm64/agent/.built $(KERNELS:%=$(B)/arm64/kmod/%/.built) ## Build all that qemu/lab puts in an arm64 guest
+	@:
+
+arm64-selftests: $(call kernel,6.12)/release | arm64-deps ## Build the kselftests in build/arm64/selftests/bin
+	$(Q)$(MAKE) $(selftests_args) O=$(B)/arm64/selftests $(cross) LDFLAGS=-static CLIENTS_32=
 
 fuzz-targets: deps ## Build the fuzz targets and their seeds in build/fuzz
 	$(Q)$(MAKE) $(fuzz_args)
@@ -176,7 +214,7 @@ $(B)/kmod/%/.built: $(call kernel,%)/release $(call files,kmod uapi)
 
 $(B)/kmod/debug/.built: $(call kernel,6.12)/release
 $(B)/kmod/debug-6.1/.built: $(call kernel,6.1)/release
-$(DEBUG_KERNELS:%=$(B)/kmod/%/.built): $(call files,kmod uapi qemu/debug.config scripts/build-debug-kernel)
+$(DEBUG_KERNELS:%=$(B)/kmod/%/.built): $(call files,kmod uapi qemu/debug.config scripts/build-debug-kernel scripts/apply-to-kernel)
 	$(Q)scripts/build-debug-kernel $(call line_of,$(notdir $(@D))) $(@D)
 	$(Q)touch $@
 
@@ -192,6 +230,29 @@ $(B)/bridge/.built: $(call files,bridge protocol uapi) | deps
 	$(call step,MAKE,bridge)
 	$(Q)mkdir -p $(@D)
 	$(Q)$(MAKE) -C bridge O=$(@D) all
+	$(Q)touch $@
+
+arm64-deps: deps
+	$(Q)scripts/install-deps arm64
+
+$(sysroot)/fetched: | deps
+	$(Q)scripts/fetch-sysroot
+
+$(B)/arm64/bridge/.built: $(call files,bridge protocol uapi) $(sysroot)/fetched | arm64-deps
+	$(call step,MAKE,bridge for arm64)
+	$(Q)PKG_CONFIG_SYSROOT_DIR=$(sysroot) PKG_CONFIG_LIBDIR=$(sysroot)/usr/lib/$(triplet)/pkgconfig \
+		$(MAKE) -C bridge O=$(@D) $(cross) CPPFLAGS='-isystem $(sysroot)/usr/include' \
+		CXXFLAGS=-O2 LDFLAGS=-L$(sysroot)/usr/lib/$(triplet) static
+	$(Q)touch $@
+
+$(B)/arm64/agent/.built: $(call files,qemu/agent) | arm64-deps
+	$(Q)$(MAKE) -C qemu/agent O=$(@D) $(cross) guest-programs
+	$(Q)touch $@
+
+$(B)/arm64/kmod/%/.built: $(call kernel,%-arm64)/release $(call files,kmod uapi) | arm64-deps
+	$(call step,MAKE,modules for Linux $* on arm64)
+	$(Q)mkdir -p $(@D)
+	$(Q)$(MAKE) $(call kmod_args,$*-arm64) LINE=$* O=$(@D) ARCH=arm64 CROSS_COMPILE=$(triplet)-
 	$(Q)touch $@
 
 $(B)/aosp/%/.built: $(NETBINDER_CACHE)/aosp/%/fetched $(call files,qemu/aosp)
@@ -214,11 +275,11 @@ clean: ## Remove build/
 	rm -rf build
 
 distclean: clean ## Also empty the cache, so that the next build takes Debian's newest kernels
-	rm -rf $(addprefix $(NETBINDER_CACHE)/,aosp apt downloads kernel)
+	rm -rf $(addprefix $(NETBINDER_CACHE)/,aosp apt downloads kernel sysroot)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^##@/ { printf "%s:\n", substr($$0, 5) } \
-		/^[a-z][a-z0-9-]*:.*## / { printf "  %-16s%s\n", $$1, $$2 }' Makefile
+		/^[a-z][a-z0-9_-]*:.*## / { printf "  %-16s%s\n", $$1, $$2 }' Makefile
 	@echo 'Variables:'
 	@echo '  KERNELS=LINE    Limit a target to one kernel line (now: $(KERNELS))'
 	@echo '  ANDROID=N       The version that aosp and programs build for (now: $(ANDROID))'
@@ -228,6 +289,6 @@ help: ## List the targets
 	@echo '  NETBINDER_CACHE Where downloads are kept (now: $(NETBINDER_CACHE))'
 	@echo '  V=1             Show the commands'
 
-.PHONY: $(shell sed -n 's/^\([a-z][a-z0-9-]*\):.*\#\# .*/\1/p' Makefile)
-.PHONY: $(LINTERS:%=lint-%)
+.PHONY: $(shell sed -n 's/^\([a-z][a-z0-9_-]*\):.*\#\# .*/\1/p' Makefile)
+.PHONY: $(LINTERS:%=lint-%) arm64-deps
 .PRECIOUS: $(call kernel,%)/release $(NETBINDER_CACHE)/aosp/%/fetched $(B)/aosp/%/.built

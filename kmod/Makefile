@@ -16,9 +16,13 @@ stock := $(wildcard $(KSRC)/drivers/android/*.[ch])
 $(if $(wildcard $(hooks)),,$(error there is no hook patch for Linux $(LINE)))
 $(if $(stock),,$(error $(KSRC) has no drivers/android))
 
-# O means something else to Kbuild.
-MAKEOVERRIDES := $(filter-out O=%,$(MAKEOVERRIDES))
-unexport O
+# The modules must be built as the kernel was.
+configured = $(shell grep -sx 'CONFIG_$(1)=y' $(KDIR)/.config)
+toolchain := $(if $(call configured,CC_IS_CLANG),$(if $(call configured,LD_IS_LLD),LLVM=1,CC=clang))
+
+# O means something else to Kbuild, and so does the KERNELRELEASE that DKMS passes.
+MAKEOVERRIDES := $(filter-out O=% KERNELRELEASE=%,$(MAKEOVERRIDES))
+unexport O KERNELRELEASE
 
 .PHONY: modules
 modules: $(tree)/patched
@@ -27,7 +31,7 @@ modules: $(tree)/patched
 	@cp -rpu $(here)/netbinder $(tree)/
 	@cp -rpu $(here)/link $(tree)/drivers/android/
 	@cp -pu $(here)/include/linux/*.h $(here)/../uapi/linux/*.h $(tree)/include/linux/
-	$(MAKE) -C $(KDIR) M=$(tree) CONFIG_NETBINDER=m modules
+	$(MAKE) -C $(KDIR) M=$(tree) $(toolchain) CONFIG_NETBINDER=m modules
 	@cp -pu $(tree)/binder_linux.ko $(tree)/netbinder/netbinder.ko $(O)/
 
 $(tree)/patched: $(hooks) $(stock)

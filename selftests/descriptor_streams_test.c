@@ -94,6 +94,7 @@ TEST_F(fd, stalled_reader_holds_up_only_its_writer)
 	ssize_t size;
 
 	ASSERT_EQ(0, pipe2(stalled, O_CLOEXEC));
+	ASSERT_LT(0, fcntl(stalled[1], F_SETPIPE_SZ, 64 * KIB));
 	writer = holder_echo(self->holder, stalled[1]);
 	ASSERT_EQ(0, fcntl(writer, F_SETFL, O_NONBLOCK));
 	while (refusals < 5 && total < 4096 * KIB) {

@@ -8,21 +8,9 @@
 PAGE=/usr/local/bin/quick-start.md
 CONFIG=/etc/netbinder/netbinder.conf
 work=/tmp/quick_start
-number=0
-failed=0
 
-result() {
-	local name="$1"
-
-	shift
-	number=$((number + 1))
-	if ! "$@" >"$work/log" 2>&1 </dev/null; then
-		sed 's/^/# /' "$work/log"
-		printf 'not '
-		failed=1
-	fi
-	echo "ok $number $name"
-}
+# shellcheck source=selftests/cases.sh
+. cases
 
 # Prints "GUEST COMMAND" for each prompt and "GUEST edit" for each ini block,
 # which goes to GUEST.shown.
@@ -54,20 +42,15 @@ edit() {
 }
 
 # A person takes longer to type than the name takes to cross.
-await_name() {
-	local deadline=$(($(date +%s) + 30))
-
-	until netbinder list --json | grep -q '"registered":true'; do
-		[ "$(date +%s)" -lt "$deadline" ] || { cat /var/log/background.log; return 1; }
-		sleep 0.1
-	done
+has_name() {
+	netbinder list --json | grep -q '"registered":true' || { cat /var/log/background.log; false; }
 }
 
 follow() {
 	case $2 in
 	edit) edit "$1" ;;
 	"netbinder init") on "$1" "$2" >"$work/$1.section" ;;
-	"netbinder ping"*) await_name && on "$1" "$2" | tee "$work/ping" ;;
+	"netbinder ping"*) eventually has_name && on "$1" "$2" | tee "$work/ping" ;;
 	*) on "$1" "$2" ;;
 	esac
 }
@@ -77,7 +60,7 @@ b_has_answered() {
 }
 
 is_bare() {
-	on "$1" 'rm -r /etc/netbinder && ! grep binder /proc/modules'
+	on "$1" 'rm -rf /etc/netbinder && ! grep binder /proc/modules'
 }
 
 init_needs_no_module() {
@@ -86,7 +69,6 @@ init_needs_no_module() {
 
 mkdir -p $work
 read_page >"$work/steps"
-echo "KTAP version 1"
 for guest in a b; do
 	result "$guest is bare" is_bare $guest
 	result "$guest takes at most four commands and one edit" is_short $guest
@@ -97,5 +79,5 @@ while read -r guest step; do
 done <"$work/steps"
 result "the last command called b" b_has_answered
 result "a libbinder program calls b" timeout 30 demo-client hello random
-echo "1..$number"
-exit $failed
+result "a pipe and a file cross" carries_descriptors demo-client hello
+finish

@@ -3,9 +3,10 @@
 #
 # Run test programs on guest a and merge their results into one KTAP stream.
 #
-#   run-selftests [--unloaded] PROGRAM...
+#   run-selftests [--split | --unloaded] PROGRAM...
 #
 # Each PROGRAM may have harness options, as in 'death_test -v split'. With
+# --split, only the split variants run. With
 # --unloaded, the local variants run while netbinder.ko is out of the kernel.
 
 set -u
@@ -51,6 +52,7 @@ merge() {
 
 if [ "${1-}" != --unloaded ]; then
 	options=
+	[ "${1-}" != --split ] || { options="-v split" && shift; }
 	run "$@" | merge ""
 	exit
 fi

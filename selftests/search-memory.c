@@ -8,7 +8,7 @@
 
 #include "lib/util.h"
 
-#define PAGE 4096
+#define PAGE ((size_t)getpagesize())
 #define BATCH 512
 #define PAGE_PRESENT (UINT64_C(1) << 63)
 
@@ -39,7 +39,7 @@ static long search(int pagemap, int memory, uint64_t first, uint64_t end,
 				0);
 		if (entries[i % BATCH] & PAGE_PRESENT &&
 		    pread(memory, page, PAGE, (off_t)((first + i) * PAGE)) ==
-			    PAGE)
+			    (ssize_t)PAGE)
 			found += !!memmem(page, PAGE, text, strlen(text));
 	}
 	return found;

@@ -5,6 +5,7 @@
 # added. It needs no root and leaves the machine's apt state alone.
 
 apt_options=()
+apt_arch=amd64
 
 apt_write_sources() {
 	local keyring=/usr/share/keyrings/debian-archive-keyring.gpg uri suite
@@ -15,18 +16,20 @@ apt_write_sources() {
 		while read -r uri suite; do
 			case $suite in
 			bookworm | bookworm-updates | bookworm-security)
-				echo "deb [arch=amd64 signed-by=$keyring] $uri $suite main"
-				echo "deb-src [arch=amd64 signed-by=$keyring] $uri $suite main"
+				echo "deb [arch=$apt_arch signed-by=$keyring] $uri $suite main"
+				echo "deb-src [arch=$apt_arch signed-by=$keyring] $uri $suite main"
 				;;
 			esac
 		done >"$1"
 	[ -s "$1" ] || die "apt has no source for Debian 12 (bookworm main)"
 }
 
-# Call with the cache locked. Mirrors drop old kernels, so the lists are
-# renewed when they are over an hour old.
+# apt_prepare [ARCH]. Call with the cache locked. Mirrors drop old kernels, so
+# the lists are renewed when they are over an hour old.
+# shellcheck disable=SC2120
 apt_prepare() {
-	local dir=$cache/apt
+	apt_arch=${1-amd64}
+	local dir=$cache/apt/$apt_arch
 
 	mkdir -p "$dir"/{lists/partial,cache/archives/partial,empty} "$cache/downloads"
 	apt_options=(
@@ -36,6 +39,8 @@ apt_prepare() {
 		-o "Dir::State::Status=/dev/null"
 		-o "Dir::Cache=$dir/cache"
 		-o "APT::Sandbox::User=$(id -un)"
+		-o "APT::Architecture=$apt_arch"
+		-o "APT::Architectures=$apt_arch"
 		-o Acquire::Languages=none
 		-o Acquire::Retries=3
 	)
@@ -67,7 +72,8 @@ apt_dependency() {
 apt_download() {
 	local file
 
-	file=$cache/downloads/${1/=/_}_$(apt_field "$1" Architecture).deb
+	file=${1/=/_}
+	file=$cache/downloads/${file/:/%3a}_$(apt_field "$1" Architecture).deb
 	if [ ! -f "$file" ] || [ "$(sha256sum <"$file")" != "$(apt_field "$1" SHA256)  -" ]; then
 		step GET "${1/=/ } ($(apt_field "$1" Size | numfmt --to=iec))"
 		(cd "$cache/downloads" && apt-get "${apt_options[@]}" -qq download "$1") >&2 ||

@@ -111,13 +111,13 @@ def _lab(selection: Selection) -> Iterator[Result]:
         yield from _pytest("qemu/tests")
 
 
-def _guests(selection: Selection) -> Iterator[Result]:
+def _table(selection: Selection, table: str, *targets: str) -> Iterator[Result]:
     try:
-        chosen = suites.load(_TOP / "selftests/suites", selection.suites)
+        chosen = suites.load(_TOP / table, selection.suites)
     except (OSError, ValueError) as error:
         yield Result("the table of suites", str(error))
         return
-    if (built := _make("lab", "selftests", "demo-programs",
+    if (built := _make("lab", "selftests", *targets,
                        f"KERNELS={' '.join(selection.kernels)}")).failure:
         yield built
         return
@@ -125,6 +125,21 @@ def _guests(selection: Selection) -> Iterator[Result]:
         for suite in chosen:
             if suite.runs_on(kernel):
                 yield from _suite(suite, kernel, "build/selftests/bin")
+
+
+def _guests(selection: Selection) -> Iterator[Result]:
+    return _table(selection, "selftests/suites", "demo-programs", "static-x86_64")
+
+
+def _arm64(selection: Selection) -> Iterator[Result]:
+    return _table(selection, "selftests/suites-arm64", "arm64", "arm64-selftests")
+
+
+def _install(selection: Selection) -> Iterator[Result]:
+    if (built := _make("lab", "selftests", "demo-programs", "deb")).failure:
+        yield built
+    else:
+        yield from _pytest("scripts/packaging/tests")
 
 
 def _aosp(selection: Selection) -> Iterator[Result]:
@@ -151,4 +166,10 @@ STAGES: dict[str, Callable[[Selection], Iterator[Result]]] = {
     "guests": _guests,
     "aosp": _aosp,
     "demo": _demo,
+}
+
+# These are run only when they are named.
+EXTRA_STAGES: dict[str, Callable[[Selection], Iterator[Result]]] = {
+    "arm64": _arm64,
+    "install": _install,
 }

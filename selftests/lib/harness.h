@@ -7,6 +7,10 @@
 
 #include <kselftest_harness.h>
 
+#ifndef FIXTURE_TEARDOWN_PARENT
+#include "old_harness.h"
+#endif
+
 #include "bridge.h"
 #include "callers.h"
 #include "server.h"

@@ -1,0 +1,33 @@
+# SPDX-License-Identifier: Apache-2.0
+# What "make install" puts where. The top Makefile includes this.
+
+PREFIX ?= /usr/local
+
+# Each is MODE:SOURCE:PLACE, with the place under PREFIX.
+installed := \
+	755:$(B)/bridge/netbinderd:sbin/netbinderd \
+	755:$(B)/bridge/netbinder:bin/netbinder \
+	644:$(B)/netbinder.service:lib/systemd/system/netbinder.service \
+	644:bridge/cli/netbinder.bash:share/bash-completion/completions/netbinder \
+	644:uapi/linux/netbinder.h:include/linux/netbinder.h \
+	$(foreach f,$(wildcard Documentation/man/*),644:$(f):share/man/man$(subst .,,$(suffix $(f)))/$(notdir $(f))) \
+	$(foreach f,$(wildcard bridge/manager/aidl/org/netbinder/*),644:$(f):$(f:bridge/manager/%=share/netbinder/%))
+
+field = $(word $(1),$(subst :, ,$(2)))
+place = '$(DESTDIR)$(PREFIX)/$(call field,3,$(1))'
+
+define install_one
+$(call step,INSTALL,$(call field,3,$(1)))
+$(Q)install -D -m $(call field,1,$(1)) $(call field,2,$(1)) $(call place,$(1))
+
+endef
+
+define install_files
+$(Q)sed 's|@PREFIX@|$(PREFIX)|' scripts/packaging/netbinder.service.in >$(B)/netbinder.service
+$(foreach entry,$(installed),$(call install_one,$(entry)))
+endef
+
+define remove_files
+$(Q)rm -f $(foreach entry,$(installed),$(call place,$(entry)))
+$(Q)own='$(DESTDIR)$(PREFIX)/share/netbinder'; [ ! -d "$$own" ] || find "$$own" -type d -empty -delete
+endef

@@ -1,0 +1,97 @@
+#!/bin/sh
+# SPDX-License-Identifier: Apache-2.0
+# shellcheck shell=dash disable=SC2317 # result() calls the functions
+#
+# Two containers on one bare guest, each with its own namespaces, binderfs and servicemanager.
+# Their bridges run outside them, as they would beside Waydroid, and link over loopback.
+
+# shellcheck source=selftests/cases.sh
+. cases
+
+work=/tmp/containers
+
+start() {
+	mkdir -p "$work/$1/binderfs" || return
+	unshare --mount --ipc --net --pid --fork --mount-proc sh -c "
+		mount -t binder binder $work/$1/binderfs &&
+		mount --bind $work/$1/binderfs/binder /dev/binder && exec servicemanager /dev/binder" \
+		>"$work/$1/log" 2>&1 &
+	eventually find_init "$1" $! && eventually sees "$1" manager
+}
+
+find_init() {
+	local pid
+
+	read -r pid <"/proc/$2/task/$2/children"
+	grep servicemanager "/proc/$pid/comm" && echo "$pid" >"$work/$1/pid"
+}
+
+inside() {
+	local pid
+
+	read -r pid <"$work/$1/pid"
+	shift
+	nsenter -t "$pid" -m -i -n -p "$@"
+}
+
+# bridge NAME PORT PEER PEER-PORT
+bridge() {
+	cat >"$work/$1/conf" <<-END
+		[machine]
+		key-file = key
+		control-socket = control
+		listen = tcp://127.0.0.1:$2
+		device = /proc/$(cat "$work/$1/pid")/root$work/$1/binderfs/binder
+		[peer $3]
+		public-key = $(netbinder pubkey <"$work/$3/key")
+		address = tcp://127.0.0.1:$4
+		export = shared.*
+		import = shared.*
+	END
+	netbinderd --config "$work/$1/conf" >>/var/log/netbinderd.log 2>&1 &
+}
+
+link() {
+	(umask 077 && netbinder genkey >"$work/one/key" && netbinder genkey >"$work/two/key") &&
+		bridge one 7001 two 7002 && bridge two 7002 one 7001
+}
+
+sees() {
+	inside "$1" service check "$2" | grep ': found'
+}
+
+apart() {
+	inside one demo-service private >/dev/null 2>&1 &
+	inside one demo-service shared.one >/dev/null 2>&1 &
+	inside two demo-service shared.two >/dev/null 2>&1 &
+	eventually sees one private && eventually sees one shared.one && ! sees two shared.one
+}
+
+# calls FROM TO
+calls() {
+	eventually sees "$1" "shared.$2" && inside "$1" demo-client "shared.$2" ping
+}
+
+stays_private() {
+	sees one private && sees two shared.one && ! sees two private
+}
+
+dies_with_its_container() {
+	kill -KILL "$(cat "$work/two/pid")" && eventually is_gone
+}
+
+is_gone() {
+	inside one service check shared.two | grep 'not found'
+}
+
+result "the modules load" modprobe -a netbinder fuse
+result "container one starts" start one
+result "container two starts" start two
+result "they do not share names by themselves" apart
+result "a bridge starts for each" link
+result "one calls two, with callbacks" calls one two
+result "two calls one, with callbacks" calls two one
+result "a pipe and a file cross" carries_descriptors inside one demo-client shared.two
+result "a name that is not exported stays" stays_private
+result "a service dies with its container" dies_with_its_container
+finish
