@@ -11,9 +11,8 @@
 work=/tmp/containers
 
 start() {
-	mkdir -p "$work/$1/binderfs" || return
+	mkdir -p "$work/$1/binderfs" && mount -t binder binder "$work/$1/binderfs" || return
 	unshare --mount --ipc --net --pid --fork --mount-proc sh -c "
-		mount -t binder binder $work/$1/binderfs &&
 		mount --bind $work/$1/binderfs/binder /dev/binder && exec servicemanager /dev/binder" \
 		>"$work/$1/log" 2>&1 &
 	eventually find_init "$1" $! && eventually sees "$1" manager
@@ -41,7 +40,7 @@ bridge() {
 		key-file = key
 		control-socket = control
 		listen = tcp://127.0.0.1:$2
-		device = /proc/$(cat "$work/$1/pid")/root$work/$1/binderfs/binder
+		device = $work/$1/binderfs/binder
 		[peer $3]
 		public-key = $(netbinder pubkey <"$work/$3/key")
 		address = tcp://127.0.0.1:$4
