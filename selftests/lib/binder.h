@@ -13,9 +13,8 @@
 
 #include "parcel.h"
 
-/* About what libbinder maps, in pages of any size. Oneway calls may use half.
- */
-#define BINDER_MAP_SIZE (1024 * KIB)
+/* As much as libbinder maps. Oneway calls may use half. */
+#define BINDER_MAP_SIZE (1016 * KIB)
 #define BINDER_MAX_MAP_SIZE (4 * MIB)
 
 /* What Linux 6.12 has added to the headers of 6.1. */
