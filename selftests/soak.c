@@ -160,7 +160,9 @@ static void check_memory(struct side *side, struct memory warm)
 		printf("# not judged: the sanitizers keep what is freed, and look for leaks themselves\n");
 		return;
 	}
-	result(is_near(warm.bridge_kib, now.bridge_kib),
+	/* The bridge gives a burst's memory back after a pause. */
+	result(eventually(
+		       is_near(warm.bridge_kib, side_memory(side).bridge_kib)),
 	       "the memory of the bridge on %c is level", side->guest);
 	/* The kernel frees some things after a grace period. */
 	result(eventually(

@@ -5,6 +5,7 @@
 #include "daemon/link.h"
 #include "daemon/prober.h"
 #include "files/files.h"
+#include "io/pool.h"
 #include "net/switchboard.h"
 
 namespace netbinder {
@@ -45,8 +46,7 @@ private:
     MachineConfig machine_;
     Roster roster_;
     std::optional<Error> failure_;
-    // Keeps small blocks, so that a usual call needs no heap.
-    std::pmr::unsynchronized_pool_resource pool_{{.largest_required_pool_block = 4096}};
+    Pool pool_{loop_};
 #ifdef __SANITIZE_ADDRESS__
     Memory& memory_ = *std::pmr::new_delete_resource();  // the pool would hide faults
 #else

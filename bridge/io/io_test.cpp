@@ -6,6 +6,7 @@
 #include <list>
 
 #include "io/awkward_kernel.h"
+#include "io/pool.h"
 #include "io/signals.h"
 #include "io/testing.h"
 
@@ -47,6 +48,22 @@ TEST_F(LoopTest, KeepsAnOrphansMemoryUntilTheKernelIsDone) {
     read.reset();
     EXPECT_FALSE(watch.expired());
     EXPECT_TRUE(run_until([&] { return watch.expired(); }));
+}
+
+TEST_F(LoopTest, APoolUsesBlocksAgainAndLetsABurstGo) {
+    Pool pool(*loop_, 1ms);
+    void* const first = pool.allocate(100);
+    pool.deallocate(first, 100);
+    std::vector<void*> burst(10000);
+    for (void*& block : burst) {
+        block = std::memset(pool.allocate(127), 1, 127);
+    }
+    EXPECT_EQ(burst[0], first);
+    for (void* block : burst) {
+        pool.deallocate(block, 127);
+    }
+    EXPECT_EQ(pool.kept(), 64u);
+    EXPECT_TRUE(run_until([&] { return pool.kept() == 0; }));
 }
 
 // One quiet send, and a timer that tells whether the loop waited.

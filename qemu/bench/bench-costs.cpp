@@ -105,7 +105,7 @@ double memory_mib(const Binder& remote) {
     return static_cast<double>(kib) / 1024;
 }
 
-// A bridge uses its memory again, so only the first round shows what the objects take.
+// The kernel uses its memory again, so only the first round shows what the objects take.
 void objects() {
     const Binder remote = find_service("bench.remote");
     const double memory_before = memory_mib(remote);
