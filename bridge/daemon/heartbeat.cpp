@@ -10,6 +10,9 @@ namespace {
 constexpr double kBeatsPerTimeout = 5.5;
 constexpr int kSilentBeats = 4;
 
+// A link that is in use needs a ping only to keep the round trip's time fresh.
+constexpr int kMostBeatsUnasked = 8;
+
 }  // namespace
 
 Heartbeat::Heartbeat(Loop& loop, const std::chrono::seconds& timeout, Connection& connection,
@@ -24,13 +27,23 @@ Heartbeat::Heartbeat(Loop& loop, const std::chrono::seconds& timeout, Connection
 // It counts beats and not time, so a bridge that was stopped does not blame its peer. Any byte is
 // a sign of life, so a slow link that is busy stays up.
 void Heartbeat::beat() {
-    const uint64_t bytes = connection_.bytes_received();
-    silent_beats_ = bytes == std::exchange(bytes_seen_, bytes) ? silent_beats_ + 1 : 0;
+    const auto has_grown = [](uint64_t& seen, uint64_t bytes) {
+        return std::exchange(seen, bytes) != bytes;
+    };
+    const bool heard = has_grown(bytes_received_, connection_.bytes_received());
+    const bool spoke = has_grown(bytes_sent_, connection_.bytes_sent());
+    silent_beats_ = heard ? 0 : silent_beats_ + 1;
     if (silent_beats_ == kSilentBeats) {
         connection_.close(fmt::format("the peer is silent (timeout = {})", timeout_.count()));
         return;
     }
-    if (!asked_at_) {
+    if (asked_at_) {
+        // The answer may be far back in a slow stream, whose sender must hear from us meanwhile.
+        if (!spoke && outbox_.empty()) {
+            send(token_, false);
+        }
+    } else if (!round_trip_ || !heard || !spoke || ++beats_unasked_ > kMostBeatsUnasked) {
+        beats_unasked_ = 0;
         asked_at_ = Timer::Clock::now();
         send(++token_, false);
     }

@@ -28,8 +28,10 @@ private:
     Connection& connection_;
     Outbox& outbox_;
     Timer timer_;
-    uint64_t bytes_seen_ = 0;
+    uint64_t bytes_received_ = 0;  // at the last beat
+    uint64_t bytes_sent_ = 0;
     int silent_beats_ = 0;
+    int beats_unasked_ = 0;
     uint64_t token_ = 0;
     std::optional<Timer::Clock::time_point> asked_at_;  // while an answer is due
     std::optional<std::chrono::microseconds> round_trip_;

@@ -42,7 +42,8 @@ void count(const Binder& remote, Event event, const std::string& name,
     const Counter near(event);
     const double calls = work();
     report(name + "/near", {static_cast<double>(near.total()) / calls});
-    report(name + "/far", {static_cast<double>(call(remote, stop_counting)) / calls});
+    // The far count runs from the middle of one more call to the middle of another.
+    report(name + "/far", {static_cast<double>(call(remote, stop_counting)) / (calls + 1)});
 }
 
 double make_calls(const Binder& remote, size_t callers) {
