@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: Apache-2.0
-# make [O=DIR] [all|static|check|tidy|clean]
+# make [O=DIR] [WITH_HTTP=0|1] [WITH_XMPP=0|1] [all|static|check|tidy|clean]
 #
 # Each folder is a layer. All but main.cpp and *_test.cpp goes into one library. fuzz/ has a
 # Makefile of its own, and is only linted here.
@@ -19,7 +19,18 @@ language := -std=c++20 -Wall -Wextra -Werror
 # Lazy binding would save registers, which may hold parts of a key, on the stack.
 libraries := -Wl,-z,now,--as-needed $(shell $(PKG_CONFIG) --libs $(packages))
 
-sources := $(filter-out fuzz/%,$(wildcard */*.cpp))
+# A channel is built if its libraries are there. Otherwise its absent.cpp stands in for its folder.
+has_headers = $(shell $(CXX) $(CPPFLAGS) $(1:%=-include %) -E -x c /dev/null >/dev/null 2>&1 && echo 1)
+WITH_HTTP ?= $(call has_headers,wslay/wslay.h http_parser.h openssl/ssl.h)
+WITH_XMPP ?= $(call has_headers,strophe.h openssl/ssl.h)
+optional := http xmpp
+present := $(if $(filter 1,$(WITH_HTTP)),http) $(if $(filter 1,$(WITH_XMPP)),xmpp)
+http_libraries := -lwslay -lhttp_parser -lssl -lcrypto
+xmpp_libraries := -lstrophe -lssl
+optional_libraries := $(foreach channel,$(present),$($(channel)_libraries))
+
+absent := $(filter-out $(present),$(optional))
+sources := $(filter-out fuzz/% $(absent:=/%) %/absent.cpp,$(wildcard */*.cpp)) $(absent:=/absent.cpp)
 test_objects := $(patsubst %.cpp,$(O)/%.o,$(filter %_test.cpp,$(sources)))
 generated := $(patsubst ../protocol/%.proto,$(O)/protocol/%.pb-c,$(wildcard ../protocol/*.proto))
 objects := $(patsubst %.cpp,$(O)/%.o,$(filter-out %_test.cpp %/main.cpp,$(sources))) \
@@ -89,7 +100,8 @@ $(O)/unit-tests: $(test_objects)
 $(O)/unit-tests: libraries += $(shell $(PKG_CONFIG) --libs gtest_main gmock)
 $(programs) $(O)/unit-tests: $(library)
 	$(call say,LD,$(@F))
-	$(Q)$(CXX) $(CXXFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(library) $(libraries) $(LDLIBS)
+	$(Q)$(CXX) $(CXXFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(library) $(libraries) \
+		$(optional_libraries) $(LDLIBS)
 
 # Debian has no libfmt.a, so its functions are compiled from its headers.
 $(O)/static/fmt.o:
@@ -99,11 +111,13 @@ $(O)/static/fmt.o:
 		-ffunction-sections -include fmt/format.h -x c++ -c -o $@ /dev/null
 
 # glibc warns of NSS, but has the "files" and "dns" services built in.
-$(O)/static/netbinderd: $(O)/daemon/main.o
+# The optional channels are left out: Debian has no libwslay.a, and Android no store of certificates
+# that OpenSSL would find.
+$(O)/static/netbinderd: $(O)/daemon/main.o $(optional:%=$(O)/%/absent.o)
 $(O)/static/netbinder: $(O)/cli/main.o
 $(static_programs): $(library) $(O)/static/fmt.o
 	$(call say,LD,static/$(@F))
-	$(Q)$(CXX) -static-pie -s -Wl,--gc-sections $(LDFLAGS) -o $@ $(filter %/main.o,$^) $(library) \
-		$(O)/static/fmt.o $(filter-out -lfmt,$(libraries)) $(LDLIBS)
+	$(Q)$(CXX) -static-pie -s -Wl,--gc-sections $(LDFLAGS) -o $@ $(filter %/main.o %/absent.o,$^) \
+		$(library) $(O)/static/fmt.o $(filter-out -lfmt,$(libraries)) $(LDLIBS)
 
 -include $(wildcard $(O)/*/*.d)

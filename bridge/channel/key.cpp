@@ -7,6 +7,7 @@
 
 #include "base/file.h"
 #include "base/text.h"
+#include "channel/base64.h"
 #include "channel/sodium_setup.h"
 
 namespace netbinder {
@@ -100,10 +101,7 @@ KeyPair KeyPair::from_private(const Secret& private_key) {
 }
 
 std::string encode_key(const KeyBytes& key) {
-    std::string text(sodium_base64_ENCODED_LEN(kKeySize, kBase64), '\0');
-    sodium_bin2base64(text.data(), text.size(), key.data(), key.size(), kBase64);
-    text.pop_back();
-    return text;
+    return to_base64(key);
 }
 
 Result<PublicKey> parse_public_key(std::string_view text) {

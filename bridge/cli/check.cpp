@@ -6,7 +6,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "cli/commands.h"
-#include "config/config.h"
+#include "config/secrets.h"
 
 namespace netbinder::cli {
 namespace {
@@ -43,12 +43,32 @@ std::string describe_users(std::optional<gid_t> gid) {
     return "root and group " + (entry ? entry->gr_name : std::to_string(*gid));
 }
 
+std::vector<std::string> texts_of(const std::vector<Address>& addresses) {
+    std::vector<std::string> texts;
+    for (const Address& address : addresses) {
+        texts.push_back(address.to_string());
+    }
+    return texts;
+}
+
+std::string describe_relays(const MachineConfig& machine) {
+    std::string text;
+    if (!machine.ca_file.empty()) {
+        text += field("trusts for TLS", "the system's authorities and " + machine.ca_file);
+    }
+    if (machine.xmpp_account()) {
+        text += field("XMPP password", "in " + machine.xmpp_password_file) +
+                field("XMPP server",
+                      machine.xmpp_server ? machine.xmpp_server->authority() : "the domain's own");
+    }
+    return text;
+}
+
 std::string describe(const MachineConfig& machine, const KeyPair& key) {
-    std::string text =
-        "machine\n" + field("public key", encode_key(key.public_key)) +
-        field("key file", machine.key_file) +
-        field("listens on", machine.listen ? machine.listen->to_string() : "(nothing)") +
-        field("binder devices", join(machine.devices));
+    std::string text = "machine\n" + field("public key", encode_key(key.public_key)) +
+                       field("key file", machine.key_file) +
+                       field("listens on", join(texts_of(machine.listen))) +
+                       describe_relays(machine) + field("binder devices", join(machine.devices));
     for (const std::string& device : machine.devices) {
         text += field("names on " + escape(device),
                       describe_servicemanager(machine.servicemanager(device)));
@@ -133,7 +153,7 @@ std::string to_json(const Config& config, const KeyPair& key) {
     Json& machine = json["machine"];
     machine["public_key"] = encode_key(key.public_key);
     machine["key_file"] = config.machine.key_file;
-    machine["listen"] = encode(config.machine.listen);
+    machine["listen"] = texts_of(config.machine.listen);
     for (const std::string& device : config.machine.devices) {
         machine["devices"].push_back(
             {{"path", device}, {"servicemanager", config.machine.servicemanager(device)}});
@@ -142,6 +162,11 @@ std::string to_json(const Config& config, const KeyPair& key) {
     machine["control_group"] =
         config.machine.control_group ? Json(*config.machine.control_group) : Json();
     machine["max_handshakes"] = config.machine.max_handshakes;
+    const auto or_null = [](const std::string& text) { return text.empty() ? Json() : Json(text); };
+    machine["ca_file"] = or_null(config.machine.ca_file);
+    machine["xmpp_password_file"] = or_null(config.machine.xmpp_password_file);
+    machine["xmpp_server"] =
+        config.machine.xmpp_server ? Json(config.machine.xmpp_server->authority()) : Json();
     json["peers"] = Json::array();
     for (const PeerConfig& peer : config.peers) {
         json["peers"].push_back(encode(peer));
@@ -157,8 +182,11 @@ Result<void> check(const Arguments& arguments, const Print& print) {
     if (!key) {
         return key.error();
     }
+    if (const auto password = load_xmpp_password(*config); !password) {
+        return password.error();
+    }
     for (const PeerConfig& peer : config->peers) {
-        if (!peer.address && !config->machine.listen) {
+        if (!peer.address && config->machine.listen.empty()) {
             log::warn("peer {} can never link: give it an address, or set 'listen'", peer.name);
         }
         if (peer.exports.empty() && peer.imports.empty()) {

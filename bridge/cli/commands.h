@@ -19,6 +19,8 @@ struct Arguments {
     uint64_t count = UINT64_MAX;
     double interval = 1;
     double timeout = 5;
+
+    std::string address = {};  // for stdio
 };
 
 // Writes to standard output.
@@ -33,6 +35,7 @@ Result<void> status(const Arguments& arguments, const Print& print);
 Result<void> list(const Arguments& arguments, const Print& print);
 Result<void> ping(const Arguments& arguments, const Print& print);
 Result<void> monitor(const Arguments& arguments, const Print& print);
+Result<void> stdio(const Arguments& arguments, const Print& print);
 
 std::string config_path(const Arguments& arguments);
 Result<std::string> find_control_socket(const Arguments& arguments);

@@ -75,8 +75,10 @@ TEST_F(CommandTest, InitPrintsASectionThatThePeerTakes) {
     ASSERT_EQ(theirs->peers.size(), 1U);
     const PeerConfig& peer = theirs->peers[0];
     EXPECT_EQ(peer.public_key, read_key_file(folder_.path("etc/private.key"))->public_key);
-    EXPECT_EQ(peer.address.value().port, theirs->machine.listen.value().port);
-    EXPECT_NE(peer.address.value().host, theirs->machine.listen.value().host);
+    const auto& dialled = std::get<TcpAddress>(peer.address.value());
+    const auto& listened = std::get<TcpAddress>(theirs->machine.listen.at(0));
+    EXPECT_EQ(dialled.port, listened.port);
+    EXPECT_NE(dialled.host, listened.host);
     EXPECT_TRUE(peer.exports.empty() && peer.imports.empty());
 }
 
@@ -125,8 +127,7 @@ TEST_F(CommandTest, CheckSaysWhatEachSettingMeans) {
     ASSERT_EQ(run(check), "no error");
     EXPECT_THAT(
         output_,
-        HasSubstr(
-            R"("listen":null,"devices":[{"path":"/dev/binder","servicemanager":"builtin"}])"));
+        HasSubstr(R"("listen":[],"devices":[{"path":"/dev/binder","servicemanager":"builtin"}])"));
     EXPECT_THAT(
         output_,
         HasSubstr(

@@ -8,7 +8,7 @@
 #include "base/log.h"
 #include "cli/commands.h"
 #include "cli/machine.h"
-#include "config/config.h"
+#include "config/secrets.h"
 #include "core/errors.h"
 
 namespace netbinder::cli {
@@ -86,19 +86,30 @@ Result<void> write_files(const std::string& path) {
     if (auto written = write_key(folder + kKeyFile); !written) {
         return written;
     }
-    const Address listen{has_ipv6() ? "::" : "0.0.0.0", kPort};
+    const Address listen = TcpAddress{has_ipv6() ? "::" : "0.0.0.0", kPort};
     return write_new(path, 0644,
                      fmt::format(kConfiguration, kKeyFile, listen.to_string(), platform().device,
                                  has_servicemanager(platform().device) ? "auto" : "builtin"));
 }
 
+// A wildcard gives way to this machine's likeliest address. It cannot know its own CID.
+std::optional<Address> as_seen_from_afar(Address address) {
+    auto* http = std::get_if<HttpAddress>(&address);
+    TcpAddress* const tcp = http ? &http->server : std::get_if<TcpAddress>(&address);
+    if (tcp && (tcp->host == "::" || tcp->host == "0.0.0.0")) {
+        tcp->host = guess_host();
+    }
+    const auto* vsock = address.as<VsockAddress>();
+    return vsock && vsock->cid == VsockAddress::kAny ? std::nullopt : std::optional(address);
+}
+
 std::string peer_section(const MachineConfig& machine, const PublicKey& key) {
     std::string text = fmt::format("[peer {}]\npublic-key = {}\n", guess_name(), encode_key(key));
-    if (std::optional<Address> address = machine.listen) {
-        if (address->host == "::" || address->host == "0.0.0.0") {
-            address->host = guess_host();
+    for (const Address& listen : machine.listen) {
+        if (const auto address = as_seen_from_afar(listen)) {
+            text += fmt::format("address = {}\n", address->to_string());
+            break;
         }
-        text += fmt::format("address = {}\n", address->to_string());
     }
     return text + "export =\nimport =\n";
 }

@@ -69,6 +69,10 @@ void ping_options(CLI::App& app, Arguments& arguments) {
     report_options(app, arguments);
 }
 
+void stdio_options(CLI::App& app, Arguments& arguments) {
+    app.add_option("ADDRESS", arguments.address, "A unix:, tcp:// or vsock:// address")->required();
+}
+
 struct Command {
     const char* name;
     const char* summary;
@@ -85,6 +89,7 @@ constexpr Command kCommands[] = {
     {"list", "Show the shared names", list, report_options},
     {"ping", "Time round trips to a shared service", ping, ping_options},
     {"monitor", "Show calls as they cross the links", monitor, report_options},
+    {"stdio", "Join standard input and output to where a bridge listens", stdio, stdio_options},
     {"genkey", "Print a new private key", genkey, nullptr},
     {"pubkey", "Read a private key from standard input and print its public key", pubkey, nullptr},
 };

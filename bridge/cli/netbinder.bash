@@ -8,7 +8,7 @@ _netbinder() {
 	COMPREPLY=()
 
 	if ((COMP_CWORD == 1)); then
-		words="init check reload status list ping monitor genkey pubkey --help"
+		words="init check reload status list ping monitor stdio genkey pubkey --help"
 	elif [[ $previous == --config || ($current != -* && $command =~ ^(init|check)$) ]]; then
 		compopt -o filenames 2>/dev/null
 		mapfile -t COMPREPLY < <(compgen -f -- "$current")

@@ -75,6 +75,27 @@ Result<void> add_devices(Config& config, std::string_view value) {
     return {};
 }
 
+Result<void> add_listens(MachineConfig& machine, std::string_view value) {
+    const auto items = ini::split_list(value);
+    if (items.empty()) {
+        return Error{"needs a value"};
+    }
+    for (const std::string& item : items) {
+        const auto address = read_listen_address(item);
+        if (!address) {
+            return address.error();
+        }
+        if (std::ranges::count(machine.listen, *address) > 0) {
+            return Error{item + " is listed twice"};
+        }
+        if (address->as<XmppAddress>() && machine.xmpp_account()) {
+            return Error{"a machine has one XMPP account at most"};
+        }
+        machine.listen.push_back(*address);
+    }
+    return {};
+}
+
 Result<void> add_names(NameSet& names, std::string_view value) {
     for (const std::string& item : ini::split_list(value)) {
         if (auto added = names.add(item); !added) {
@@ -110,8 +131,19 @@ std::vector<Key> machine_keys(Config& config) {
              machine.key_file_line = s.line;
              return store(machine.key_file, read_path(config, s.value));
          }},
-        {"listen", Use::kOptional,
-         [&](const ini::Setting& s) { return store(machine.listen, Address::parse(s.value)); }},
+        {"listen", Use::kList,
+         [&](const ini::Setting& s) { return add_listens(machine, s.value); }},
+        {"ca-file", Use::kOptional,
+         [&](const ini::Setting& s) { return store(machine.ca_file, read_path(config, s.value)); }},
+        {"xmpp-password-file", Use::kOptional,
+         [&](const ini::Setting& s) {
+             machine.xmpp_password_file_line = s.line;
+             return store(machine.xmpp_password_file, read_path(config, s.value));
+         }},
+        {"xmpp-server", Use::kOptional,
+         [&](const ini::Setting& s) {
+             return store(machine.xmpp_server, read_xmpp_server(s.value));
+         }},
         {"device", Use::kList, [&](const ini::Setting& s) { return add_devices(config, s.value); }},
         {"servicemanager", Use::kList,
          [&](const ini::Setting& s) { return add_servicemanagers(machine, s.value); }},
@@ -134,7 +166,10 @@ std::vector<Key> peer_keys(PeerConfig& peer) {
              return store(peer.public_key, parse_public_key(s.value));
          }},
         {"address", Use::kOptional,
-         [&](const ini::Setting& s) { return store(peer.address, Address::parse(s.value)); }},
+         [&](const ini::Setting& s) {
+             peer.address_line = s.line;
+             return store(peer.address, read_peer_address(s.value));
+         }},
         {"export", Use::kList,
          [&](const ini::Setting& s) { return add_names(peer.exports, s.value); }},
         {"import", Use::kList,
@@ -279,7 +314,12 @@ Result<void> read_section(Config& config, const ini::Section& section,
         return read_peer(config, section, name);
     }
     if (kind == "machine" && name.empty()) {
-        return read_settings(config.path, section, machine_keys(config));
+        auto read = read_settings(config.path, section, machine_keys(config));
+        if (read && config.machine.xmpp_account() && config.machine.xmpp_password_file.empty()) {
+            return ini::error_at(config.path, section.line,
+                                 "[machine] has an XMPP account, but no xmpp-password-file");
+        }
+        return read;
     }
     return ini::error_at(
         config.path, section.line,
@@ -302,7 +342,26 @@ Result<void> check_device_names(const Config& config, const ini::Setting& settin
     return {};
 }
 
+Result<void> check_xmpp_peers(const Config& config) {
+    const XmppAddress* const ours = config.machine.xmpp_account();
+    for (const PeerConfig& peer : config.peers) {
+        const auto* theirs = peer.address ? peer.address->as<XmppAddress>() : nullptr;
+        if (theirs && (!ours || *ours == *theirs)) {
+            return ini::error_at(
+                config.path, peer.address_line,
+                ours ? "address: this is this machine's own; give each machine its own /RESOURCE"
+                     : "address: this machine must log in too; add 'listen = xmpp:USER@DOMAIN'");
+        }
+    }
+    return {};
+}
+
 }  // namespace
+
+const XmppAddress* MachineConfig::xmpp_account() const {
+    const auto found = std::ranges::find_if(listen, &Address::as<XmppAddress>);
+    return found == listen.end() ? nullptr : found->as<XmppAddress>();
+}
 
 std::string MachineConfig::servicemanager(const std::string& device_path) const {
     auto found = servicemanagers.find(device_name(device_path));
@@ -344,6 +403,9 @@ Result<Config> parse_config(std::string_view contents, const std::string& path) 
             }
         }
     }
+    if (auto checked = check_xmpp_peers(config); !checked) {
+        return checked.error();
+    }
     return config;
 }
 
@@ -357,30 +419,6 @@ Result<Config> load_config(const std::string& path) {
         return Error{path + ": " + contents.error().message};
     }
     return parse_config(*contents, path);
-}
-
-Result<KeyPair> load_machine_key(const Config& config) {
-    auto key = read_key_file(config.machine.key_file);
-    if (!key) {
-        return ini::error_at(config.path, config.machine.key_file_line,
-                             "key-file: " + key.error().message);
-    }
-    for (const PeerConfig& peer : config.peers) {
-        const bool is_private = peer.public_key == key->private_key;
-        if (is_private || peer.public_key == key->public_key) {
-            return ini::error_at(config.path, peer.public_key_line,
-                                 fmt::format("public-key: this is this machine's own {} key; use "
-                                             "what 'netbinder pubkey' prints on {}",
-                                             is_private ? "private" : "public", peer.name));
-        }
-        if (!is_public_key(peer.public_key)) {
-            return ini::error_at(config.path, peer.public_key_line,
-                                 fmt::format("public-key: this is a private key, or mistyped; use "
-                                             "what 'netbinder pubkey' prints on {}",
-                                             peer.name));
-        }
-    }
-    return key;
 }
 
 }  // namespace netbinder

@@ -12,7 +12,7 @@
 #include "config/renames.h"
 #include "config/uid_map.h"
 #include "core/limits.h"
-#include "net/address.h"
+#include "transport/address.h"
 
 // The file that Documentation/configuration.md describes. Errors read "file:line: cause".
 namespace netbinder {
@@ -25,7 +25,11 @@ inline std::string device_name(const std::string& path) {
 struct MachineConfig {
     std::string key_file;
     int key_file_line = 0;
-    std::optional<Address> listen;
+    std::vector<Address> listen;
+    std::string ca_file;             // or empty
+    std::string xmpp_password_file;  // if `listen` has an account
+    int xmpp_password_file_line = 0;
+    std::optional<TcpAddress> xmpp_server;
     std::vector<std::string> devices;  // never empty
     std::string control_socket = platform().control_socket;
     std::optional<gid_t> control_group;
@@ -34,6 +38,7 @@ struct MachineConfig {
     std::map<std::string, std::string> servicemanagers;
 
     std::string servicemanager(const std::string& device_path) const;
+    const XmppAddress* xmpp_account() const;  // or null
 };
 
 struct PeerConfig {
@@ -41,6 +46,7 @@ struct PeerConfig {
     PublicKey public_key{};
     int public_key_line = 0;
     std::optional<Address> address;
+    int address_line = 0;
     NameSet exports;  // our services that it may use
     NameSet imports;  // its services that it may offer here
     Renames renames;
@@ -63,8 +69,5 @@ Result<Config> load_config(const std::string& path);
 
 // `path` is for messages, and is what relative paths in the file start from.
 Result<Config> parse_config(std::string_view contents, const std::string& path);
-
-// Reads the key file, and checks that each peer's key is a public key, and not ours.
-Result<KeyPair> load_machine_key(const Config& config);
 
 }  // namespace netbinder

@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 
 #include "base/testing.h"
+#include "config/secrets.h"
 
 namespace netbinder {
 namespace {
@@ -24,7 +25,7 @@ TEST(Config, SharesNothingByDefault) {
     EXPECT_THAT(config->machine.devices, ElementsAre("/dev/binder"));
     EXPECT_EQ(config->machine.control_socket, "/run/netbinder/control");
     const PeerConfig& peer = config->peers.at(0);
-    EXPECT_FALSE(config->machine.listen || peer.address);
+    EXPECT_TRUE(config->machine.listen.empty() && !peer.address);
     EXPECT_FALSE(peer.exports.matches("a") || peer.imports.matches("a"));
     EXPECT_EQ(peer.uids.map(0), 65534U);
 }
@@ -70,7 +71,7 @@ TEST(Config, ReadsAnUntidyFile) {
         "file");
     ASSERT_TRUE(config) << config.error().message;
     EXPECT_EQ(config->machine.key_file, "/a key");
-    EXPECT_EQ(config->machine.listen, (Address{"::", 1}));
+    EXPECT_THAT(config->machine.listen, ElementsAre(Address(TcpAddress{"::", 1})));
     EXPECT_THAT(config->machine.devices, ElementsAre("/dev/a", "/dev/b"));
     const PeerConfig& peer = config->peers.at(0);
     EXPECT_EQ(peer.name, "b");
@@ -107,6 +108,18 @@ TEST(Config, NamesFileLineAndCause) {
         {kPeer + "max-descriptors = -1", "f:5: max-descriptors: expected a whole number"},
         {kPeer + "adress = x", "f:5: unknown key 'adress'; did you mean 'address'?"},
         {kPeer + "address = tcp://b", "f:5: address: 'tcp://b' has no port"},
+        {kPeer + "address = vsock://any:1", "f:5: address: 'any' is for listening"},
+        {kPeer + "address = xmpp:b@x", "f:5: address: this machine must log in too"},
+        {kMachine + "listen = https://a", "f:3: listen: listen on http://, and let a reverse"},
+        {kMachine + "listen = exec:ssh b", "f:3: listen: exec: only dials"},
+        {kMachine + "listen = unix:/a\nlisten = unix:///a",
+         "f:4: listen: unix:///a is listed twice"},
+        {kMachine + "listen = xmpp:a@x xmpp:b@x", "f:3: listen: a machine has one XMPP account"},
+        {kMachine + "listen = xmpp:a@x", "f:1: [machine] has an XMPP account, but no xmpp-pass"},
+        {kMachine + "xmpp-server = x:0", "f:3: xmpp-server: 'x:0' needs a port"},
+        {kMachine + "listen = xmpp:a@x\nxmpp-password-file = p\n[peer b]\naddress = xmpp:A@x\n" +
+             "public-key = " + kKey,
+         "f:6: address: this is this machine's own"},
         {kPeer + "export = a?", "f:5: export: 'a?' is not a service name"},
         {kPeer + "[peer b]", "f:5: duplicate section [peer b], first on line 3"},
         {kPeer + "[peer c]\npublic-key = " + kKey, "f:6: duplicate public-key: peer b"},
@@ -153,6 +166,40 @@ TEST(Config, NamesAPeersPrivateKeyAndAKeyFileThatOthersCanRead) {
         ASSERT_EQ(chmod(key_file.c_str(), mode), 0);
         EXPECT_THAT(error_of(load(KeyPair::generate().public_key)),
                     HasSubstr("others can read this private key; chmod it to 600"));
+    }
+}
+
+TEST(Config, ReadsTheChannels) {
+    const auto config = parse_config(
+        "[peer b]\naddress = exec:ssh 'a, b' c\npublic-key = " + kKey + "\n" + kMachine +
+            "listen = unix:@a, vsock://any:1\nlisten = xmpp:a@x\nxmpp-password-file = p\n"
+            "xmpp-server = y\nca-file = ca",
+        "/etc/f");
+    ASSERT_TRUE(config) << config.error().message;
+    const MachineConfig& machine = config->machine;
+    EXPECT_THAT(machine.listen,
+                ElementsAre(Address(UnixAddress{"@a"}), Address(VsockAddress{UINT32_MAX, 1}),
+                            Address(XmppAddress{"a@x", "netbinder"})));
+    EXPECT_EQ(machine.xmpp_server, (TcpAddress{"y", 5222}));
+    EXPECT_EQ(machine.ca_file, "/etc/ca");
+    EXPECT_EQ(config->peers.at(0).address, Address(ExecAddress{{"ssh", "a, b", "c"}}));
+}
+
+TEST(Config, ReadsAPasswordAndNeverQuotesIt) {
+    const TempFolder folder;
+    const auto config =
+        load_config(folder.write("f", kMachine + "listen = xmpp:a@x\nxmpp-password-file = hunter"));
+    const auto failure = [&] { return error_of(load_xmpp_password(*config)); };
+    EXPECT_EQ(failure(), folder.path("f:4: xmpp-password-file: No such file or directory"));
+    const std::string file = folder.write("hunter",
+                                          "\xef\xbb\xbf"
+                                          "a #b\r\n");
+    EXPECT_EQ(*load_xmpp_password(*config), "a #b");
+    ASSERT_EQ(chmod(file.c_str(), 0640), 0);
+    EXPECT_THAT(failure(), HasSubstr("others can read this password"));
+    for (const char* text : {"\n", "a\nb"}) {
+        folder.write("hunter", text);
+        EXPECT_THAT(failure(), HasSubstr("it must hold one line"));
     }
 }
 

@@ -95,4 +95,32 @@ Result<std::string> read_servicemanager(std::string_view value) {
     return word;
 }
 
+Result<Address> read_listen_address(const std::string& value) {
+    auto address = Address::parse(value);
+    const auto* http = address ? address->as<HttpAddress>() : nullptr;
+    if (http && http->secure) {
+        return Error{"listen on http://, and let a reverse proxy serve https://"};
+    }
+    if (address && address->as<ExecAddress>()) {
+        return Error{
+            "exec: only dials; listen on unix:, and let the command run 'netbinder stdio'"};
+    }
+    return address;
+}
+
+Result<Address> read_peer_address(const std::string& value) {
+    auto address = Address::parse(value);
+    const auto* vsock = address ? address->as<VsockAddress>() : nullptr;
+    if (vsock && vsock->cid == VsockAddress::kAny) {
+        return Error{"'any' is for listening; give the peer's CID, or 'host'"};
+    }
+    return address;
+}
+
+Result<TcpAddress> read_xmpp_server(const std::string& value) {
+    constexpr uint16_t kClientPort = 5222;
+    auto server = TcpAddress::parse(value, kClientPort);
+    return server ? server : Error{"'" + value + "' " + server.error().message};
+}
+
 }  // namespace netbinder

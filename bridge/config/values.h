@@ -7,6 +7,7 @@
 #include <string>
 
 #include "base/result.h"
+#include "transport/address.h"
 
 // Readers of single values in the configuration.
 namespace netbinder {
@@ -20,5 +21,8 @@ Result<bool> read_refusal(const std::string& value);
 Result<std::chrono::seconds> read_timeout(const std::string& value);
 Result<gid_t> read_group(const std::string& value);
 Result<std::string> read_servicemanager(std::string_view value);
+Result<Address> read_listen_address(const std::string& value);
+Result<Address> read_peer_address(const std::string& value);
+Result<TcpAddress> read_xmpp_server(const std::string& value);
 
 }  // namespace netbinder

@@ -8,7 +8,8 @@
 
 #include "control/client.h"
 #include "io/acceptor.h"
-#include "net/socket_stream.h"
+#include "transport/socket_address.h"
+#include "transport/socket_stream.h"
 
 namespace netbinder {
 namespace {
@@ -17,29 +18,6 @@ constexpr size_t kMaxClients = 64;
 constexpr size_t kMaxListeners = 16;
 constexpr size_t kMaxBacklog = 256 << 10;
 constexpr std::chrono::seconds kClientTimeout{30};
-
-UniqueFd unix_socket() {
-    return UniqueFd(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
-}
-
-Result<void> remove_stale_socket(const sockaddr_un& address) {
-    struct stat status;
-    if (lstat(address.sun_path, &status) != 0) {
-        return {};
-    }
-    if (!S_ISSOCK(status.st_mode)) {
-        return Error{"something else has that name"};
-    }
-    const UniqueFd probe = unix_socket();
-    if (::connect(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof(address)) == 0 ||
-        errno == EAGAIN) {
-        return Error{"another netbinderd is running; stop it, or set another 'control-socket'"};
-    }
-    if (errno != ECONNREFUSED || ::unlink(address.sun_path) != 0) {
-        return errno_error("cannot replace it");
-    }
-    return {};
-}
 
 }  // namespace
 
@@ -163,11 +141,16 @@ Result<std::unique_ptr<ControlServer>> ControlServer::create(Loop& loop, const s
         errno != EEXIST) {
         return errno_error(what);
     }
-    if (auto removed = remove_stale_socket(*address); !removed) {
-        return Error{what + ": " + removed.error().message};
+    const auto vacant = remove_stale_socket(path);
+    if (!vacant) {
+        return Error{what + ": " + vacant.error().message};
+    }
+    if (!*vacant) {
+        return Error{what +
+                     ": another netbinderd is running; stop it, or set another 'control-socket'"};
     }
     // Nobody can connect before listen(), and by then the mode is set.
-    UniqueFd socket = unix_socket();
+    UniqueFd socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
     if (!socket ||
         ::bind(socket.get(), reinterpret_cast<const sockaddr*>(&*address), sizeof(*address)) != 0 ||
         (group && ::lchown(path.c_str(), -1, *group) != 0) ||

@@ -125,7 +125,7 @@ bool Outbox::has_short_tail() const {
 
 // Their bytes for each piece of a large frame.
 size_t Outbox::share_of_whole_frames() const {
-    return ready_.front().serial <= last_awaited_ ? 8 * kPieceSize : kPieceSize;
+    return is_awaited() ? 8 * kPieceSize : kPieceSize;
 }
 
 size_t Outbox::fill(MutableBytes record) {

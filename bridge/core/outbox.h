@@ -85,6 +85,9 @@ public:
 
     bool empty() const { return ready_.empty() && cut_.empty(); }
 
+    // Whether a small frame that a caller waits for is ready to go.
+    bool is_awaited() const { return !ready_.empty() && ready_.front().serial <= last_awaited_; }
+
 private:
     struct Message {
         Buffer head;

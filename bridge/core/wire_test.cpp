@@ -123,6 +123,15 @@ TEST_F(Framing, FramesThatACallerWaitsBehindGetMostOfTheLinkButNotAll) {
     EXPECT_LT(position, 590);
 }
 
+TEST_F(Framing, IsAwaitedUntilACallersFrameHasLeft) {
+    push(1, kLarge, {.awaited = true});
+    EXPECT_FALSE(outbox.is_awaited());
+    push(2, 10, {.awaited = true});
+    EXPECT_TRUE(outbox.is_awaited());
+    cross_one();
+    EXPECT_FALSE(outbox.is_awaited() || outbox.empty());
+}
+
 TEST_F(Framing, APatientFrameAsksForNoRecordAndKeepsItsPlace) {
     push(1, 0, {.patient = true});
     EXPECT_EQ(outputs, 0);

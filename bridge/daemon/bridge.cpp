@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "daemon/bridge.h"
 
+#include "config/secrets.h"
+
 namespace netbinder {
 
 namespace {
@@ -93,8 +95,14 @@ Result<void> Bridge::apply(const Config& config) {
     if (!key) {
         return key.error();
     }
-    Switchboard::Options options{*key, config.machine.listen, {}};
-    options.max_handshakes = config.machine.max_handshakes;
+    const auto password = load_xmpp_password(config);
+    if (!password) {
+        return password.error();
+    }
+    const MachineConfig& machine = config.machine;
+    Switchboard::Options options{
+        *key, {machine.listen, machine.ca_file, *password, machine.xmpp_server}, {}};
+    options.max_handshakes = machine.max_handshakes;
     for (const PeerConfig& peer : config.peers) {
         options.peers.push_back({peer.name, peer.public_key, peer.address});
     }

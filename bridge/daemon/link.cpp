@@ -71,7 +71,11 @@ void Link::add_to(PeerStatus& status) const {
 }
 
 size_t Link::fill_record(MutableBytes plaintext) {
+    const bool awaited = outbox_.is_awaited();
     const size_t size = outbox_.fill(plaintext);
+    if (awaited && size >= Outbox::kPieceSize) {
+        connection_->keep_queue_short();
+    }
     if (size > 0 && !outbox_.empty()) {
         connection_->want_send();
     }

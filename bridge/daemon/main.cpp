@@ -42,6 +42,7 @@ Result<void> serve(const std::string& config_path) {
     for (const int number : {SIGPIPE, SIGTTIN, SIGTTOU, SIGXFSZ}) {
         std::signal(number, SIG_IGN);
     }
+    std::signal(SIGCHLD, SIG_DFL);  // if it is ignored, a command leaves no exit status
     const auto bridge = Bridge::create(loop, config_path);
     if (!bridge) {
         return bridge.error();

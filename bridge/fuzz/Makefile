@@ -32,8 +32,9 @@ language := -std=c++20 -Wall -Wextra -Werror -D_GLIBCXX_ASSERTIONS
 libraries := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(packages))
 
 product := $(filter-out %_test.cpp,$(wildcard $(patsubst %,../%/*.cpp,config core directory manager))) \
-	$(patsubst %,../%.cpp,base/file base/log base/platform base/text channel/key channel/secret channel/sodium_setup \
-		control/interface_token files/file files/file_wire io/loop io/timer net/address)
+	$(patsubst %,../%.cpp,base/file base/log base/platform base/text channel/base64 channel/key \
+		channel/secret channel/sodium_setup control/interface_token files/file files/file_wire \
+		io/loop io/timer transport/address)
 generated := $(patsubst ../../protocol/%.proto,$(O)/protocol/%.pb-c,$(wildcard ../../protocol/*.proto))
 objects := $(product:../%.cpp=$(O)/%.o) $(generated:=.o) $(O)/fuzz/flat.o
 programs := $(TARGETS:%=$(O)/bin/%)

@@ -34,7 +34,10 @@ const std::string kPath = "/folder/file";
 void check_address(const Address& address) {
     const auto again = Address::parse(address.to_string());
     require(again && *again == address, "an address does not read back");
-    require(address.port != 0 && !address.host.empty(), "an address is not whole");
+    const auto* tcp = address.as<TcpAddress>();
+    require(!tcp || (tcp->port != 0 && !tcp->host.empty()), "an address is not whole");
+    require(address.to_string().find_first_of(std::string_view("\0\r\n", 3)) == std::string::npos,
+            "an address would be cut short, or would break a request's line");
 }
 
 void check_key(const PublicKey& key) {
@@ -100,8 +103,8 @@ void check_config(std::string_view text) {
         check_path(device);
         require(!machine.servicemanager(device).empty(), "a device has no servicemanager");
     }
-    if (machine.listen) {
-        check_address(*machine.listen);
+    for (const Address& address : machine.listen) {
+        check_address(address);
     }
     for (const PeerConfig& peer : config->peers) {
         check_peer(peer);
@@ -149,7 +152,10 @@ void write_seeds() {
     testing::InitGoogleTest();
     require(RUN_ALL_TESTS() == 0, "the configuration's unit tests fail");
     Seed{"# comment\n" + encode_key({}) + '\n'}.keep();
-    Seed{Address{"fe80::1%eth0", 7466}.to_string()}.keep();
+    for (const char* address : {"tcp://[fe80::1%eth0]:7466", "unix:@a", "vsock://host:1",
+                                "exec:ssh 'a b' \"'\"", "https://a:1/b?c", "xmpp:a@b/c"}) {
+        Seed{std::string(address)}.keep();
+    }
 }
 
 }  // namespace fuzz

@@ -6,8 +6,8 @@
 
 #include "io/awkward_kernel.h"
 #include "io/testing.h"
-#include "net/socket_stream.h"
 #include "net/testing.h"
+#include "transport/socket_stream.h"
 
 namespace netbinder {
 namespace {

@@ -64,6 +64,12 @@ void Connection::want_send() {
     }
 }
 
+void Connection::keep_queue_short() {
+    if (stream_) {
+        stream_->keep_queue_short();
+    }
+}
+
 void Connection::close(std::string_view cause) {
     if (!stream_) {
         return;

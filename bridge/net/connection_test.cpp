@@ -5,8 +5,8 @@
 #include <set>
 
 #include "io/testing.h"
-#include "net/socket_stream.h"
 #include "net/testing.h"
+#include "transport/socket_stream.h"
 
 namespace netbinder {
 namespace {

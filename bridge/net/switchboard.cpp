@@ -5,7 +5,6 @@
 #include <deque>
 
 #include "io/timer.h"
-#include "net/tcp.h"
 
 namespace netbinder {
 namespace {
@@ -39,6 +38,7 @@ struct Switchboard::Line {
     }
 
     Peer peer;
+    Route route;                 // if it has an address
     LinkToken token;             // ours, for the next link
     Connection* link = nullptr;  // the user's; it tells us before it goes
     Attempt* dialling = nullptr;
@@ -79,25 +79,28 @@ struct Switchboard::Attempt {
     std::unique_ptr<Connection> connection;
 };
 
-Switchboard::Switchboard(Loop& loop, OnLink on_link) : loop_(loop), on_link_(std::move(on_link)) {}
+Switchboard::Switchboard(Loop& loop, OnLink on_link)
+    : loop_(loop),
+      on_link_(std::move(on_link)),
+      transports_(loop, {[this](auto stream) { on_accepted(std::move(stream)); },
+                         [this] { return free_descriptor(); }}) {}
 
 Result<void> Switchboard::configure(Options options) {
     std::map<std::string, const Peer*> wanted;
+    std::map<std::string, Route> routes;
     for (const Peer& peer : options.peers) {
         if (!wanted.emplace(peer.name, &peer).second) {
             return Error{"two peers are named " + peer.name};
         }
-    }
-    if (!options.listen) {
-        listener_.reset();
-    } else if (options.listen != options_.listen) {
-        auto listener = listen_tcp(
-            loop_, *options.listen, [this](auto stream) { on_accepted(std::move(stream)); },
-            [this] { return free_descriptor(); });
-        if (!listener) {
-            return listener.error();
+        const auto route =
+            peer.address ? transports_.route(*peer.address, options.transports) : Route();
+        if (!route) {
+            return Error{"peer " + peer.name + ": " + route.error().message};
         }
-        listener_ = std::move(*listener);
+        routes[peer.name] = *route;
+    }
+    if (auto listening = transports_.listen(options.transports); !listening) {
+        return listening;
     }
 
     const bool rekeyed = options.key.public_key != options_.key.public_key;
@@ -117,9 +120,12 @@ Result<void> Switchboard::configure(Options options) {
     options_ = std::move(options);
     for (const Peer& peer : options_.peers) {
         std::unique_ptr<Line>& line = lines_[peer.name];
+        const bool stays = line && line->peer.address == peer.address;
         if (!line) {
             line = std::make_unique<Line>(*this, peer);
-        } else if (line->peer.address == peer.address) {
+        }
+        line->route = routes.at(peer.name);
+        if (stays) {
             continue;
         }
         if (line->dialling) {
@@ -156,8 +162,10 @@ std::string_view Switchboard::state(const std::string& peer) const {
     return line.link ? "up" : line.peer.address ? "connecting" : "waiting";
 }
 
-const std::string& Switchboard::last_error(const std::string& peer) const {
-    return lines_.at(peer)->last_error;
+std::string Switchboard::last_error(const std::string& peer) const {
+    const Line& line = *lines_.at(peer);
+    const std::string trouble = line.link || line.peer.address ? "" : transports_.trouble();
+    return trouble.empty() ? line.last_error : trouble;
 }
 
 Switchboard::Attempt& Switchboard::add_attempt(Line* dialled) {
@@ -176,9 +184,8 @@ void Switchboard::drop_attempt(Attempt& attempt) {
 void Switchboard::dial(Line& line) {
     Attempt& attempt = add_attempt(&line);
     line.dialling = &attempt;
-    attempt.dialer = dial_tcp(loop_, *line.peer.address, [this, &attempt](auto stream) {
-        on_dialled(attempt, std::move(stream));
-    });
+    attempt.dialer =
+        line.route([this, &attempt](auto stream) { on_dialled(attempt, std::move(stream)); });
 }
 
 void Switchboard::dial_later(Line& line) {
@@ -312,16 +319,19 @@ bool Switchboard::free_descriptor() {
 
 void Switchboard::shake_hands(Attempt& attempt, std::unique_ptr<Stream> stream,
                               SecureChannel channel) {
-    Connection::Supervisor supervisor{
-        [this, &attempt] { on_ready(attempt); },
-        [this, &attempt](std::string_view cause) {
-            // A port probe, or a peer that gave up dialling because our own call got through.
-            if (!attempt.outgoing && attempt.connection->bytes_received() == 0) {
-                drop_attempt(attempt);
-            } else {
-                on_failed(attempt, cause);
-            }
-        }};
+    Connection::Supervisor supervisor{[this, &attempt] { on_ready(attempt); },
+                                      [this, &attempt](std::string_view cause) {
+                                          // A port probe, or a peer that gave up dialling because
+                                          // our own call got through.
+                                          if (!attempt.outgoing &&
+                                              attempt.connection->bytes_received() == 0 &&
+                                              (cause.starts_with("closed by the peer") ||
+                                               cause.starts_with(std::strerror(ECONNRESET)))) {
+                                              drop_attempt(attempt);
+                                          } else {
+                                              on_failed(attempt, cause);
+                                          }
+                                      }};
     attempt.connection = std::make_unique<Connection>(loop_, std::move(stream), std::move(channel),
                                                       std::move(supervisor));
 }

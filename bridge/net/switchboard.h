@@ -7,8 +7,8 @@
 #include <optional>
 
 #include "base/log.h"
-#include "net/address.h"
 #include "net/connection.h"
+#include "net/transports.h"
 
 namespace netbinder {
 
@@ -24,7 +24,7 @@ public:
 
     struct Options {
         KeyPair key;
-        std::optional<Address> listen;
+        Transports::Options transports;
         std::vector<Peer> peers;
         std::chrono::milliseconds handshake_timeout{10'000};
         std::chrono::milliseconds first_retry{100};
@@ -52,8 +52,8 @@ public:
     // "up"; else "connecting" for a peer with an address, and "waiting" for one without.
     std::string_view state(const std::string& peer) const;
 
-    // Why the last attempt failed or the last link ended. Empty if neither has happened.
-    const std::string& last_error(const std::string& peer) const;
+    // Why the last attempt failed, the last link ended or the peer cannot dial us. It may be empty.
+    std::string last_error(const std::string& peer) const;
 
 private:
     struct Line;
@@ -79,9 +79,9 @@ private:
     Loop& loop_;
     Options options_;
     OnLink on_link_;
+    Transports transports_;
     std::map<std::string, std::unique_ptr<Line>> lines_;
     std::list<std::unique_ptr<Attempt>> attempts_;  // oldest first
-    std::unique_ptr<Listener> listener_;
     log::RateLimiter stranger_log_{5, std::chrono::seconds(10)};
     log::RateLimiter limit_log_{1, std::chrono::seconds(10)};
 };

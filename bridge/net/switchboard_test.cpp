@@ -10,8 +10,8 @@
 #include "base/fd.h"
 #include "base/testing.h"
 #include "io/testing.h"
-#include "net/resolver.h"
 #include "net/testing.h"
+#include "transport/resolver.h"
 
 namespace netbinder {
 namespace {
@@ -54,12 +54,12 @@ struct Machine {
         getsockname(reservation.get(), endpoint.address(), &endpoint.size);
         address = *Address::parse(endpoint.to_string());
         options.key = KeyPair::generate();
-        options.listen = address;
+        options.transports.listen = {address};
         options.first_retry = 2ms;
         options.handshake_timeout = 1h;  // so that no test passes by waiting for it
     }
 
-    Address address{"127.0.0.1", 0};
+    Address address = TcpAddress{"127.0.0.1", 0};
     UniqueFd reservation{socket(AF_INET, SOCK_STREAM, 0)};
     Switchboard::Options options;
     std::unique_ptr<Switchboard> board;
@@ -120,7 +120,7 @@ protected:
         EXPECT_EQ(a_.board->state("other"), "up");
     }
 
-    const std::string& await_error(Machine& machine) {
+    std::string await_error(Machine& machine) {
         EXPECT_TRUE(run_until([&] { return !machine.board->last_error("other").empty(); }));
         return machine.board->last_error("other");
     }
@@ -128,7 +128,8 @@ protected:
     // From 127.0.0.`host`.
     UniqueFd connect_to_b(int host = 1) {
         UniqueFd fd(socket(AF_INET, SOCK_STREAM, 0));
-        const SocketAddress source = resolve({"127.0.0." + std::to_string(host), 0})->front();
+        const SocketAddress source =
+            resolve(TcpAddress{"127.0.0." + std::to_string(host), 0})->front();
         EXPECT_EQ(bind(fd.get(), source.address(), source.size), 0);
         const SocketAddress endpoint = resolve(b_.address)->front();
         EXPECT_EQ(connect(fd.get(), endpoint.address(), endpoint.size), 0);
@@ -210,7 +211,7 @@ protected:
 INSTANTIATE_TEST_SUITE_P(KeyOrder, SwitchboardTest, testing::Bool());
 
 TEST_P(SwitchboardTest, DialsANameUntilThePeerListens) {
-    a_.options.peers[0].address->host = "localhost";
+    std::get<TcpAddress>(*a_.options.peers[0].address).host = "localhost";
     start(a_);
     EXPECT_THAT(await_error(a_), HasSubstr("cannot connect to tcp://localhost:"));
     EXPECT_EQ(a_.board->state("other"), "connecting");
@@ -451,29 +452,6 @@ TEST_P(SwitchboardTest, NamesAPortInUse) {
     start(b_);
     EXPECT_THAT(error_of(Switchboard(*loop_, nullptr).configure(b_.options)),
                 HasSubstr("Address already in use"));
-}
-
-TEST(Address, OneSenderIsOneOrigin) {
-    const auto origin = [](const char* host) { return Address{host, 1}.origin(); };
-    EXPECT_EQ(origin("2001:db8::1"), origin("2001:db8::ffff:0:0:2"));
-    EXPECT_NE(origin("2001:db8::1"), origin("2001:db8:0:1::1"));
-    EXPECT_EQ(origin("::ffff:192.0.2.1"), origin("192.0.2.1"));
-    EXPECT_NE(origin("::ffff:192.0.2.1"), origin("::ffff:192.0.2.2"));
-    EXPECT_EQ(origin("fe80::1%eth0"), origin("fe80::2%eth0"));
-}
-
-TEST(Address, ReadsNamesAndNumbers) {
-    for (const char* text : {"tcp://host.example:1", "tcp://192.0.2.1:7466", "tcp://[::1]:65535",
-                             "tcp://[fe80::1%eth0]:7466"}) {
-        const auto address = Address::parse(text);
-        ASSERT_TRUE(address) << text;
-        EXPECT_EQ(address->to_string(), text);
-    }
-    for (const char* text : {"host:1", "udp://host:1", "tcp://host", "tcp://:1", "tcp://host:0",
-                             "tcp://host:65536", "tcp://::1:1", "tcp://[::1]", "tcp://[host]:1",
-                             "tcp://192.0.2.010:1", "tcp://192.0.2:1", "tcp://a b:1"}) {
-        EXPECT_FALSE(Address::parse(text)) << text;
-    }
 }
 
 }  // namespace

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-#include "net/socket_stream.h"
+#include "transport/socket_stream.h"
 
 #include <sys/socket.h>
 
@@ -31,7 +31,8 @@ SocketStream::SocketStream(Loop& loop, UniqueFd socket, std::string remote)
       receive_(loop, [this](int result, uint32_t) { on_received(result); }),
       send_(loop, [this](int result, uint32_t) { on_sent(result); }),
       receive_retry_(loop, [this] { receive(buffer_); }),
-      send_retry_(loop, [this] { send(unsent_); }) {}
+      send_retry_(loop, [this] { send(unsent_); }),
+      limiter_(loop, socket_.get()) {}
 
 void SocketStream::start(Handler& handler, std::shared_ptr<void> buffers) {
     handler_ = &handler;

@@ -42,6 +42,9 @@ public:
     virtual void send_quietly(Bytes data) { send(data); }
     virtual void hurry() {}
 
+    // A caller is waiting behind bulk, so for a while let little be on its way.
+    virtual void keep_queue_short() {}
+
     // The other end's address, for messages.
     virtual const std::string& remote() const = 0;
 };
@@ -54,10 +57,16 @@ public:
     virtual ~Dialer() = default;
 };
 
+// Starts an attempt to reach one address.
+using Route = std::function<std::unique_ptr<Dialer>(Dialer::Callback)>;
+
 // Accepts streams for as long as it lives.
 class Listener {
 public:
-    using Callback = std::function<void(std::unique_ptr<Stream>)>;
+    struct Callbacks {
+        std::function<void(std::unique_ptr<Stream>)> on_accepted;
+        std::function<bool()> free_descriptor;  // as for Acceptor
+    };
 
     virtual ~Listener() = default;
 };

@@ -1,21 +1,30 @@
 // SPDX-License-Identifier: Apache-2.0
-#include "net/resolver.h"
+#include "transport/resolver.h"
 
 #include <netdb.h>
 #include <poll.h>
-#include <pthread.h>
 #include <sys/eventfd.h>
 
-#include <csignal>
 #include <mutex>
 
 #include "base/fd.h"
 #include "base/platform.h"
+#include "io/thread.h"
 
 namespace netbinder {
 namespace {
 
-Result<SocketAddresses> look_up(const Address& address, int flags) {
+Result<SocketAddresses> look_up(const Address& any, int flags) {
+    if (const auto* local = any.as<UnixAddress>()) {
+        return SocketAddresses{SocketAddress(*local)};
+    }
+    if (const auto* vsock = any.as<VsockAddress>()) {
+        return SocketAddresses{SocketAddress(*vsock)};
+    }
+    if (!any.as<TcpAddress>()) {
+        return Error{any.to_string() + " is not a tcp://, unix: or vsock:// address"};
+    }
+    const TcpAddress& address = *any.as<TcpAddress>();
     addrinfo hints{};
     hints.ai_socktype = SOCK_STREAM;
     hints.ai_flags = AI_NUMERICSERV | flags;
@@ -38,16 +47,6 @@ Result<SocketAddresses> look_up(const Address& address, int flags) {
 }
 
 }  // namespace
-
-std::string SocketAddress::to_string() const {
-    char host[NI_MAXHOST];
-    char port[NI_MAXSERV];
-    if (getnameinfo(address(), size, host, sizeof(host), port, sizeof(port),
-                    NI_NUMERICHOST | NI_NUMERICSERV) != 0) {
-        return "an unknown address";
-    }
-    return Address{host, static_cast<uint16_t>(std::atoi(port))}.to_string();
-}
 
 Result<SocketAddresses> resolve(const Address& address) {
     return look_up(address, 0);
@@ -93,30 +92,10 @@ Result<void> Resolver::start_thread() {
     if (!lookup_->done) {
         return errno_error("cannot start a name look-up");
     }
-    using Reference = std::shared_ptr<Lookup>;
-    const auto run = [](void* argument) -> void* {
-        const std::unique_ptr<Reference> reference(static_cast<Reference*>(argument));
-        Lookup& lookup = **reference;
-        lookup.store(resolve(lookup.address));
-        eventfd_write(lookup.done.get(), 1);
-        return nullptr;
-    };
-
-    // The thread inherits the mask, and must leave all signals to the loop.
-    sigset_t all;
-    sigset_t saved;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &saved);
-    auto* reference = new Reference(lookup_);
-    pthread_t thread;
-    const int result = pthread_create(&thread, nullptr, run, reference);
-    pthread_sigmask(SIG_SETMASK, &saved, nullptr);
-    if (result != 0) {
-        delete reference;
-        return errno_error("cannot start a name look-up", result);
-    }
-    pthread_detach(thread);
-    return {};
+    return run_on_thread([lookup = lookup_] {
+        lookup->store(resolve(lookup->address));
+        eventfd_write(lookup->done.get(), 1);
+    });
 }
 
 }  // namespace netbinder

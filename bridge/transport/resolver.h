@@ -1,27 +1,12 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
-#include <sys/socket.h>
-
-#include <vector>
-
 #include "io/loop.h"
-#include "net/address.h"
+#include "transport/socket_address.h"
 
 namespace netbinder {
 
-struct SocketAddress {
-    const sockaddr* address() const { return reinterpret_cast<const sockaddr*>(&storage); }
-    sockaddr* address() { return reinterpret_cast<sockaddr*>(&storage); }
-    std::string to_string() const;
-
-    sockaddr_storage storage{};
-    socklen_t size = sizeof(storage);
-};
-
-using SocketAddresses = std::vector<SocketAddress>;
-
-// Blocks. On success there is at least one.
+// Takes a TCP, unix or vsock address, and blocks. On success there is at least one.
 Result<SocketAddresses> resolve(const Address& address);
 
 // Resolves an address without blocking the loop. A name is looked up by a thread that lives for

@@ -3,7 +3,8 @@
 
 #include "base/fd.h"
 #include "io/timer.h"
-#include "net/stream.h"
+#include "transport/send_limiter.h"
+#include "transport/stream.h"
 
 namespace netbinder {
 
@@ -17,6 +18,7 @@ public:
     void send(Bytes data) override;
     void send_quietly(Bytes data) override;
     void hurry() override { send_.hurry(); }
+    void keep_queue_short() override { limiter_.request(); }
     const std::string& remote() const override { return remote_; }
 
 private:
@@ -46,6 +48,7 @@ private:
     Operation send_;
     Retry receive_retry_;
     Retry send_retry_;
+    SendLimiter limiter_;
 };
 
 }  // namespace netbinder

@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "io/thread.h"
+
+#include <pthread.h>
+
+#include <csignal>
+#include <memory>
+
+namespace netbinder {
+
+Result<void> run_on_thread(std::function<void()> work) {
+    using Work = std::function<void()>;
+    const auto run = [](void* argument) -> void* {
+        (*std::unique_ptr<Work>(static_cast<Work*>(argument)))();
+        return nullptr;
+    };
+
+    // The thread inherits the mask.
+    sigset_t all;
+    sigset_t saved;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &saved);
+    auto* argument = new Work(std::move(work));
+    pthread_t thread;
+    const int result = pthread_create(&thread, nullptr, run, argument);
+    pthread_sigmask(SIG_SETMASK, &saved, nullptr);
+    if (result != 0) {
+        delete argument;
+        return errno_error("cannot start a thread", result);
+    }
+    pthread_detach(thread);
+    return {};
+}
+
+}  // namespace netbinder
