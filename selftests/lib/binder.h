@@ -13,8 +13,8 @@
 
 #include "parcel.h"
 
-/* As much as libbinder maps. Oneway calls may use half. */
-#define BINDER_MAP_SIZE (1016 * KIB)
+/* About what libbinder maps, in whole 16 KiB pages. Oneway calls get half. */
+#define BINDER_MAP_SIZE (1008 * KIB)
 #define BINDER_MAX_MAP_SIZE (4 * MIB)
 
 /* What Linux 6.12 has added to the headers of 6.1. */

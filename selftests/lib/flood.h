@@ -5,7 +5,8 @@
 
 #include "puppet.h"
 
-#define FLOOD_CALL_SIZE (8 * KIB)
+/* It leaves 4 KiB of the oneway space, for a small call beside the flood. */
+#define FLOOD_CALL_SIZE (10 * KIB)
 /* What fits in a server, and as much again on each link on the way to it. */
 #define FLOOD_CALLS ((uint32_t)(BINDER_MAP_SIZE / 2 / FLOOD_CALL_SIZE))
 
