@@ -7,6 +7,7 @@ include scripts/lib/quiet.mk
 
 KERNELS ?= 6.1 6.12
 DEBUG_KERNELS := debug-6.1 debug
+EXAMPLES := location pictures sensors
 ANDROID ?= 11
 ANDROIDS ?= 10 11
 NETBINDER_CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/netbinder
@@ -39,6 +40,8 @@ aosp_args = ANDROID=$(1) AOSP=$(NETBINDER_CACHE)/aosp/$(1) AOSP_OUT=$(B)/aosp/$(
 programs_args = -f qemu/aosp/programs.mk $(call aosp_args,$(3)) SRC=$(abspath $(1)) O=$(2)
 demo_args = $(call programs_args,qemu/demo,$(B)/demo,11) CXXFLAGS=-Werror
 bench_args = $(call programs_args,qemu/bench,$(B)/bench,11) CXXFLAGS=-Werror
+example_args = $(call programs_args,Documentation/examples/$(1),$(B)/examples/$(1),11) \
+	CXXFLAGS=-Werror $(if $(filter pictures,$(1)),AIDL=bridge/manager/aidl)
 manager_args = $(call programs_args,selftests/manager,$(B)/selftests/manager/$(1),$(1)) \
 	AIDL=bridge/manager/aidl CXXFLAGS='-Werror -O0'
 
@@ -58,9 +61,13 @@ demo: ## Boot two guests and show libbinder programs calling across them
 	$(call step,BOOT,guests a and b)
 	$(Q)qemu/lab --kernel $(lastword $(KERNELS)) --add $(B)/demo/bin --run a 'demo-tour b'
 
+examples: deps ## Run Documentation/examples in the lab and check them; the plot goes to build/examples
+	$(Q)$(run_tests) examples
+
 bench: ## Measure in the lab; the table, JSON and plots go to build/bench. PARTS=NAME narrows it
-	$(Q)$(MAKE) lab bench-programs KERNELS=$(lastword $(KERNELS))
-	$(Q)qemu/bench/in-lab $(lastword $(KERNELS)) $(B)/bench/bin $(PARTS) >$(B)/bench/samples.txt
+	$(Q)$(MAKE) lab bench-programs channel-servers KERNELS=$(lastword $(KERNELS))
+	$(Q)qemu/bench/in-lab $(lastword $(KERNELS)) $(B)/bench/bin $(B)/channels/root $(PARTS) \
+		>$(B)/bench/samples.txt
 	$(Q)qemu/bench/report $(B)/bench/samples.txt $(B)/bench
 
 ##@ Installing
@@ -73,7 +80,7 @@ uninstall: ## Remove what install has installed
 	$(remove_files)
 
 deb: ## Build the packages netbinder and netbinder-dkms in build/deb
-	$(Q)scripts/install-deps bridge deb
+	$(Q)scripts/install-deps bridge channels deb
 	$(Q)scripts/packaging/build-debs $(B)/deb
 
 static: static-x86_64 $(B)/arm64/bridge/.built ## Build static programs in build/static/x86_64 and arm64
@@ -88,6 +95,10 @@ static-x86_64: $(B)/bridge/.built ## Build only the first of those
 test: deps ## Run the linters, all tests and the demo; ends with "N passed, N failed"
 	$(Q)$(run_tests)
 
+test-all: deps ## Run test, examples, test-debug, test-arm64 and test-install, with one count
+	$(Q)scripts/install-deps deb install
+	$(Q)$(run_tests) all
+
 lint: $(LINTERS:%=lint-%) ## Run the linters; lint-NAME runs one of LINTERS
 
 test-unit: deps ## Run the unit tests of the bridge and of the test runner
@@ -99,11 +110,14 @@ test-lab: deps ## Test the command line of qemu/lab
 test-guests: deps ## Run the kselftests of selftests/suites in guests
 	$(Q)$(run_tests) guests
 
+test-channels: deps ## Link guests over each channel, through Dropbear, nginx and Prosody
+	$(Q)$(run_tests) channels
+
 test-debug: deps ## Run them on the debug kernels, with a sanitized bridge; any report fails
-	$(Q)$(MAKE) test-guests KERNELS='$(foreach k,$(DEBUG_KERNELS),$(if $(filter $(call line_of,$(k)),$(KERNELS)),$(k)))'
+	$(Q)$(run_tests) debug
 
 test-arm64: deps ## Run the split kselftests between an arm64 and an x86-64 guest, both ways
-	$(Q)$(run_tests) --kernels $(lastword $(KERNELS)) arm64
+	$(Q)$(run_tests) arm64
 
 test-install: deps ## Install the packages in a fresh Debian root and boot it; build in kernel trees
 	$(Q)scripts/install-deps deb install
@@ -144,6 +158,7 @@ lint-clang-tidy: $(B)/aosp/11/.built $(NETBINDER_CACHE)/aosp/10/fetched $(call k
 	$(Q)$(MAKE) $(demo_args) tidy
 	$(Q)$(MAKE) $(bench_args) tidy
 	$(Q)$(MAKE) $(call manager_args,11) tidy
+	$(Q)$(foreach each,$(EXAMPLES),$(MAKE) $(call example_args,$(each)) tidy &&) :
 
 $(addprefix lint-,spdx clang-format shellcheck flake8 mypy): deps
 	$(Q)scripts/lint $(@:lint-%=%)
@@ -153,7 +168,7 @@ unit-tests: bridge ## Build and run the bridge's unit tests alone
 
 ##@ Building
 
-all: lab selftests aosp-tests demo-programs bench-programs ## Build everything
+all: lab selftests aosp-tests demo-programs bench-programs example-programs ## Build everything
 
 deps: ## Install the Debian packages that are missing (scripts/packages/)
 	$(Q)scripts/install-deps
@@ -187,7 +202,16 @@ demo-programs: $(B)/aosp/11/.built ## Build the demo's programs in build/demo/bi
 
 bench-programs: $(B)/aosp/11/.built ## Build the benchmark's programs in build/bench/bin
 	$(Q)$(MAKE) $(bench_args)
-	$(Q)cp qemu/bench/bench-all $(B)/bench/bin/
+	$(Q)cp qemu/bench/bench-all qemu/bench/bench-channels $(B)/bench/bin/
+
+example-programs: $(EXAMPLES:%=example-%) ## Build the examples in build/examples/bin
+
+$(EXAMPLES:%=example-%): example-%: $(B)/aosp/11/.built
+	$(Q)$(MAKE) $(call example_args,$*)
+	$(Q)install -D -t $(B)/examples/bin $(B)/examples/$*/bin/*
+
+channel-servers: $(B)/channels/.built ## Put Dropbear, nginx, Prosody and lab-channel in build/channels/root
+	@:
 
 lab: kernels aosp $(B)/agent/.built modules bridge $(if $(filter debug%,$(KERNELS)),$(B)/bridge-sanitized/.built) ## Build all that qemu/lab puts in a guest
 	@:
@@ -205,6 +229,14 @@ $(call kernel,%)/release: | deps
 
 $(NETBINDER_CACHE)/aosp/%/fetched: | deps
 	$(Q)scripts/fetch-aosp $*
+
+$(NETBINDER_CACHE)/servers/fetched: | deps
+	$(Q)scripts/fetch-servers
+
+$(B)/channels/.built: $(NETBINDER_CACHE)/servers/fetched $(call files,qemu/channels)
+	$(call step,MAKE,servers and keys for the channels)
+	$(Q)qemu/channels/build $(<D) $(@D)/root
+	$(Q)touch $@
 
 $(B)/kmod/%/.built: $(call kernel,%)/release $(call files,kmod uapi)
 	$(call step,MAKE,modules for Linux $*)
@@ -241,7 +273,8 @@ $(sysroot)/fetched: | deps
 $(B)/arm64/bridge/.built: $(call files,bridge protocol uapi) $(sysroot)/fetched | arm64-deps
 	$(call step,MAKE,bridge for arm64)
 	$(Q)PKG_CONFIG_SYSROOT_DIR=$(sysroot) PKG_CONFIG_LIBDIR=$(sysroot)/usr/lib/$(triplet)/pkgconfig \
-		$(MAKE) -C bridge O=$(@D) $(cross) CPPFLAGS='-isystem $(sysroot)/usr/include' \
+		$(MAKE) -C bridge O=$(@D) $(cross) WITH_HTTP=0 WITH_XMPP=0 \
+		CPPFLAGS='-isystem $(sysroot)/usr/include' \
 		CXXFLAGS=-O2 LDFLAGS=-L$(sysroot)/usr/lib/$(triplet) static
 	$(Q)touch $@
 
@@ -275,11 +308,11 @@ clean: ## Remove build/
 	rm -rf build
 
 distclean: clean ## Also empty the cache, so that the next build takes Debian's newest kernels
-	rm -rf $(addprefix $(NETBINDER_CACHE)/,aosp apt downloads kernel sysroot)
+	rm -rf $(addprefix $(NETBINDER_CACHE)/,aosp apt downloads kernel servers sysroot)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^##@/ { printf "%s:\n", substr($$0, 5) } \
-		/^[a-z][a-z0-9_-]*:.*## / { printf "  %-16s%s\n", $$1, $$2 }' Makefile
+		/^[a-z][a-z0-9_-]*:.*## / { printf "  %-18s%s\n", $$1, $$2 }' Makefile
 	@echo 'Variables:'
 	@echo '  KERNELS=LINE    Limit a target to one kernel line (now: $(KERNELS))'
 	@echo '  ANDROID=N       The version that aosp and programs build for (now: $(ANDROID))'
@@ -290,5 +323,5 @@ help: ## List the targets
 	@echo '  V=1             Show the commands'
 
 .PHONY: $(shell sed -n 's/^\([a-z][a-z0-9_-]*\):.*\#\# .*/\1/p' Makefile)
-.PHONY: $(LINTERS:%=lint-%) arm64-deps
+.PHONY: $(LINTERS:%=lint-%) $(EXAMPLES:%=example-%) arm64-deps
 .PRECIOUS: $(call kernel,%)/release $(NETBINDER_CACHE)/aosp/%/fetched $(B)/aosp/%/.built

@@ -64,9 +64,9 @@ $(O)/glue/%.o: %.cpp | $(generated)
 $(O)/obj/$(binder)/IPCThreadState.o: flags := -D__ANDROID__
 
 $(O)/libbinder.a: $(LIBBINDER_SOURCES:%.cpp=$(O)/obj/%.o) $(LIBBINDER_GLUE:%.cpp=$(O)/glue/%.o) \
-		$(generated:.cpp=.o)
+		$(generated:.cpp=.o) android-$(ANDROID).mk
 	$(call step,AR,$(notdir $@))
-	$(Q)rm -f $@ && $(AR) rcs $@ $^
+	$(Q)rm -f $@ && $(AR) rcs $@ $(filter %.o,$^)
 
 # $(call program,NAME,FOLDER)
 define program

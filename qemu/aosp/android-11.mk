@@ -2,10 +2,12 @@
 # What is particular to Android 11. Paths are relative to the unpacked source.
 
 binder := frameworks/native/libs/binder
+sensor := frameworks/native/libs/sensor
 
-AOSP_INCLUDES := $(binder)/include system/core/libprocessgroup/include
+AOSP_INCLUDES := $(binder)/include $(sensor)/include system/core/libprocessgroup/include
 
-LIBBINDER_SOURCES := system/core/libutils/Errors.cpp $(patsubst %,$(binder)/%.cpp, \
+LIBBINDER_SOURCES := system/core/libutils/Errors.cpp $(sensor)/BitTube.cpp \
+	$(patsubst %,$(binder)/%.cpp, \
 	Binder BpBinder BufferedTextOutput Debug IInterface IMemory IPCThreadState \
 	IResultReceiver IServiceManager IShellCallback LazyServiceRegistrar MemoryBase \
 	MemoryDealer MemoryHeapBase Parcel ParcelFileDescriptor PersistableBundle \

@@ -167,6 +167,19 @@ void beside() {
     }
 }
 
+// The first things that a program does. No reference is held between the look-ups.
+void channel(const std::string& name) {
+    const char* const wanted = name == "local" ? "bench.local" : "bench.remote";
+    const Binder self = new Player;
+    find_service(wanted);
+    for (int round = 0; round < long_rounds; round++) {
+        report("channel/" + name + "/get", time_each(32, [&] { find_service(wanted); }));
+        const Binder service = find_service(wanted);
+        report("channel/" + name + "/random", time_each(32, [&] { call(service, get_random); }));
+        report("channel/" + name + "/ping", time_pings(service, self, 4));
+    }
+}
+
 // For a guest whose clock counts instructions.
 void driver(const std::string& name) {
     const Binder local = find_service("bench.local");
@@ -180,10 +193,11 @@ void driver(const std::string& name) {
 int main(int argc, char** argv) {
     using namespace bench;
     if (argc != 3)
-        errx(2, "usage: bench-calls latency|callers|oneway|beside HOST | bench-calls driver NAME");
+        errx(2, "usage: bench-calls latency|callers|oneway|beside HOST | driver|channel NAME");
     return run_part(argv[1], {{"latency", [&] { latency(argv[2]); }},
                               {"callers", callers},
                               {"oneway", oneway},
                               {"beside", beside},
+                              {"channel", [&] { channel(argv[2]); }},
                               {"driver", [&] { driver(argv[2]); }}});
 }

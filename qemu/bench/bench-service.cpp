@@ -8,6 +8,7 @@
 #include <condition_variable>
 #include <mutex>
 #include <optional>
+#include <random>
 #include <thread>
 
 #include "bench.h"
@@ -70,6 +71,10 @@ class Service : public Player {
             emit(socket, rate, data.readInt32());
             return android::OK;
         }
+        case get_random: {
+            const std::lock_guard lock(mutex_);
+            return reply->writeInt64(static_cast<int64_t>(random_()));
+        }
         case read_clock:
             return reply->writeInt64(nanoseconds());
         case read_usage: {
@@ -90,6 +95,7 @@ class Service : public Player {
     std::condition_variable tally_reached_;
     int64_t tallied_ = 0;
     int64_t awaited_ = 0;
+    std::minstd_rand random_{std::random_device()()};
     // For one caller at a time.
     std::vector<sp<IBinder>> held_;
     std::optional<Counter> counter_;

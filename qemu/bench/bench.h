@@ -34,6 +34,7 @@ enum Code : uint32_t {
     read_usage,      // -> Usage
     start_counting,  // Event
     stop_counting,   // -> how many there were in the bridge
+    get_random,      // -> a number
 };
 
 // A request is a 32-bit size, which counts itself, and the rest of those bytes. The answer is

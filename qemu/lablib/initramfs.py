@@ -28,6 +28,8 @@ def _x86_files(options: Options) -> Iterator[tuple[str, Path]]:
         yield from _tree(build.android_tools(version), f"/opt/android/{version}")
     yield "/usr/sbin/netbinderd", build.daemon(options.kernel)
     yield "/usr/bin/netbinder", build.BRIDGE / "netbinder"
+    for tree in options.trees:
+        yield from _tree(tree, "")
 
 
 def _arm64_files() -> Iterator[tuple[str, Path]]:
@@ -63,7 +65,7 @@ def write_initramfs(out: IO[bytes], options: Options, arm64: bool) -> None:
             say(f"busybox's shell prefers its own {name}: call yours as /usr/local/bin/{name}")
     add_modules(archive, options.kernel, arm64)
 
-    libraries = Libraries(folders)
+    libraries = Libraries(folders + [tree / "usr/lib/x86_64-linux-gnu" for tree in options.trees])
     for place, source in _files(options, arm64, folders):
         archive.add_file(place, source)
         if not arm64:

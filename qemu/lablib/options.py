@@ -38,6 +38,7 @@ class Options:
     timeout: float
     folders: list[Path]
     arm64_folders: list[Path]
+    trees: list[Path]
     commands: list[Command]
 
 
@@ -80,6 +81,8 @@ def _parser() -> argparse.ArgumentParser:
                         help="put DIR's files on every x86-64 guest's PATH, with their libraries")
     parser.add_argument("--add-arm64", type=Path, action="append", default=[], metavar="DIR",
                         help="the same for arm64 guests, whose programs must be static")
+    parser.add_argument("--add-root", type=Path, action="append", default=[], metavar="DIR",
+                        help="like --add, but DIR's tree goes to /")
     for flag, wait, text in (("--start", False, "start CMD and leave it running"),
                              ("--run", True, "run CMD, wait for it and print its output")):
         parser.add_argument(flag, action=_AppendCommand, nargs=2, const=wait, dest="commands",
@@ -113,7 +116,7 @@ def parse() -> Options:
         parser.error("--pin needs a CPU for each guest")
     if not 0 < args.timeout < math.inf:
         parser.error("--timeout must be a positive number of seconds")
-    for folder in args.add + args.add_arm64:
+    for folder in args.add + args.add_arm64 + args.add_root:
         if not folder.is_dir():
             parser.error(f"--add: {folder} is not a folder")
     for guest in args.arm64:
@@ -128,4 +131,4 @@ def parse() -> Options:
             parser.error(f"a command is over {COMMAND_MAX} bytes: put it in a script and use --add")
     return Options(args.kernel, guests, android_of, sorted(androids), frozenset(args.arm64),
                    args.root, args.cpus, args.bare or bool(args.root), args.icount, args.pin,
-                   args.timeout, args.add, args.add_arm64, args.commands)
+                   args.timeout, args.add, args.add_arm64, args.add_root, args.commands)

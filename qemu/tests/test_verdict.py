@@ -21,6 +21,7 @@ ONE = ("--bare", "--guests", "1")
     (["--timeout", "0"], "--timeout"),
     (["--cpus", "0"], "--cpus"),
     (["--add", "/no/such/folder"], "/no/such/folder"),
+    (["--add-root", "/no/such/tree"], "/no/such/tree"),
     (["--run", "c", "true"], "no guest 'c'"),
     (["--run", "a", "x" * 40000], "a command is over"),
 ], ids=["guests", "kernel", "android", "android guest", "timeout", "cpus", "add", "guest",

@@ -82,6 +82,18 @@ apt_download() {
 	echo "$file"
 }
 
+# apt_unpack DIR PACKAGE...: leaves in DIR the packages' files and nothing else.
+apt_unpack() {
+	local package deb
+
+	rm -rf "$1"
+	mkdir -p "$1"
+	for package in "${@:2}"; do
+		deb=$(apt_download "$package=$(apt_field "$package" Version)")
+		dpkg-deb -x "$deb" "$1"
+	done
+}
+
 # apt_download_source PACKAGE DIR: puts the package's tarballs in DIR.
 apt_download_source() {
 	step GET "source of $1"

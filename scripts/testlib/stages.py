@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from . import junit, ktap, suites
@@ -131,7 +131,31 @@ def _guests(selection: Selection) -> Iterator[Result]:
     return _table(selection, "selftests/suites", "demo-programs", "static-x86_64")
 
 
+def _channels(selection: Selection) -> Iterator[Result]:
+    return _table(selection, "selftests/suites-channels", "channel-servers")
+
+
+def _examples(selection: Selection) -> Iterator[Result]:
+    kernel = selection.kernels[-1]
+    if (built := _make("lab", "selftests", "channel-servers", "example-programs",
+                       f"KERNELS={kernel}")).failure:
+        yield built
+        return
+    options = ["--guests", "3", "--add", "build/examples/bin", "--add-root", "build/channels/root"]
+    yield from _suite(suites.Suite("examples", options, "examples_test"), kernel,
+                      "build/selftests/bin")
+    status = _call(["Documentation/examples/sensors/plot", f"{_REPORTS}/examples-{kernel}.ktap",
+                    "build/examples/delays.svg"])
+    yield Result("the plot of the delays", f"exit status {status}" if status else None)
+
+
+def _debug(selection: Selection) -> Iterator[Result]:
+    kernels = ["debug" if line == "6.12" else f"debug-{line}" for line in selection.kernels]
+    return _guests(replace(selection, kernels=kernels))
+
+
 def _arm64(selection: Selection) -> Iterator[Result]:
+    selection = replace(selection, kernels=selection.kernels[-1:])
     return _table(selection, "selftests/suites-arm64", "arm64", "arm64-selftests")
 
 
@@ -164,12 +188,15 @@ STAGES: dict[str, Callable[[Selection], Iterator[Result]]] = {
     "fuzz": _fuzz,
     "lab": _lab,
     "guests": _guests,
+    "channels": _channels,
     "aosp": _aosp,
     "demo": _demo,
 }
 
 # These are run only when they are named.
 EXTRA_STAGES: dict[str, Callable[[Selection], Iterator[Result]]] = {
+    "examples": _examples,
+    "debug": _debug,
     "arm64": _arm64,
     "install": _install,
 }

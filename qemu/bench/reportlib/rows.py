@@ -123,3 +123,12 @@ def targets(samples: Samples) -> list[Row]:
 
 def figures(samples: Samples) -> dict[str, Summary]:
     return {title: samples.summary(name) for name, title in _FIGURES.items() if samples.has(name)}
+
+
+def channels(samples: Samples) -> dict[str, list[Summary]]:
+    """For each: the look-up, getRandom() and the nested ping."""
+    names = dict.fromkeys(name.split("/")[1] for name in samples.names("channel/"))
+    series = {name: [f"channel/{name}/{call}" for call in ("get", "random", "ping")]
+              for name in names}
+    return {name: list(map(samples.summary, calls)) for name, calls in series.items()
+            if samples.has(*calls)}

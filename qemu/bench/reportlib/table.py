@@ -28,11 +28,15 @@ def _figure(title: str, figure: Summary) -> list[str]:
             *(tail if figure.values > figure.rounds else ["", ""])]
 
 
-def render(machine: dict[str, str], targets: list[Row], figures: dict[str, Summary]) -> str:
+def render(machine: dict[str, str], targets: list[Row], figures: dict[str, Summary],
+           channels: dict[str, list[Summary]]) -> str:
     tables = (
         (["measure", "median", "rounds", "must", "aim", "meets"], list(map(_target, targets))),
         (["figure", "median", "rounds", "99th", "deviation"],
          [_figure(*item) for item in figures.items()]),
+        (["channel", "get a service (µs)", "`getRandom()` (µs)", "`remote.ping(local, 10)` (µs)"],
+         [[name, *(_number(round(call.median)) for call in calls)]
+          for name, calls in channels.items()]),
     )
     return "\n\n".join([", ".join(f"{key}: {text}" for key, text in machine.items()),
                         *(tabulate(rows, head, tablefmt="github", disable_numparse=True)
