@@ -113,7 +113,7 @@ test-guests: deps ## Run the kselftests of selftests/suites in guests
 test-channels: deps ## Link guests over each channel, through Dropbear, nginx and Prosody
 	$(Q)$(run_tests) channels
 
-test-debug: deps ## Run them on the debug kernels, with a sanitized bridge; any report fails
+test-debug: deps ## Run test-guests on the debug kernels, with a sanitized bridge; any report fails
 	$(Q)$(run_tests) debug
 
 test-arm64: deps ## Run the split kselftests between an arm64 and an x86-64 guest, both ways

@@ -52,10 +52,18 @@ nobody_is_androids() {
 	echo 'uid = 9999' >>"$config" && android netbinder check | grep nobody
 }
 
+# lacks ADDRESS CHANNEL
+lacks() {
+	printf '%s\n' '[machine]' 'key-file = private.key' 'xmpp-password-file = private.key' \
+		"listen = $1" >"$config" && android netbinder reload 2>&1 | grep "built without $2"
+}
+
 result "the root is laid out" lay_out
 result "init writes under /data" init
 result "it links, and the command reaches the bridge" link
 result "a pipe and a file cross" carries_descriptors demo-client hello
 result "b calls back" is_called
 result "nobody is Android's" nobody_is_androids
+result "it says that it has no WebSocket" lacks http://127.0.0.1 WebSocket
+result "it says that it has no XMPP" lacks xmpp:a@chat.test XMPP
 finish

@@ -134,14 +134,7 @@ Result<std::unique_ptr<ControlServer>> ControlServer::create(Loop& loop, const s
     if (!address) {
         return address.error();
     }
-    // The umask must not keep the group from the socket.
-    const std::string folder = path.substr(0, path.rfind('/') + 1);
-    if (!folder.empty() &&
-        (::mkdir(folder.c_str(), 0755) != 0 || ::chmod(folder.c_str(), 0755) != 0) &&
-        errno != EEXIST) {
-        return errno_error(what);
-    }
-    const auto vacant = remove_stale_socket(path);
+    const auto vacant = make_way_for_socket(path);
     if (!vacant) {
         return Error{what + ": " + vacant.error().message};
     }

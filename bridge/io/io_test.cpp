@@ -163,16 +163,15 @@ TEST_F(LoopTest, RunsHooksAfterDeferredWork) {
     Task task(*loop_, [&] { order += 't'; });
     const Hook hook(*loop_, [&] {
         order += 'h';
-        if (order == "tph") {
+        if (order == "th") {
             task.schedule();
         }
     });
     task.schedule();
     task.schedule();
-    loop_->post([&] { order += 'p'; });
     loop_->stop();
     ASSERT_TRUE(loop_->turn());
-    EXPECT_EQ(order, "tphth");
+    EXPECT_EQ(order, "thth");
 }
 
 TEST_F(LoopTest, ABusyTaskDoesNotStarveCompletions) {

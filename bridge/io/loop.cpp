@@ -83,8 +83,6 @@ void Operation::cancel() {
     }
 }
 
-Loop::Loop() : posted_task_(*this, [this] { run_posted(); }) {}
-
 Result<std::unique_ptr<Loop>> Loop::create(unsigned entries) {
     std::unique_ptr<Loop> loop(new Loop);
     int result = io_uring_queue_init(entries, &loop->ring_,
@@ -102,10 +100,6 @@ Result<std::unique_ptr<Loop>> Loop::create(unsigned entries) {
 }
 
 Loop::~Loop() {
-    while (!posted_.empty()) {
-        running_.swap(posted_);
-        running_.clear();
-    }
     // The kernel may write to an orphan's memory until its last CQE.
     while (orphans_ > 0 && submit(true)) {
         reap();
@@ -135,19 +129,6 @@ Result<void> Loop::turn() {
     Result<void> result = submit(tasks_.empty() && !stopped_);
     reap();
     return result;
-}
-
-void Loop::post(std::function<void()> work) {
-    posted_.push_back(std::move(work));
-    posted_task_.schedule();
-}
-
-void Loop::run_posted() {
-    running_.swap(posted_);
-    for (const auto& work : running_) {
-        work();
-    }
-    running_.clear();
 }
 
 void Loop::run_tasks() {

@@ -120,23 +120,13 @@ public:
     // How many turns have begun.
     uint64_t turns() const { return turns_; }
 
-    // Runs `work` before the next wait. This may allocate; a Task does not.
-    void post(std::function<void()> work);
-
-    // Destroys `object` before the next wait.
-    template <typename T>
-    void dispose(std::unique_ptr<T> object) {
-        post([doomed = std::shared_ptr<T>(std::move(object))] {});
-    }
-
 private:
     friend Task;
     friend Hook;
     friend Operation;
     friend AwkwardKernel;
 
-    Loop();
-    void run_posted();
+    Loop() = default;
     void run_tasks();
     void run_hooks();
     Result<void> submit(bool wait);
@@ -153,9 +143,6 @@ private:
     List<Operation::State> quiet_;  // submitted, and not yet known to have succeeded
     List<Task> tasks_;
     List<Hook> hooks_;
-    std::vector<std::function<void()>> posted_;
-    std::vector<std::function<void()>> running_;
-    Task posted_task_;
 };
 
 }  // namespace netbinder

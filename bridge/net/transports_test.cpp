@@ -90,7 +90,8 @@ protected:
 };
 
 TEST_F(TransportsTest, ListensInSeveralWaysAtOnce) {
-    const std::vector<std::string> addresses = {socket_, "unix:@" + folder_.path("abstract"),
+    const std::vector<std::string> addresses = {"unix:" + folder_.path("new/socket"),
+                                                "unix:@" + folder_.path("abstract"),
                                                 "http://" + reserve_port() + "/link"};
     ASSERT_EQ(listen(addresses), "no error");
     for (const std::string& address : addresses) {

@@ -69,7 +69,14 @@ void tune_socket(int socket, int family) {
     }
 }
 
-Result<bool> remove_stale_socket(const std::string& path) {
+Result<bool> make_way_for_socket(const std::string& path) {
+    // The umask must not keep anybody from the socket.
+    const std::string folder = path.substr(0, path.rfind('/') + 1);
+    if (!folder.empty() &&
+        (::mkdir(folder.c_str(), 0755) != 0 || ::chmod(folder.c_str(), 0755) != 0) &&
+        errno != EEXIST) {
+        return Error{std::strerror(errno)};
+    }
     struct stat status;
     if (lstat(path.c_str(), &status) != 0) {
         return true;

@@ -31,7 +31,8 @@ using SocketAddresses = std::vector<SocketAddress>;
 // Sets the options that suit small calls. None is needed for a correct link.
 void tune_socket(int socket, int family);
 
-// Removes the file of a unix socket that nothing listens on. False if something does.
-Result<bool> remove_stale_socket(const std::string& path);
+// Makes a unix socket's folder, or removes a socket that nothing listens on. False if something
+// does.
+Result<bool> make_way_for_socket(const std::string& path);
 
 }  // namespace netbinder

@@ -166,7 +166,7 @@ Result<std::unique_ptr<Listener>> listen_socket(Loop& loop, const Address& addre
     }
     const auto* local = address.as<UnixAddress>();
     const std::string file = local && !local->is_abstract() ? local->path : "";
-    if (const auto vacant = remove_stale_socket(file); !vacant) {
+    if (const auto vacant = file.empty() ? true : make_way_for_socket(file); !vacant) {
         return Error{"cannot listen on " + address.to_string() + ": " + vacant.error().message};
     }
 

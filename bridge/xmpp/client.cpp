@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "xmpp/client.h"
 
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <sys/eventfd.h>
 #include <sys/ioctl.h>
 
@@ -102,6 +104,11 @@ void Client::pump() {
     const bool has_output = session.unsent_stanzas() > 0;
 
     const std::vector<Stanza> stanzas = session.exchange();
+    // A server that writes a result and then a block holds the block until we acknowledge.
+    if (unread > 0) {
+        const int on = 1;
+        setsockopt(session.socket(), IPPROTO_TCP, TCP_QUICKACK, &on, sizeof(on));
+    }
     if (has_room) {
         writable_->stop();
     } else {
