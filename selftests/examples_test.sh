@@ -57,9 +57,9 @@ has_no_picture() {
 }
 
 events_arrive() {
-	eventually sees a example.sensors && sensor-client 200 $events >/tmp/events 2>/tmp/sensors &&
+	eventually sees a example.sensors && sensor-client 200 "$events" >/tmp/events 2>/tmp/sensors &&
 		grep 'sensor 1: gyroscope (simulated)' /tmp/sensors &&
-		awk -v count=$events '$1 != NR - 1 { exit 1 } END { exit NR != count }' /tmp/events
+		awk -v count="$events" '$1 != NR - 1 { exit 1 } END { exit NR != count }' /tmp/events
 }
 
 events_arrive_over() {
