@@ -119,7 +119,7 @@ TEST_F(fault, xmpp_certificates)
 TEST_F(fault, xmpp_server_sends_nonsense)
 {
 	channel_use("xmpp");
-	guest_run('b', "nc -ll -p 5300 -e yes '<a>' >/dev/null 2>&1 &");
+	guest_run('b', "nc -ll -p 5300 -e yes '<stream>' >/dev/null 2>&1 &");
 	guest_run('b', "nc -ll -p 5301 -e yes '</a>' >/dev/null 2>&1 &");
 	check_setting(_metadata, "machine", "xmpp-server", "b:5300",
 		      "has sent too much while logging in");

@@ -54,8 +54,8 @@ nobody_is_androids() {
 
 # lacks ADDRESS CHANNEL
 lacks() {
-	printf '%s\n' '[machine]' 'key-file = private.key' 'xmpp-password-file = private.key' \
-		"listen = $1" >"$config" && android netbinder reload 2>&1 | grep "built without $2"
+	sed -i "/^xmpp-/d; s|^listen = .*|listen = $1\\nxmpp-password-file = private.key|" "$config" &&
+		android netbinder reload 2>&1 | grep "built without $2"
 }
 
 result "the root is laid out" lay_out
