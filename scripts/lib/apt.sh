@@ -62,6 +62,32 @@ apt_field() {
 		die "cannot find $1: are bookworm and bookworm-security among apt's sources?"
 }
 
+# apt_names REGEX
+apt_names() {
+	apt-cache "${apt_options[@]}" pkgnames | grep -xE "$1"
+}
+
+# apt_versions PACKAGE: the newest first.
+apt_versions() {
+	apt-cache "${apt_options[@]}" madison "$1" | awk '/Packages$/ { print $3 }'
+}
+
+# apt_kernel_headers LINE FLAVOUR: PACKAGE=VERSION of the newest headers whose source is there
+# too. Meta-packages would not do: they and the signed images follow an update by hours or days.
+apt_kernel_headers() {
+	local version package
+
+	for version in $(apt_versions "linux-source-$1"); do
+		for package in $(apt_names "linux-headers-$1\.[0-9][^a-z]*(\+deb[0-9.]+)?-$2"); do
+			if grep -qxF "$version" <(apt_versions "$package"); then
+				echo "$package=$version"
+				return
+			fi
+		done
+	done
+	die "no headers for $2 match linux-source-$1: is bookworm-security among apt's sources?"
+}
+
 # apt_dependency PACKAGE[=VERSION] REGEX: the name of the dependency that matches.
 apt_dependency() {
 	apt_field "$1" Depends | tr ',|' '\n' | awk '{ print $1 }' | grep -xE "$2" ||

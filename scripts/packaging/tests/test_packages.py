@@ -38,8 +38,7 @@ def inside(command, check=True):
 
 def debs(line, *kinds):
     """Of the very kernel that the lab boots."""
-    name = release(line).removesuffix("-amd64")
-    version = next((CACHE / "downloads").glob(f"linux-image-{name}-amd64_*")).name.split("_")[1]
+    version = next((CACHE / "downloads").glob(f"linux-image-{release(line)}-*")).name.split("_")[1]
     return " ".join(f"/mnt/downloads/{path.name}" for kind in kinds
                     for path in (CACHE / "downloads").glob(f"linux-{kind}-*_{version}_a[lm]*.deb"))
 
