@@ -61,6 +61,12 @@ def boot(line, command, guests=2):
     return result.stdout
 
 
+def follow_the_quick_start(line):
+    """The service has loaded the modules at boot. The quick start begins without ours."""
+    boot(line, "rmmod netbinder && on b rmmod netbinder && "
+               "run-selftests quick_start_test packaged_test")
+
+
 @pytest.fixture(scope="module", autouse=True)
 def root():
     assert os.geteuid() == 0, "making a Debian root takes root"
@@ -86,7 +92,7 @@ def test_dkms_builds_as_the_packages_are_installed():
 
 
 def test_quick_start_and_the_service():
-    boot("6.1", "run-selftests quick_start_test packaged_test")
+    follow_the_quick_start("6.1")
 
 
 def test_a_kernel_without_its_source_keeps_the_stock_driver():
@@ -98,7 +104,7 @@ def test_a_kernel_without_its_source_keeps_the_stock_driver():
 def test_the_other_line():
     install(debs("6.12", "source"))
     inside(f"dkms autoinstall -k {release('6.12')}")
-    boot("6.12", "run-selftests quick_start_test packaged_test")
+    follow_the_quick_start("6.12")
 
 
 def test_purging_restores_the_stock_driver():
