@@ -24,8 +24,8 @@ ONE = ("--bare", "--guests", "1")
     (["--add-root", "/no/such/tree"], "/no/such/tree"),
     (["--run", "c", "true"], "no guest 'c'"),
     (["--run", "a", "x" * 40000], "a command is over"),
-], ids=["guests", "kernel", "android", "android guest", "timeout", "cpus", "add", "guest",
-        "command"])
+], ids=["guests", "kernel", "android", "android guest", "timeout", "cpus", "add", "add root",
+        "guest", "command"])
 def test_bad_arguments(lab, arguments, cause):
     result = lab.run(*arguments)
     assert result.returncode == 2
