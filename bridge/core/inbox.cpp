@@ -52,8 +52,7 @@ Result<void> Inbox::read_piece(Slot& slot, Bytes piece) {
     const size_t in_header = std::min(slot.filled, slot.header.size());
     const size_t to_header = std::min(piece.size(), slot.header.size() - in_header);
     std::copy_n(piece.data(), to_header, slot.header.bytes().data() + in_header);
-    std::copy_n(piece.data() + to_header, piece.size() - to_header,
-                slot.body.bytes().data() + (slot.filled - in_header));
+    copy_bytes(piece.subspan(to_header), slot.body.bytes().data() + (slot.filled - in_header));
     slot.filled += piece.size();
     if (slot.filled < size) {
         return {};
