@@ -25,7 +25,9 @@ void Outbox::push(const wire::Frame& frame, Order order, Body body) {
     loose_frames_ += !body.lender;
     ready_.push_back({std::move(head), std::move(body), order, ++serial_});
     if (order.awaited && ready_.back().size() <= kPieceSize) {
-        last_awaited_ = serial_;
+        last_awaited_ = last_pressing_ = serial_;
+    } else if (ready_.back().size() < kLeastBulk) {
+        last_pressing_ = serial_;
     }
     if (order.patient) {
         listener_.on_patient_output();
@@ -96,7 +98,7 @@ size_t Outbox::write_piece(Queue& queue, MutableBytes out) {
     const size_t from_head = std::min(size, message.head.size() - head_sent);
     uint8_t* to = out.data() + sizeof(wire::PiecePrefix);
     to = std::copy_n(message.head.bytes().data() + head_sent, from_head, to);
-    std::copy_n(message.body.bytes.data() + (message.sent - head_sent), size - from_head, to);
+    copy_bytes(message.body.bytes.subspan(message.sent - head_sent, size - from_head), to);
     message.sent += size;
 
     if (message.sent < message.size()) {
@@ -128,13 +130,14 @@ size_t Outbox::share_of_whole_frames() const {
     return is_awaited() ? 8 * kPieceSize : kPieceSize;
 }
 
-size_t Outbox::fill(MutableBytes record) {
+size_t Outbox::fill(MutableBytes record, bool hold_bulk) {
     assert(record.size() >= kMinRecordSize);
+    record = record.first(record.size() - kRoomToAppend);
     size_t used = 0;
     while (used < kPieceSize || has_short_tail()) {
         const bool whole =
             has_whole_frame() && (cut_.empty() || whole_bytes_ < share_of_whole_frames());
-        if (!whole && cut_.empty()) {
+        if ((!whole && cut_.empty()) || (hold_bulk && !is_pressing())) {
             return used;
         }
         const size_t size = write_piece(whole ? ready_ : cut_, record.subspan(used));
@@ -145,6 +148,16 @@ size_t Outbox::fill(MutableBytes record) {
         whole_bytes_ = whole && !cut_.empty() ? whole_bytes_ + size : 0;
     }
     return used;
+}
+
+size_t Outbox::append(wire::Ping& ping, MutableBytes rest) {
+    const wire::Frame frame = wire::frame_of(ping);
+    constexpr size_t kHeaderAt = sizeof(wire::PiecePrefix) + sizeof(wire::FramePrefix);
+    assert(kHeaderAt + netbinder__wire__frame__get_packed_size(&frame) <= rest.size());
+    const size_t size = netbinder__wire__frame__pack(&frame, rest.data() + kHeaderAt);
+    store(rest, 0, wire::PiecePrefix{0, static_cast<uint16_t>(sizeof(wire::FramePrefix) + size)});
+    store(rest, sizeof(wire::PiecePrefix), wire::FramePrefix{static_cast<uint32_t>(size), 0});
+    return kHeaderAt + size;
 }
 
 }  // namespace netbinder

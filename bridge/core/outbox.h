@@ -17,7 +17,9 @@ public:
     // A frame of up to this size, header included, is never cut, and waits for a larger one only
     // if its own Order says so or the slots have run out. It is also the size of a piece.
     static constexpr size_t kPieceSize = 16 * 1024;
-    static constexpr size_t kMinRecordSize = kPieceSize + sizeof(wire::PiecePrefix);
+    static constexpr size_t kRoomToAppend = 32;
+    static constexpr size_t kMinRecordSize = kPieceSize + sizeof(wire::PiecePrefix) + kRoomToAppend;
+    static constexpr size_t kLeastBulk = 4096;
 
     struct Order {
         // If not 0, the frame does not overtake one that leads this lane.
@@ -77,7 +79,11 @@ public:
 
     // `record` has at least kMinRecordSize bytes. Returns 0 if there is nothing to send. It stops
     // at about kPieceSize bytes, so that the peer decrypts while we encrypt the next.
-    size_t fill(MutableBytes record);
+    // With `hold_bulk`, it also stops when nothing is_pressing().
+    size_t fill(MutableBytes record, bool hold_bulk = false);
+
+    // Adds a ping to a record, ahead of all that is queued. fill() leaves room for one.
+    static size_t append(wire::Ping& ping, MutableBytes rest);
 
     // Frames that no lender accounts for. Most are answers, which a peer that does not read can
     // go on asking for.
@@ -86,7 +92,10 @@ public:
     bool empty() const { return ready_.empty() && cut_.empty(); }
 
     // Whether a small frame that a caller waits for is ready to go.
-    bool is_awaited() const { return !ready_.empty() && ready_.front().serial <= last_awaited_; }
+    bool is_awaited() const { return is_ready(last_awaited_); }
+
+    // Whether that, or any frame below kLeastBulk, is ready to go. All else is bulk.
+    bool is_pressing() const { return is_ready(last_pressing_); }
 
 private:
     struct Message {
@@ -101,6 +110,9 @@ private:
     };
     using Queue = std::pmr::list<Message>;
 
+    bool is_ready(uint64_t serial) const {
+        return !ready_.empty() && ready_.front().serial <= serial;
+    }
     bool must_wait(const Message& message) const;
     bool has_whole_frame();
     bool has_short_tail() const;
@@ -117,6 +129,7 @@ private:
     std::bitset<wire::kSlots> slots_{1};  // slot 0 is for whole frames
     uint64_t serial_ = 0;
     uint64_t last_awaited_ = 0;  // a serial
+    uint64_t last_pressing_ = 0;
     size_t loose_frames_ = 0;
     size_t whole_bytes_ = 0;  // since the last piece of a large frame
 };

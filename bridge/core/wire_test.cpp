@@ -42,9 +42,9 @@ struct Framing : testing::Test, Outbox::Listener, Outbox::Lender, Inbox::Handler
         outbox.push(wire::frame_of(death), order, {to_bytes(body), {}, this, id});
     }
 
-    bool cross_one() {
+    bool cross_one(bool hold_bulk = false) {
         uint8_t record[Outbox::kMinRecordSize];
-        const size_t size = outbox.fill(record);
+        const size_t size = outbox.fill(record, hold_bulk);
         EXPECT_EQ(verdict(inbox.read({record, size})), "");
         EXPECT_EQ(returned, arrived);
         return size > 0;
@@ -132,6 +132,52 @@ TEST_F(Framing, IsAwaitedUntilACallersFrameHasLeft) {
     EXPECT_FALSE(outbox.is_awaited() || outbox.empty());
 }
 
+TEST_F(Framing, HeldBulkGoesOnlyAheadOfAFrameThatIsPressing) {
+    push(1, kLarge);
+    push(2, Outbox::kLeastBulk);
+    EXPECT_FALSE(outbox.is_pressing() || cross_one(true));
+    push(3, 0);
+    push(4, Outbox::kLeastBulk, {.awaited = true});
+    push(5, Outbox::kLeastBulk);
+    while (cross_one(true)) {
+    }
+    EXPECT_EQ(arrived, (Ids{2, 3, 4}));
+    EXPECT_FALSE(outbox.is_pressing());
+    EXPECT_EQ(cross(), (Ids{2, 3, 4, 5, 1}));
+}
+
+TEST_F(Framing, CallersDoNotStarveHeldBulk) {
+    push(1, kLarge);
+    for (uint64_t id = 2; id < 600; ++id) {
+        push(id, 1000, {.awaited = true});
+        cross_one(true);
+    }
+    EXPECT_EQ(std::count(arrived.begin(), arrived.end(), 1), 1);
+}
+
+TEST_F(Framing, AnAppendedPingLiesAsAQueuedOne) {
+    wire::Ping ping = NETBINDER__WIRE__PING__INIT;
+    ping.token = UINT64_MAX;
+    ping.answer = true;
+    outbox.push(wire::frame_of(ping));
+    uint8_t record[Outbox::kMinRecordSize];
+    uint8_t rest[Outbox::kRoomToAppend];
+    EXPECT_EQ(to_text({rest, Outbox::append(ping, rest)}), to_text({record, outbox.fill(record)}));
+}
+
+// The short tail keeps the record open while the awaited frames fill it.
+TEST_F(Framing, TheFullestRecordHasRoomForAPing) {
+    push(1, Outbox::kPieceSize + 1000);
+    cross_one();
+    for (uint64_t id = 2; id < 5000; ++id) {
+        push(id, 0, {.awaited = true});
+    }
+    std::vector<uint8_t> record(4 * Outbox::kPieceSize);
+    const size_t room = record.size() - outbox.fill(record);
+    EXPECT_GE(room, Outbox::kRoomToAppend);
+    EXPECT_LT(room, 2 * Outbox::kRoomToAppend);
+}
+
 TEST_F(Framing, APatientFrameAsksForNoRecordAndKeepsItsPlace) {
     push(1, 0, {.patient = true});
     EXPECT_EQ(outputs, 0);
@@ -141,11 +187,12 @@ TEST_F(Framing, APatientFrameAsksForNoRecordAndKeepsItsPlace) {
 }
 
 TEST_F(Framing, ARecordHoldsOnePieceAndAShortTail) {
+    const size_t one_piece = sizeof(wire::PiecePrefix) + Outbox::kPieceSize;
     push(1, kLarge);
     std::vector<uint8_t> record(4 * Outbox::kPieceSize);
-    EXPECT_EQ(outbox.fill(record), Outbox::kMinRecordSize);
-    EXPECT_EQ(outbox.fill(record), Outbox::kMinRecordSize);
-    EXPECT_GT(outbox.fill(record), Outbox::kMinRecordSize);
+    EXPECT_EQ(outbox.fill(record), one_piece);
+    EXPECT_EQ(outbox.fill(record), one_piece);
+    EXPECT_GT(outbox.fill(record), one_piece);
     EXPECT_TRUE(outbox.empty());
 }
 

@@ -39,7 +39,7 @@ void Heartbeat::beat() {
     }
     if (asked_at_) {
         // The answer may be far back in a slow stream, whose sender must hear from us meanwhile.
-        if (!spoke && outbox_.empty()) {
+        if (!spoke && !outbox_.is_pressing()) {
             send(token_, false);
         }
     } else if (!round_trip_ || !heard || !spoke || ++beats_unasked_ > kMostBeatsUnasked) {

@@ -7,6 +7,9 @@ namespace {
 // How long a release may wait for a frame to go with.
 constexpr std::chrono::milliseconds kPatience{5};
 
+// How long bulk is paced after a caller has last met it.
+constexpr std::chrono::seconds kPacingTime{1};
+
 // Far above the releases and deaths of any honest burst.
 size_t max_loose_frames(const Limits& limits) {
     return 8 * size_t{std::max(limits.objects, Limits{}.objects)};
@@ -29,6 +32,11 @@ Link::Link(Loop& loop, Memory& memory, const PeerConfig& config, const Devices& 
       connection_(std::move(connection)),
       on_closed_(std::move(on_closed)),
       patience_(loop, [this] { on_output(); }),
+      end_of_pacing_(loop,
+                     [this] {
+                         pacer_.stop();
+                         send_more();
+                     }),
       outbox_(memory, *this),
       forwarder_(loop, memory, outbox_, files, config.name, config.descriptors),
       shared_{loop, memory, config, outbox_, forwarder_, monitor, *this},
@@ -72,14 +80,55 @@ void Link::add_to(PeerStatus& status) const {
 
 size_t Link::fill_record(MutableBytes plaintext) {
     const bool awaited = outbox_.is_awaited();
-    const size_t size = outbox_.fill(plaintext);
-    if (awaited && size >= Outbox::kPieceSize) {
-        connection_->keep_queue_short();
+    size_t size = outbox_.fill(plaintext, pacer_.is_full());
+    if (size == 0) {
+        return 0;
     }
-    if (size > 0 && !outbox_.empty()) {
+    if (awaited && (size >= Outbox::kPieceSize || !outbox_.empty())) {
+        keep_pacing();
+    }
+    if (pacer_.active()) {
+        size += mark(size, plaintext);
+    }
+    send_more();
+    return size;
+}
+
+void Link::keep_pacing() {
+    end_of_pacing_.start(kPacingTime);
+    if (pacer_.active()) {
+        return;
+    }
+    pacer_.start();
+    if (const auto time = heartbeat_.round_trip()) {
+        pacer_.on_round_trip(*time, Pacer::Clock::now());
+    }
+}
+
+// Returns what it has added to a record of `size` bytes.
+size_t Link::mark(size_t size, MutableBytes plaintext) {
+    const auto token = pacer_.on_record(size, Pacer::Clock::now());
+    if (!token) {
+        return 0;
+    }
+    wire::Ping ping = NETBINDER__WIRE__PING__INIT;
+    ping.token = *token;
+    return Outbox::append(ping, plaintext.subspan(size));
+}
+
+void Link::send_more() {
+    if (pacer_.is_full() ? outbox_.is_pressing() : !outbox_.empty()) {
         connection_->want_send();
     }
-    return size;
+}
+
+void Link::on_ping(const wire::Ping& ping) {
+    if (ping.answer && Pacer::is_mark(ping.token)) {
+        pacer_.on_answer(ping.token, Pacer::Clock::now());
+        send_more();
+    } else {
+        heartbeat_.on_ping(ping);
+    }
 }
 
 void Link::on_patient_output() {
@@ -126,6 +175,7 @@ Result<void> Link::on_device_frame(uint32_t device, const wire::Frame& frame, Bu
 }
 
 Result<void> Link::on_descriptor_frame(const wire::Frame& frame, Buffer body) {
+    body.set_secret(false);  // only a parcel can ask to be cleared
     return forwarder_.on_frame(frame, std::move(body));
 }
 

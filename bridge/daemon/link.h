@@ -3,6 +3,7 @@
 
 #include "control/status.h"
 #include "core/multiplexer.h"
+#include "core/pacer.h"
 #include "daemon/endpoint.h"
 #include "daemon/heartbeat.h"
 #include "forward/forwarder.h"
@@ -37,15 +38,21 @@ private:
     Result<void> on_shared_device(uint32_t device) override;
     Result<void> on_device_frame(uint32_t device, const wire::Frame& frame, Buffer body) override;
     Result<void> on_descriptor_frame(const wire::Frame& frame, Buffer body) override;
-    void on_ping(const wire::Ping& ping) override { heartbeat_.on_ping(ping); }
+    void on_ping(const wire::Ping& ping) override;
     void fail(const Error& cause) override;
     bool failed() const override { return failed_; }
+
+    void keep_pacing();
+    size_t mark(size_t size, MutableBytes plaintext);
+    void send_more();
 
     const Devices& devices_;
     std::unique_ptr<Connection> connection_;
     std::function<void()> on_closed_;
     bool failed_ = false;
     Timer patience_;
+    Timer end_of_pacing_;
+    Pacer pacer_;
     Outbox outbox_;
     Forwarder forwarder_;
     Endpoint::Shared shared_;

@@ -23,12 +23,6 @@ public:
         on_received(0);
     }
 
-    void keep_queue_short() override {
-        if (lower_) {
-            lower_->keep_queue_short();
-        }
-    }
-
 private:
     struct Buffers {
         std::array<uint8_t, kMostAtOnce> received;

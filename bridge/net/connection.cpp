@@ -6,8 +6,9 @@
 namespace netbinder {
 namespace {
 
-// A call or a reply waits for as long as the loop is busy with one receive.
-constexpr size_t kMostAtOnce = 32 * 1024;
+// A call or a reply waits for as long as the loop is busy with one receive. This takes a
+// pacer's least window, with its overhead.
+constexpr size_t kMostAtOnce = 68 * 1024;
 
 }  // namespace
 
@@ -61,12 +62,6 @@ void Connection::want_send() {
         flush_.schedule();
     } else if (stream_) {
         stream_->hurry();
-    }
-}
-
-void Connection::keep_queue_short() {
-    if (stream_) {
-        stream_->keep_queue_short();
     }
 }
 

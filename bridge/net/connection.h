@@ -46,9 +46,6 @@ public:
     // Asks for fill_record(), which comes just before the loop waits, so that output is batched.
     void want_send();
 
-    // For fill_record(): see Stream.
-    void keep_queue_short();
-
     // For on_record(): when that returns, no plaintext is left of this record or of earlier ones.
     void wipe_input() { wipes_input_ = true; }
 

@@ -31,8 +31,7 @@ SocketStream::SocketStream(Loop& loop, UniqueFd socket, std::string remote)
       receive_(loop, [this](int result, uint32_t) { on_received(result); }),
       send_(loop, [this](int result, uint32_t) { on_sent(result); }),
       receive_retry_(loop, [this] { receive(buffer_); }),
-      send_retry_(loop, [this] { send(unsent_); }),
-      limiter_(loop, socket_.get()) {}
+      send_retry_(loop, [this] { send(unsent_); }) {}
 
 void SocketStream::start(Handler& handler, std::shared_ptr<void> buffers) {
     handler_ = &handler;

@@ -3,7 +3,6 @@
 
 #include "base/fd.h"
 #include "io/timer.h"
-#include "transport/send_limiter.h"
 #include "transport/stream.h"
 
 namespace netbinder {
@@ -18,7 +17,6 @@ public:
     void send(Bytes data) override;
     void send_quietly(Bytes data) override;
     void hurry() override { send_.hurry(); }
-    void keep_queue_short() override { limiter_.request(); }
     const std::string& remote() const override { return remote_; }
 
 private:
@@ -48,7 +46,6 @@ private:
     Operation send_;
     Retry receive_retry_;
     Retry send_retry_;
-    SendLimiter limiter_;
 };
 
 }  // namespace netbinder

@@ -42,9 +42,6 @@ public:
     virtual void send_quietly(Bytes data) { send(data); }
     virtual void hurry() {}
 
-    // A caller is waiting behind bulk, so for a while let little be on its way.
-    virtual void keep_queue_short() {}
-
     // The other end's address, for messages.
     virtual const std::string& remote() const = 0;
 };

@@ -14,6 +14,7 @@ from .puppet import words
 
 # An export of ours.
 OURS = {"id": 1, "owner": 1, "oneway_limit": 4096}
+MARKS_IN_A_WINDOW = 2
 
 
 def check_echo(link: Link) -> None:
@@ -77,7 +78,7 @@ def restarts(peer: str, bench: Bench) -> None:
 def pings_and_is_pinged(bench: Bench) -> None:
     link = bench.link()
     link.ping()
-    link.wait(lambda: link.pings_answered)
+    link.wait(lambda: link.pings)
     bench.eventually(lambda: bench.status(HIGH)["round_trip_us"] > 0, "the round trip's time")
 
 
@@ -193,6 +194,38 @@ def cuts_a_parcel_into_pieces(bench: Bench) -> None:
     slots, sizes = zip(*reply.pieces)
     check(0 not in slots, "a large frame came in slot 0")
     check_equal(set(sizes[:-1]), {16 << 10})
+
+
+@case_for_each(and_answers=True, and_never_answers=False)
+def is_paced(answers: bool, bench: Bench) -> None:
+    link = bench.link()
+    link.answers_pings = answers
+    service = link.look_up(SERVICE).id
+    data = os.urandom(400_000)
+
+    def begin_and_let_finish(body: bytes) -> frames.Message:
+        before = bench.status(HIGH)["calls_received"]
+        call = link.begin(service, puppet.ECHO, body)
+        bench.eventually(lambda: (status := bench.status(HIGH))["calls_received"] > before
+                         and not status["calls_in_flight"], "the service's reply")
+        return call
+
+    # We do not read, so the large reply is still under way when the small one comes.
+    def call_beside_bulk() -> bool:
+        large = begin_and_let_finish(data)
+        small = begin_and_let_finish(b"small")
+        link.pings.clear()
+        check_equal(link.finish(small).body, b"small")
+        check(link.finish(large).body == data, "the reply is not what was sent")
+        marks = sum(token >> 63 for token in link.pings)
+        if answers:
+            return marks > MARKS_IN_A_WINDOW
+        check(marks <= MARKS_IN_A_WINDOW, "the bulk did not wait for an answer")
+        return marks == MARKS_IN_A_WINDOW
+
+    link.channel.stream.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 64 << 10)
+    # On a slow machine the pacing may end early.
+    bench.eventually(call_beside_bulk, "the marks")
 
 
 @case

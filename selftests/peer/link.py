@@ -33,7 +33,8 @@ class Link:
         self.devices: list[bytes] | None = None
         self.names: dict[str, Message] = {}
         self.dead: set[int] = set()
-        self.pings_answered = 0
+        self.answers_pings = True
+        self.pings: list[int] = []
         # By owner.
         self.credited: Counter[int] = Counter()
         # By id: how often the other end's objects have arrived, and what it gave back of ours.
@@ -121,8 +122,9 @@ class Link:
             case "hello":
                 self.devices = list(content.devices)
             case "ping" if not content.answer:
-                self.send(ping={"token": content.token, "answer": True})
-                self.pings_answered += 1
+                self.pings.append(content.token)
+                if self.answers_pings:
+                    self.send(ping={"token": content.token, "answer": True})
             case "offer":
                 self._count(content.object)
                 self.names[content.name.decode()] = content.object
