@@ -2,10 +2,10 @@
 # SPDX-License-Identifier: Apache-2.0
 # shellcheck shell=dash disable=SC2317 # result() calls the functions
 #
-# Follows Documentation/quick-start.md on guest a of two bare ones. The lab must
-# add that folder and the demo's programs.
+# Follows Documentation/guide/quick-start.md on guest a of two bare ones. The
+# lab must add Documentation and the demo's programs.
 
-PAGE=/usr/local/bin/quick-start.md
+PAGE=/usr/local/bin/guide/quick-start.md
 CONFIG=/etc/netbinder/netbinder.conf
 work=/tmp/quick_start
 

@@ -24,7 +24,7 @@ struct Versions {
 // from the start of a new one.
 using LinkToken = std::array<uint8_t, 8>;
 
-// The handshake and the records of Documentation/noise.md, with no I/O.
+// The handshake and the records of Documentation/reference/protocol.md, with no I/O.
 class SecureChannel {
 public:
     // Returns the token to answer this key with, or nothing if the key is no peer's.

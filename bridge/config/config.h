@@ -14,7 +14,7 @@
 #include "core/limits.h"
 #include "transport/address.h"
 
-// The file that Documentation/configuration.md describes. Errors read "file:line: cause".
+// The file that Documentation/reference/configuration.md describes. Errors read "file:line: cause".
 namespace netbinder {
 
 // What peers know a binder device by.

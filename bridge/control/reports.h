@@ -8,8 +8,8 @@
 
 #include "base/result.h"
 
-// What list, ping and monitor report. Documentation/command.md describes each field. The JSON is
-// one line of ASCII, with no line end.
+// What list, ping and monitor report. Documentation/reference/command.md describes each field.
+// The JSON is one line of ASCII, with no line end.
 namespace netbinder {
 
 struct SharedName {

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 # make [O=DIR] [TARGETS=NAME...] [all|check|long|report|clean]
 #
-# Documentation/fuzzing.md says what each does.
+# Documentation/internals/fuzzing.md says what each does.
 
 O ?= $(abspath ../../build/fuzz)
 TARGETS ?= $(all_targets)

@@ -5,7 +5,7 @@
 
 #include "core/model_parcel.h"
 
-// What the fuzz targets share. Documentation/fuzzing.md says how to run them.
+// What the fuzz targets share. Documentation/internals/fuzzing.md says how to run them.
 namespace netbinder::fuzz {
 
 using model::require;

@@ -59,7 +59,7 @@ struct XmppAddress {
     std::string resource;
 };
 
-// Where a bridge listens or dials. Documentation/channels.md has the forms.
+// Where a bridge listens or dials. Documentation/reference/channels.md has the forms.
 struct Address
     : std::variant<TcpAddress, UnixAddress, VsockAddress, ExecAddress, HttpAddress, XmppAddress> {
     using variant::variant;

@@ -155,7 +155,7 @@ def credit_ignored_by_a_flood(bench: Bench) -> None:
 
 @case
 def credit_ignored_by_a_stream(bench: Bench) -> None:
-    """Sends twice the window of Documentation/descriptors.md into a pipe that nobody reads."""
+    """Sends twice a stream's window into a pipe that nobody reads."""
     bench.serve("peer.idler")
     link = bench.link()
     link.send(open={"id": 1, "uses": 1, "readable": True, "stream": {"capacity": 4096}})

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: Apache-2.0
-"""The secure channel of Documentation/noise.md."""
+"""The secure channel of Documentation/reference/protocol.md."""
 
 import ctypes
 import os

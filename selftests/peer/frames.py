@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: Apache-2.0
-"""Frames and pieces, as Documentation/protocol.md lays them in records."""
+"""Frames and pieces, as Documentation/reference/protocol.md lays them in records."""
 
 import struct
 from collections.abc import Iterator

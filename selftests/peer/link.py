@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: Apache-2.0
-"""One end of a link with one device, after Documentation/protocol.md."""
+"""One end of a link with one device, after Documentation/reference/protocol.md."""
 
 import itertools
 import os
