@@ -20,11 +20,6 @@ int64_t now_us(void)
 	return now.tv_sec * SECOND_US + now.tv_nsec / 1000;
 }
 
-struct deadline deadline_start(void)
-{
-	return deadline_in(DEADLINE_SECONDS);
-}
-
 struct deadline deadline_in(int seconds)
 {
 	return (struct deadline){

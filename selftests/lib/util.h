@@ -18,7 +18,6 @@ struct deadline {
 	unsigned int pause_us;
 };
 
-struct deadline deadline_start(void);
 struct deadline deadline_in(int seconds);
 bool deadline_pause(struct deadline *deadline);
 /* By the monotonic clock. */

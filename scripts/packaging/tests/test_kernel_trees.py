@@ -70,6 +70,8 @@ def test_the_selftests_build_and_run(tree):
     run("make", "-s", f"-j{os.cpu_count()}", "-C", tree.source / "tools/testing/selftests",
         f"O={tree.out}", "TARGETS=drivers/netbinder", "FORCE_TARGETS=1")
     built = tree.out / "kselftest/drivers/netbinder"
-    assert all((built / path.stem).exists() for path in (TOP / "selftests").glob("*.c"))
+    programs = {path.stem for path in (TOP / "selftests").glob("*/*.c")
+                if path.parent.name != "lib"}
+    assert {"calls_test", "soak"} < programs <= {path.name for path in built.iterdir()}
     run(TOP / "qemu/lab", "--kernel", tree.line, "--add", TOP / "build/selftests/bin",
         "--add", built, "--run", "a", "run-selftests calls_test references_test")

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "load_call.h"
-#include "servicemanager.h"
+#include "lib/servicemanager.h"
 
 #define UNBOUND LEDGER_WATCHES
 #define FIRST_BALLAST (2 * MIB)

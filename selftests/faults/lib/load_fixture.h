@@ -7,7 +7,7 @@
 
 /* A debug kernel may have to boot meanwhile. */
 #define CASE_SECONDS (6 * PATIENCE_SECONDS)
-#include "harness.h"
+#include "lib/harness.h"
 
 #define CASE_SEED 1
 #define CASE_CALLERS 12

@@ -6,7 +6,7 @@
 #ifndef SELFTESTS_RING_HOST_H
 #define SELFTESTS_RING_HOST_H
 
-#include "binder.h"
+#include "lib/binder.h"
 
 #define HOST_MAX_JOBS 64
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: Apache-2.0
 /* Kernel allocations that fail under load. It needs the debug kernel. */
-#include "lib/load_fixture.h"
+#include "faults/lib/load_fixture.h"
 
 /* A prime, so that the failures do not keep step with the calls. */
 #define INTERVAL 23

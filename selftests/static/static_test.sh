@@ -5,7 +5,7 @@
 # The static programs on bare guest a, in a root that is laid out as Android's is: no libraries,
 # no /etc, /run or /tmp, and binder in binderfs. The lab must add them, and the demo's programs.
 
-# shellcheck source=selftests/cases.sh
+# shellcheck source=selftests/lib/cases.sh
 . cases
 
 root=/tmp/android

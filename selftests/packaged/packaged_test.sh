@@ -4,7 +4,7 @@
 #
 # The packages' service, on guest a of two that run Debian and have been through quick_start_test.
 
-# shellcheck source=selftests/cases.sh
+# shellcheck source=selftests/lib/cases.sh
 . cases
 
 CONFIG=/etc/netbinder/netbinder.conf

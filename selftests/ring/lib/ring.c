@@ -9,7 +9,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "parcel.h"
+#include "lib/parcel.h"
 #include "ring.h"
 
 #define SM_CHECK 2

@@ -9,7 +9,7 @@ PAGE=/usr/local/bin/guide/quick-start.md
 CONFIG=/etc/netbinder/netbinder.conf
 work=/tmp/quick_start
 
-# shellcheck source=selftests/cases.sh
+# shellcheck source=selftests/lib/cases.sh
 . cases
 
 # Prints "GUEST COMMAND" for each prompt and "GUEST edit" for each ini block,

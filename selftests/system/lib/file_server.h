@@ -6,7 +6,7 @@
 #ifndef SELFTESTS_FILE_SERVER_H
 #define SELFTESTS_FILE_SERVER_H
 
-#include "binder.h"
+#include "lib/binder.h"
 
 /* The server's own file starts as fill_pattern() of this size and seed. */
 #define FILE_SIZE (300 * KIB + 123)

@@ -6,7 +6,7 @@
 #ifndef SELFTESTS_MACHINE_H
 #define SELFTESTS_MACHINE_H
 
-#include "bridge.h"
+#include "lib/bridge.h"
 
 enum count {
 	COUNT_CALLS,

@@ -8,8 +8,8 @@
 #include <unistd.h>
 
 #include "file_server.h"
-#include "guest.h"
-#include "servicemanager.h"
+#include "lib/guest.h"
+#include "lib/servicemanager.h"
 
 #define OWN_PATH "/tmp/file-server.data"
 

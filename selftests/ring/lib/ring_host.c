@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "ring_host.h"
-#include "servicemanager.h"
+#include "lib/servicemanager.h"
 
 /* Any other order is the index of a job. */
 #define ORDER_WATCH HOST_MAX_JOBS

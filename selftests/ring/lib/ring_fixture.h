@@ -10,7 +10,7 @@
 
 #include <errno.h>
 
-#include "harness.h"
+#include "lib/harness.h"
 #include "ring.h"
 #include "ring_host.h"
 

@@ -9,7 +9,7 @@
 #include <linux/android/binder.h>
 #include <linux/netbinder.h>
 
-#include "util.h"
+#include "lib/util.h"
 
 #define RING_SLOTS 8
 #define RING_MAX_OBJECTS 2

@@ -3,7 +3,7 @@
 #ifndef SELFTESTS_CHANNEL_H
 #define SELFTESTS_CHANNEL_H
 
-#include "harness.h"
+#include "lib/harness.h"
 
 /* Does nothing if that channel is in use. */
 static inline void channel_use(const char *name)

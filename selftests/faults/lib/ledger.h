@@ -10,7 +10,7 @@
 
 #include <semaphore.h>
 
-#include "binder.h"
+#include "lib/binder.h"
 
 #define LEDGER_CALLS (1U << 24)
 #define LEDGER_WATCHES UINT16_MAX

@@ -12,8 +12,8 @@
 #include <poll.h>
 #include <sys/socket.h>
 
-#include "descriptor.h"
-#include "harness.h"
+#include "lib/descriptor.h"
+#include "lib/harness.h"
 
 FIXTURE(fd)
 {

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "load_call.h"
-#include "servicemanager.h"
+#include "lib/servicemanager.h"
 
 #define LOOPERS 6
 #define GATE_POLL_US 50000

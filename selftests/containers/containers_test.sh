@@ -5,7 +5,7 @@
 # Two containers on one bare guest, each with its own namespaces, binderfs and servicemanager.
 # Their bridges run outside them, as they would beside Waydroid, and link over loopback.
 
-# shellcheck source=selftests/cases.sh
+# shellcheck source=selftests/lib/cases.sh
 . cases
 
 work=/tmp/containers

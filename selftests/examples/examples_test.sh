@@ -4,7 +4,7 @@
 #
 # Documentation/examples on three guests, and then on one with no bridge.
 
-# shellcheck source=selftests/cases.sh
+# shellcheck source=selftests/lib/cases.sh
 . cases
 
 events=600
