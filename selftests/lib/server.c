@@ -138,7 +138,7 @@ void servicemanager_start(char guest, const char *device)
 				"echo $! | tee -a " NAMED_PIDS,
 				device);
 
-	/* The context manager's node has no pointer and no cookie. */
+	/* The servicemanager's node has no pointer and no cookie. */
 	require(eventually(!guest_try(
 		guest,
 		"grep -qs ': u0* c0* ' /sys/kernel/debug/binder/proc/%ld",

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-// The bridge as the context manager of a. It needs a peer b, and Android 10's tools. The cases
+// The built-in servicemanager, on a. It needs a peer b, and Android 10's tools. The cases
 // build on each other, and the last one puts the guests back.
 
 #include <android/os/BnServiceCallback.h>

@@ -42,14 +42,14 @@ int main(int argc, char** argv) {
     if (command == "hit" && argc == 3)
         return printf("%d", Probe::hit(check_service(argv[2]))) < 0;
 
-    const auto manager = android::interface_cast<IManager>(check_service("netbinder"));
-    if (manager == nullptr)
+    const auto netbinder = android::interface_cast<IManager>(check_service("netbinder"));
+    if (netbinder == nullptr)
         return 1;
     std::string uri;
     sp<IManager> peer;
-    if (command == "uri" && manager->getUri(&uri).isOk())
+    if (command == "uri" && netbinder->getUri(&uri).isOk())
         return printf("%s", uri.c_str()) < 0;
-    if (command == "view" && argc == 3 && manager->getPeer(argv[2], &peer).isOk() && peer)
+    if (command == "view" && argc == 3 && netbinder->getPeer(argv[2], &peer).isOk() && peer)
         return printf("%s", names_in_view(peer).c_str()) < 0;
     return 1;
 }

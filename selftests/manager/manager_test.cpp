@@ -7,27 +7,27 @@
 
 namespace {
 
-sp<IManager> local_manager() {
+sp<IManager> local_netbinder() {
     sp<IBinder> binder;
     EVENTUALLY((binder = check_service("netbinder")) != nullptr);
     return android::interface_cast<IManager>(binder);
 }
 
 sp<IManager> peer(const std::string& name) {
-    sp<IManager> manager;
-    REQUIRE(local_manager()->getPeer(name, &manager).isOk());
-    return manager;
+    sp<IManager> netbinder;
+    REQUIRE(local_netbinder()->getPeer(name, &netbinder).isOk());
+    return netbinder;
 }
 
-std::string uri(const sp<IManager>& manager) {
+std::string uri(const sp<IManager>& netbinder) {
     std::string text;
-    REQUIRE(manager != nullptr && manager->getUri(&text).isOk());
+    REQUIRE(netbinder != nullptr && netbinder->getUri(&text).isOk());
     return text;
 }
 
-sp<IBinder> service(const sp<IManager>& manager, const std::string& name) {
+sp<IBinder> service(const sp<IManager>& netbinder, const std::string& name) {
     sp<IBinder> binder;
-    REQUIRE(manager->getService(name, &binder).isOk());
+    REQUIRE(netbinder->getService(name, &binder).isOk());
     return binder;
 }
 
@@ -37,11 +37,11 @@ std::string uri_from_key(const std::string& guest) {
                      R"(tr -d "=\n")");
 }
 
-// What a process on b gets from `manager`.
-std::string inspect(const sp<IManager>& manager, const char* name) {
+// What a process on b gets from `netbinder`.
+std::string inspect(const sp<IManager>& netbinder, const char* name) {
     Parcel data;
     Parcel reply;
-    data.writeStrongBinder(android::IInterface::asBinder(manager));
+    data.writeStrongBinder(android::IInterface::asBinder(netbinder));
     data.writeCString(name);
     REQUIRE_EQ(android::OK, service(peer("b"), "b.one")->transact(Probe::kInspect, data, &reply));
     return reply.readCString();
@@ -59,8 +59,8 @@ struct Listener : org::netbinder::BnLinkCallback, Journal {
 };
 
 void own_uri_is_the_public_key() {
-    REQUIRE_EQ(uri_from_key("a"), uri(local_manager()));
-    REQUIRE(android::IInterface::asBinder(local_manager())->getInterfaceDescriptor() ==
+    REQUIRE_EQ(uri_from_key("a"), uri(local_netbinder()));
+    REQUIRE(android::IInterface::asBinder(local_netbinder())->getInterfaceDescriptor() ==
             IManager::descriptor);
 }
 
@@ -68,14 +68,14 @@ void peers_are_found_by_name_and_uri() {
     const std::string b = uri_from_key("b");
     REQUIRE_EQ(b, uri(peer("b")));
     REQUIRE_EQ(b, uri(peer(b)));
-    REQUIRE_EQ(uri(local_manager()), uri(peer(uri(local_manager()))));
+    REQUIRE_EQ(uri(local_netbinder()), uri(peer(uri(local_netbinder()))));
     REQUIRE(peer("nobody") == nullptr && peer("") == nullptr && peer(b + "A") == nullptr);
     sp<IManager> further;
     REQUIRE_EQ(Status::EX_UNSUPPORTED_OPERATION, peer("b")->getPeer("c", &further).exceptionCode());
 }
 
-// Everything is exported at first. The manager was registered before the name that is seen to
-// cross.
+// Everything is exported at first. The netbinder service was registered before the name that is
+// seen to cross.
 void no_pattern_exports_the_manager() {
     run("c", "manager-probe10 serve c.one");
     EVENTUALLY(names_in_view(peer("c")) == "c.one ");
@@ -120,7 +120,7 @@ void view_refuses_to_add() {
 }
 
 void passed_manager_stays_within_the_callers_grants() {
-    const sp<IManager> a = local_manager();
+    const sp<IManager> a = local_netbinder();
     EVENTUALLY(names_in_view(a) == "far.b.two for.b for.c ");
     REQUIRE_EQ(uri(a) + " names=for.b hit=1 peer=-1 links=-1", inspect(a, "for.b"));
     REQUIRE_EQ(uri(a) + " names=for.b hit=-1 peer=-1 links=-1", inspect(a, "for.c"));
@@ -147,11 +147,11 @@ void links_are_reported() {
     const std::string b = "up b " + uri(peer("b")) + ";";
     const std::string c = " c " + uri(old) + ";";
     for (const auto& each : {gone, listener}) {
-        REQUIRE(local_manager()->registerLinkCallback(each).isOk());
+        REQUIRE(local_netbinder()->registerLinkCallback(each).isOk());
         EVENTUALLY(each->text() == b + "up" + c || each->text() == "up" + c + b);
     }
     const std::string before = listener->text();
-    REQUIRE(local_manager()->unregisterLinkCallback(gone).isOk());
+    REQUIRE(local_netbinder()->unregisterLinkCallback(gone).isOk());
 
     run("c", "lab-bridge stop");
     EVENTUALLY(listener->text() == before + "down" + c);
@@ -168,11 +168,11 @@ void callbacks_are_bounded_and_dropped_on_death() {
     for (int life = 0; life < 2; ++life) {
         REQUIRE(in_child([] {
             REQUIRE(setuid(1000) == 0);
-            const sp<IManager> manager = local_manager();
+            const sp<IManager> netbinder = local_netbinder();
             for (int i = 0; i < 256; ++i)
-                EVENTUALLY(manager->registerLinkCallback(new Listener).isOk());
+                EVENTUALLY(netbinder->registerLinkCallback(new Listener).isOk());
             REQUIRE_EQ(Status::EX_ILLEGAL_STATE,
-                       manager->registerLinkCallback(new Listener).exceptionCode());
+                       netbinder->registerLinkCallback(new Listener).exceptionCode());
         }));
     }
 }

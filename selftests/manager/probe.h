@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-// The tests' service, and their use of a manager. It builds for Android 10 and 11.
+// The tests' service, and their use of the netbinder service. It builds for Android 10 and 11.
 #pragma once
 
 #include <binder/IPCThreadState.h>
@@ -33,10 +33,10 @@ inline android::status_t add_service(const std::string& name, const sp<IBinder>&
     return android::defaultServiceManager()->addService(String16(name.c_str()), service);
 }
 
-// The names that a manager's view lists, each followed by a space, and by '?' if it is not found.
-inline std::string names_in_view(const sp<IManager>& manager) {
+// The names in a netbinder service's view, each followed by a space, and by '?' if it is not found.
+inline std::string names_in_view(const sp<IManager>& netbinder) {
     sp<IBinder> binder;
-    if (!manager->getServiceManager(&binder).isOk())
+    if (!netbinder->getServiceManager(&binder).isOk())
         return "no view";
     std::string text;
 #ifdef HAS_AIDL_SERVICEMANAGER
@@ -61,7 +61,7 @@ class Probe : public android::BBinder {
 public:
     enum : uint32_t {
         kHit = 1,  // counts, and replies with the count
-        kInspect,  // takes a manager and a name, and replies with what it got from the manager
+        kInspect,  // takes a netbinder service and a name, and replies with what it got from it
     };
 
     // -1 if the call fails.
@@ -78,16 +78,17 @@ private:
     const String16 descriptor_{"probe"};
     std::atomic<int> hits_ = 0;
 
-    static std::string inspect(const sp<IManager>& manager, const std::string& name) {
+    static std::string inspect(const sp<IManager>& netbinder, const std::string& name) {
         std::string uri;
         sp<IBinder> service;
         sp<IManager> peer;
-        manager->getUri(&uri);
-        manager->getService(name, &service);
+        netbinder->getUri(&uri);
+        netbinder->getService(name, &service);
         const sp<org::netbinder::ILinkCallback> callback = new Deaf;
-        return uri + " names=" + names_in_view(manager) + "hit=" + std::to_string(hit(service)) +
-               " peer=" + std::to_string(manager->getPeer("c", &peer).exceptionCode()) +
-               " links=" + std::to_string(manager->registerLinkCallback(callback).exceptionCode());
+        return uri + " names=" + names_in_view(netbinder) + "hit=" + std::to_string(hit(service)) +
+               " peer=" + std::to_string(netbinder->getPeer("c", &peer).exceptionCode()) +
+               " links=" +
+               std::to_string(netbinder->registerLinkCallback(callback).exceptionCode());
     }
 
     struct Deaf : org::netbinder::BnLinkCallback {
@@ -101,7 +102,7 @@ private:
             return reply->writeInt32(++hits_);
         if (code != kInspect)
             return BBinder::onTransact(code, data, reply, flags);
-        const auto manager = android::interface_cast<IManager>(data.readStrongBinder());
-        return reply->writeCString(inspect(manager, data.readCString()).c_str());
+        const auto netbinder = android::interface_cast<IManager>(data.readStrongBinder());
+        return reply->writeCString(inspect(netbinder, data.readCString()).c_str());
     }
 };

@@ -6,7 +6,7 @@
 #define CASE_DEVICE "/dev/vndbinder"
 #include "lib/harness.h"
 
-#define MANAGER_LOG "/var/log/servicemanager.log"
+#define SERVICEMANAGER_LOG "/var/log/servicemanager.log"
 
 FIXTURE(managers){};
 
@@ -15,22 +15,22 @@ FIXTURE_SETUP(managers)
 	case_begin();
 }
 
-static void manager_start(char guest, int android)
+static void servicemanager_start(char guest, int android)
 {
 	guest_run(guest,
 		  "lab-servicemanager start --android %d --device " CASE_DEVICE,
 		  android);
 }
 
-static void manager_stop(char guest)
+static void servicemanager_stop(char guest)
 {
 	guest_run(guest, "lab-servicemanager stop --device " CASE_DEVICE);
 }
 
 FIXTURE_TEARDOWN_PARENT(managers)
 {
-	manager_stop('a');
-	manager_stop('b');
+	servicemanager_stop('a');
+	servicemanager_stop('b');
 	guests_restore("ab");
 }
 
@@ -74,9 +74,9 @@ TEST_F(managers, start_late_and_restart_as_another_version)
 	bridges_restart();
 	a = log_mark('a');
 	b = log_mark('b');
-	manager_start('b', 10);
+	servicemanager_start('b', 10);
 	named_server_start_on('b', CASE_DEVICE, "test.far");
-	manager_start('a', 11);
+	servicemanager_start('a', 11);
 	far = sm_wait("test.far");
 	EXPECT_EQ('b', owner("test.far"));
 	EXPECT_TRUE(log_has(a, "vndbinder: .* speaks Android 11 .*SYST"));
@@ -89,20 +89,20 @@ TEST_F(managers, start_late_and_restart_as_another_version)
 			       "netbinder status | grep -q \"use the same\""));
 
 	for (int android = 11; android >= 10; android--) {
-		manager_stop('a');
+		servicemanager_stop('a');
 		EXPECT_EQ(CALL_OK, binder_ping(far));
-		manager_start('a', android);
+		servicemanager_start('a', android);
 		EXPECT_EQ(far, sm_wait("test.far"));
 	}
 	EXPECT_EQ(1, log_count(a, "its parcels are those of"));
 
 	/* The death of Android 10's cannot be watched. */
-	manager_stop('a');
-	manager_start('a', 11);
+	servicemanager_stop('a');
+	servicemanager_start('a', 11);
 	EXPECT_EQ(far, sm_wait("test.far"));
 
-	manager_stop('b');
-	manager_start('b', 11);
+	servicemanager_stop('b');
+	servicemanager_start('b', 11);
 	named_server_start_on('b', CASE_DEVICE, "test.after");
 	ASSERT_EVENTUALLY(owner("test.after") == 'b');
 	EXPECT_FALSE(log_has(a, "link down"));
@@ -114,8 +114,8 @@ TEST_F(managers, add_is_read_back_and_tried_again)
 	struct log_mark mark = log_mark('a');
 	uint32_t first;
 
-	manager_start('a', 11);
-	manager_start('b', 10);
+	servicemanager_start('a', 11);
+	servicemanager_start('b', 10);
 	config_set('a', "machine", "servicemanager", "android-11");
 	config_set('b', "machine", "servicemanager", "vndbinder:android-10");
 	bridges_restart();
@@ -134,16 +134,18 @@ TEST_F(managers, add_is_read_back_and_tried_again)
 static long starts(const char *name)
 {
 	return guest_number(
-		'b', "grep -c \"Since '%s' could not\" " MANAGER_LOG " || true",
+		'b',
+		"grep -c \"Since '%s' could not\" " SERVICEMANAGER_LOG
+		" || true",
 		name);
 }
 
 /* The guests have no init that starts services, so the case does its part. */
 TEST_F(managers, lazy_service_is_started_if_named_exactly)
 {
-	guest_run('b', ": >" MANAGER_LOG);
-	manager_start('a', 11);
-	manager_start('b', 11);
+	guest_run('b', ": >" SERVICEMANAGER_LOG);
+	servicemanager_start('a', 11);
+	servicemanager_start('b', 11);
 	config_set('b', "peer a", "export",
 		   "vndbinder:test.lazy binder:test.hidden test.any*");
 	config_set('a', "peer b", "import", "* test.wished");
@@ -189,14 +191,14 @@ TEST_F(managers, foreign_or_misnamed_one_gets_one_line)
 
 	ASSERT_EQ(0, binder_ioctl(BINDER_SET_CONTEXT_MGR_EXT, &node));
 	binder_start_pool(0);
-	manager_start('b', 11);
+	servicemanager_start('b', 11);
 	config_set('b', "machine", "servicemanager", "vndbinder:android-16");
 	bridges_restart();
 	ASSERT_EVENTUALLY(log_has(a, "vndbinder: .* is left alone"));
 	ASSERT_EVENTUALLY(
 		log_has(b, "vndbinder: .* does not speak .android-16.*auto"));
 
-	/* With a name on offer, and a second look at the context manager. */
+	/* With a name on offer, and a second look at the servicemanager. */
 	before = queries;
 	config_set('b', "machine", "servicemanager", NULL);
 	named_server_start_on('b', CASE_DEVICE, "test.offered");

@@ -1,14 +1,14 @@
 # SPDX-License-Identifier: Apache-2.0
-"""Cases in which the peer has a good channel, and breaks the protocol inside it."""
+"""Cases in which the peer has a good connection, and breaks the protocol inside it."""
 
 from collections.abc import Callable
 from contextlib import suppress
 
 from . import frames, puppet
-from .bad_channel import noted
+from .bad_connection import noted
 from .bench import GATE, LOW, SERVICE, UNGRANTED, Bench, check_equal
 from .cases import CASES, case, case_for_each
-from .channel import Closed
+from .connection import Closed
 from .conduct import OURS
 from .frames import SIZES, Message, piece
 from .link import DEVICE, OBJECT_SIZE, TF_ONE_WAY, Link, parcel
@@ -28,7 +28,7 @@ def breach(name: str, cause: str, commit: Breach) -> None:
 
 
 def plaintext(data: bytes) -> Breach:
-    return lambda link, _: link.channel.send(data)
+    return lambda link, _: link.connection.send(data)
 
 
 def frame(**fields: Message) -> Breach:

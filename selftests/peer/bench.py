@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from . import puppet
-from .channel import Channel, Greeting, new_greeting, new_key
+from .connection import Connection, Greeting, new_greeting, new_key
 from .link import Link
 
 # Our peers' names. The key of LOW is below the bridge's, so it is the chooser; the others are not.
@@ -122,23 +122,23 @@ class Bench:
             time.sleep(pause)
             pause = min(2 * pause, 0.2)
 
-    def adopt(self, stream: socket.socket) -> Channel:
+    def adopt(self, stream: socket.socket) -> Connection:
         """The stream is closed at the end of the case."""
         self._streams.append(stream)
         stream.settimeout(self.deadline)
         stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        return Channel(stream)
+        return Connection(stream)
 
-    def connect(self) -> Channel:
-        channel = self.adopt(socket.socket())
-        channel.stream.connect(("127.0.0.1", _PORT))
-        return channel
+    def connect(self) -> Connection:
+        connection = self.adopt(socket.socket())
+        connection.stream.connect(("127.0.0.1", _PORT))
+        return connection
 
     def dial(self, peer: str = HIGH, greeting: Greeting | None = None) -> Link:
         """Returns a link on which we have not sent a frame."""
-        channel = self.connect()
-        channel.initiate(self.keys[peer], self.bridge_public, greeting or new_greeting())
-        return Link(channel, channel.choose(chooser=peer == LOW, initiator=True))
+        connection = self.connect()
+        connection.initiate(self.keys[peer], self.bridge_public, greeting or new_greeting())
+        return Link(connection, connection.choose(chooser=peer == LOW, initiator=True))
 
     def link(self, peer: str = HIGH, greeting: Greeting | None = None) -> Link:
         link = self.dial(peer, greeting)
@@ -165,7 +165,7 @@ class Bench:
 
     def check_ended(self, link: Link, cause: str, peer: str = HIGH) -> None:
         """The bridge must hang up, and log a cause that matches."""
-        link.channel.read_to_end()
+        link.connection.read_to_end()
         found = self.logged(f"peer {peer}: link down: (.*)")
         check(re.search(cause, found), f"the link ended with '{found}', not /{cause}/")
 

@@ -7,7 +7,7 @@ import socket
 from . import frames, puppet
 from .bench import GATE, HIGH, LOW, SERVICE, Bench, check, check_equal, shell
 from .cases import case, case_for_each
-from .channel import RECORDS_PER_KEY, message, new_greeting
+from .connection import RECORDS_PER_KEY, message, new_greeting
 from .frames import DEAD
 from .link import DEVICE, OBJECT_SIZE, TF_STATUS_CODE, Link, oneway_bytes, parcel
 from .puppet import words
@@ -27,7 +27,7 @@ def check_echo(link: Link) -> None:
 def dials(peer: str, bench: Bench) -> None:
     link = bench.link(peer)
     check_equal(link.devices, [DEVICE])
-    check_equal(len(link.channel.written[0]), 2 + 109)
+    check_equal(len(link.connection.written[0]), 2 + 109)
     check_echo(link)
     bench.logged(f"peer {peer}: link up")
 
@@ -39,15 +39,15 @@ def is_dialled(peer: str, bench: Bench) -> None:
         bench.configure(**{peer: f"tcp://127.0.0.1:{listener.getsockname()[1]}"})
         shell("netbinder reload")
         try:
-            channel = bench.adopt(listener.accept()[0])
-            channel.respond(bench.keys[peer], bench.bridge_public, new_greeting())
-            link = Link(channel, channel.choose(chooser=peer == LOW, initiator=False))
+            connection = bench.adopt(listener.accept()[0])
+            connection.respond(bench.keys[peer], bench.bridge_public, new_greeting())
+            link = Link(connection, connection.choose(chooser=peer == LOW, initiator=False))
             link.greet()
             check_echo(link)
         finally:
             bench.configure()
             shell("netbinder reload")
-    check_equal(len(channel.written[0]), 2 + 61)
+    check_equal(len(connection.written[0]), 2 + 61)
 
 
 @case
@@ -180,14 +180,14 @@ def cuts_a_parcel_into_pieces(bench: Bench) -> None:
     call = link.new_call(service, parcel(data, code=puppet.ECHO))
     frame = frames.encode(data, call=call)
 
-    link.channel.send(frames.piece(frame[:8], 15) + frames.piece(frame[8:9], 15))
+    link.connection.send(frames.piece(frame[:8], 15) + frames.piece(frame[8:9], 15))
     *most, last = frames.cut(frame[9:], 30_001, 15)
     for piece in most:
-        link.channel.send(piece)
-        link.channel.send(b"")
+        link.connection.send(piece)
+        link.connection.send(b"")
     # A later call overtakes it.
     check_echo(link)
-    link.channel.send(last)
+    link.connection.send(last)
 
     reply = link.finish(call)
     check(reply.body == data, "the reply is not what was sent")
@@ -223,7 +223,7 @@ def is_paced(answers: bool, bench: Bench) -> None:
         check(marks <= MARKS_IN_A_WINDOW, "the bulk did not wait for an answer")
         return marks == MARKS_IN_A_WINDOW
 
-    link.channel.stream.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 64 << 10)
+    link.connection.stream.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 64 << 10)
     # On a slow machine the pacing may end early.
     bench.eventually(call_beside_bulk, "the marks")
 
@@ -254,9 +254,9 @@ def renews_its_key(bench: Bench) -> None:
     """The bridge's own key is out of reach: each of its records costs a round trip."""
     link = bench.link()
     link.look_up(SERVICE)
-    outgoing = link.channel.outgoing
+    outgoing = link.connection.outgoing
     while missing := RECORDS_PER_KEY - 1 - outgoing.nonce:
-        link.channel.write(b"".join(map(message, outgoing.seal_many(b"", min(missing, 4096)))))
+        link.connection.write(b"".join(map(message, outgoing.seal_many(b"", min(missing, 4096)))))
     # The last record under the first key, and the first under the second.
     check_echo(link)
     check_echo(link)

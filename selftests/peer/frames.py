@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import netbinder_pb2  # type: ignore[import]
 
-from .channel import Violation
+from .connection import Violation
 
 # A protobuf message, or the dictionary that one is made from.
 Message = Any

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from . import frames
-from .channel import MAX_PLAINTEXT, Channel, Violation
+from .connection import MAX_PLAINTEXT, Connection, Violation
 from .frames import Frame, Message
 
 DEVICE = b"binder"
@@ -28,8 +28,8 @@ def oneway_bytes(data: bytes) -> int:
 class Link:
     """Reads only while something is waited for, and keeps the tables up to date as it does."""
 
-    def __init__(self, channel: Channel, first_plaintext: bytes) -> None:
-        self.channel = channel
+    def __init__(self, connection: Connection, first_plaintext: bytes) -> None:
+        self.connection = connection
         self.devices: list[bytes] | None = None
         self.names: dict[str, Message] = {}
         self.dead: set[int] = set()
@@ -49,7 +49,7 @@ class Link:
 
     def send(self, body: bytes = b"", **fields: Message) -> None:
         for piece in frames.cut(frames.encode(body, **fields), MAX_PLAINTEXT - frames.PIECE.size):
-            self.channel.send(piece)
+            self.connection.send(piece)
 
     def greet(self) -> None:
         self.send(hello={"devices": [DEVICE]})
@@ -58,7 +58,7 @@ class Link:
     def wait(self, condition: Callable[[], object]) -> None:
         while not condition():
             while not self._arrived:
-                self._arrived += self._assembler.feed(self.channel.receive())
+                self._arrived += self._assembler.feed(self.connection.receive())
             self._act(self._arrived.pop(0))
 
     def expect(self, kind: str) -> Frame:

@@ -257,13 +257,13 @@ TEST_F(ring, peer_cannot_reach_the_context_manager)
 TEST_F(ring, context_manager_cannot_be_copied)
 {
 	struct netbinder_handle got;
-	struct ring manager, peer;
+	struct ring directory, peer;
 
-	ring_open(&manager, EMPTY_DEVICE, NETBINDER_ATTACH_DIRECTORY);
+	ring_open(&directory, EMPTY_DEVICE, NETBINDER_ATTACH_DIRECTORY);
 	ring_open(&peer, EMPTY_DEVICE, 0);
-	ASSERT_EQ(0, ring_ioctl(manager.fd, NETBINDER_BE_MANAGER, NULL));
+	ASSERT_EQ(0, ring_ioctl(directory.fd, NETBINDER_BE_MANAGER, NULL));
 	EXPECT_EQ(-EPERM,
-		  ring_copy(&peer, &manager, NETBINDER_COPY_NODE, 0, &got));
+		  ring_copy(&peer, &directory, NETBINDER_COPY_NODE, 0, &got));
 }
 
 TEST_HARNESS_MAIN

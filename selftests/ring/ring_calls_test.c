@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-/* Synchronous calls through the rings, and the end of a link. */
+/* Synchronous calls through the rings, and the end of an attachment. */
 #include <fcntl.h>
 #include <sys/resource.h>
 

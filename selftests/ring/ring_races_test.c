@@ -67,7 +67,7 @@ TEST_F(ring, slot_changes_while_it_is_read)
 	EXPECT_EQ(0, rings_count("call "));
 }
 
-/* Plays on two links that hold each other's nodes. */
+/* Plays on two attachments that hold each other's nodes. */
 struct player {
 	unsigned int seed;
 	uint64_t context; /* from the latest event */
@@ -152,7 +152,7 @@ static void link_up(FIXTURE_DATA(ring) * self, struct ring links[2])
 				   NODE, &got));
 }
 
-/* Each round ends with its links closed over whatever they were doing. */
+/* Each round ends by closing its attachments, whatever they are doing. */
 TEST_F(ring, random_commands)
 {
 	static const uint16_t ops[] = {

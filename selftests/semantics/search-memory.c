@@ -24,7 +24,7 @@ static int open_proc(const char *pid, const char *name)
 	return fd;
 }
 
-/* Most of a link's mapping has no pages, and cannot be read. */
+/* Most of an attachment's mapping has no pages, and cannot be read. */
 static long search(int pagemap, int memory, uint64_t first, uint64_t end,
 		   const char *text)
 {

@@ -300,19 +300,19 @@ struct netbinder_handle ring_look_up(struct ring *directory, const char *name)
 int rings_count(const char *prefix)
 {
 	char line[256];
-	glob_t links;
+	glob_t files;
 	int count = 0;
 
-	require(!glob("/sys/kernel/debug/netbinder/*", 0, NULL, &links));
-	for (size_t i = 0; i < links.gl_pathc; i++) {
-		FILE *file = fopen(links.gl_pathv[i], "re");
+	require(!glob("/sys/kernel/debug/netbinder/*", 0, NULL, &files));
+	for (size_t i = 0; i < files.gl_pathc; i++) {
+		FILE *file = fopen(files.gl_pathv[i], "re");
 
 		require(file);
 		while (fgets(line, sizeof(line), file))
 			count += !strncmp(line, prefix, strlen(prefix));
 		fclose(file);
 	}
-	globfree(&links);
+	globfree(&files);
 	return count;
 }
 

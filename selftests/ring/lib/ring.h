@@ -29,7 +29,7 @@ void ring_open(struct ring *ring, const char *device, uint32_t flags);
 void ring_prepare(struct ring *ring, const char *device, uint32_t flags);
 int ring_attach(struct ring *ring);
 void ring_map(struct ring *ring);
-/* Ends the link, and leaves its binder file open and mapped. */
+/* Ends the attachment, and leaves its binder file open and mapped. */
 void ring_detach(struct ring *ring);
 void ring_close(struct ring *ring);
 
@@ -72,7 +72,7 @@ void delivered_object(struct netbinder_delivery delivery, size_t index,
 /* Asks servicemanager for @name. The directory keeps a strong reference. */
 struct netbinder_handle ring_look_up(struct ring *directory, const char *name);
 
-/* How many lines in the links' debugfs files begin with @prefix. */
+/* How many lines in the attachments' debugfs files begin with @prefix. */
 int rings_count(const char *prefix);
 
 /* The "active" lines of binder's statistics, without their totals. */

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 /*
- * A case that is the bridge. It has a directory and a peer's link. The peer's
- * link has a handle for the host, and the host has one for the pinned remote
- * node NODE. When the case's processes have gone, binder must have as many
- * objects of each kind as before.
+ * A case that is the bridge. It has two attachments: the directory's and a
+ * link's. The link's has a handle for the host, and the host has one for the
+ * pinned remote node NODE. When the case's processes have gone, binder must
+ * have as many objects of each kind as before.
  */
 #ifndef SELFTESTS_RING_FIXTURE_H
 #define SELFTESTS_RING_FIXTURE_H
@@ -15,7 +15,7 @@
 #include "ring_host.h"
 
 #define DEVICE "/dev/binder"
-/* It has no context manager. */
+/* It has no servicemanager. */
 #define EMPTY_DEVICE "/dev/vndbinder"
 
 #define NEW NETBINDER_CMD_NEW_CONTEXT
@@ -64,7 +64,7 @@ static inline void host_keep(FIXTURE_DATA(ring) * self, uint64_t id)
 					id ? 1 : 0)));
 }
 
-/* True if the link works, and has no older event. */
+/* True if the link's attachment works, and has no older event. */
 static inline bool host_answers(FIXTURE_DATA(ring) * self)
 {
 	return !ring_call(&self->link, NEW, TO_HOST(CONTEXT, HOST_ECHO)) &&

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 /*
- * The ordinary process at the other end of a test's links. It has one looper
+ * The ordinary process that a test's attachments talk to. It has one looper
  * and one object, and shares its state with the test.
  */
 #ifndef SELFTESTS_RING_HOST_H

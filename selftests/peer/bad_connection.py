@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: Apache-2.0
-"""Cases in which the peer breaks the rules of the secure channel."""
+"""Cases in which the peer breaks the rules of the record cipher."""
 
 import socket
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from collections.abc import Callable
 from . import frames, puppet
 from .bench import HIGH, LOW, SERVICE, Bench, Failed, check, check_equal
 from .cases import case, case_for_each
-from .channel import (NO_COMMON_VERSION, UNKNOWN_KEY, WRONG_KEY, Greeting, KeyPair, Refused,
+from .connection import (NO_COMMON_VERSION, UNKNOWN_KEY, WRONG_KEY, Greeting, KeyPair, Refused,
                       message, new_greeting, new_key)
 from .conduct import check_echo
 from .link import TF_ONE_WAY, Link, parcel
@@ -17,12 +17,12 @@ UNDECRYPTABLE = "a record failed authentication"
 
 def check_refused(bench: Bench, key: KeyPair, remote: bytes, greeting: Greeting,
                   verdict: int) -> None:
-    channel = bench.connect()
+    connection = bench.connect()
     try:
-        channel.initiate(key, remote, greeting)
+        connection.initiate(key, remote, greeting)
     except Refused as refusal:
         check_equal(refusal.verdict, verdict)
-        check_equal(channel.read_to_end(), [])
+        check_equal(connection.read_to_end(), [])
     else:
         raise Failed("the handshake was accepted")
 
@@ -66,7 +66,7 @@ def replayed_handshake(peer: str, bench: Bench) -> None:
     live = bench.link(peer)
     before = noted(live)
 
-    for handshake, *records in (earlier.channel.written[:], live.channel.written[:]):
+    for handshake, *records in (earlier.connection.written[:], live.connection.written[:]):
         replay = bench.connect()
         replay.write(handshake)
         check_equal(len(replay.read_message()), 61)
@@ -104,8 +104,8 @@ def record(tamper: Tampering, bench: Bench) -> None:
     before = noted(witness)
     link = bench.link()
     call = noted_call(link)
-    seal = link.channel.outgoing.seal
-    link.channel.write(b"".join(map(message, tamper(seal(b""), seal(call)))))
+    seal = link.connection.outgoing.seal
+    link.connection.write(b"".join(map(message, tamper(seal(b""), seal(call)))))
     bench.check_ended(link, UNDECRYPTABLE)
     check(noted(witness) == before, "the call was delivered")
 
@@ -114,6 +114,6 @@ def record(tamper: Tampering, bench: Bench) -> None:
 def stream_ends_inside_a_record(bench: Bench) -> None:
     link = bench.link()
     call = noted_call(link)
-    link.channel.write(message(link.channel.outgoing.seal(call))[:-1])
-    link.channel.stream.shutdown(socket.SHUT_WR)
+    link.connection.write(message(link.connection.outgoing.seal(call))[:-1])
+    link.connection.stream.shutdown(socket.SHUT_WR)
     bench.check_ended(link, "in the middle of a record")

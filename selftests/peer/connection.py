@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: Apache-2.0
-"""The secure channel of Documentation/reference/protocol.md."""
+"""A connection, with the record cipher of Documentation/reference/protocol.md."""
 
 import ctypes
 import os
@@ -102,7 +102,7 @@ class Direction:
         return records
 
 
-class Channel:
+class Connection:
     outgoing: Direction
     incoming: Direction
 
