@@ -12,7 +12,7 @@ programs := $(guest_programs) $(O)/tsc-khz
 all: $(programs)
 guest-programs: $(guest_programs)
 
-$(O)/lab-agent: agent.c session.c session.h
+$(O)/lab-agent: agent.c job.c job.h
 $(O)/on: on.c
 $(O)/lab-agent $(O)/on: message.c message.h
 $(O)/bridge-status: bridge-status.c

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 /*
  * Process 1 of a guest. It passes messages between the serial port and the
- * local ends of sessions, and reaps orphans.
+ * local ends of jobs, and reaps orphans.
  */
 
 #include <err.h>
@@ -15,10 +15,10 @@
 #include <unistd.h>
 
 #include "message.h"
-#include "session.h"
+#include "job.h"
 
-/* Sessions that begin in this guest; the host numbers its own from 1. */
-#define FIRST_LOCAL_SESSION 0x80000000U
+/* Jobs that begin in this guest; the host numbers its own from 1. */
+#define FIRST_LOCAL_JOB 0x80000000U
 
 enum {
 	PORT,
@@ -28,7 +28,7 @@ enum {
 };
 
 static struct pollfd slots[SLOTS];
-static uint32_t sessions[SLOTS];
+static uint32_t jobs[SLOTS];
 static int used = FIRST_END;
 static struct message message;
 
@@ -38,9 +38,9 @@ static void port_write(void)
 		err(1, "writing to the host");
 }
 
-static void port_notify(uint32_t session, enum message_type type)
+static void port_notify(uint32_t job, enum message_type type)
 {
-	message.session = session;
+	message.job = job;
 	message.type = type;
 	message.length = 0;
 	port_write();
@@ -63,7 +63,7 @@ static void port_read(void *data, size_t length)
 	}
 }
 
-static bool end_add(int fd, uint32_t session)
+static bool end_add(int fd, uint32_t job)
 {
 	if (used == SLOTS) {
 		warnx("too many commands at once");
@@ -71,7 +71,7 @@ static bool end_add(int fd, uint32_t session)
 		return false;
 	}
 	slots[used] = (struct pollfd){ .fd = fd, .events = POLLIN };
-	sessions[used++] = session;
+	jobs[used++] = job;
 	return true;
 }
 
@@ -80,10 +80,10 @@ static void end_remove(int slot)
 	close(slots[slot].fd);
 	used--;
 	slots[slot] = slots[used];
-	sessions[slot] = sessions[used];
+	jobs[slot] = jobs[used];
 }
 
-/* If the fork fails, the socket's hang-up closes the session. */
+/* If the fork fails, the socket's hang-up closes the job. */
 static bool start_server(void)
 {
 	int pair[2];
@@ -95,11 +95,11 @@ static bool start_server(void)
 
 		dup3(pair[1], fd, O_CLOEXEC);
 		closefrom(fd + 1);
-		session_serve(fd, &message);
+		job_serve(fd, &message);
 		_exit(0);
 	}
 	close(pair[1]);
-	return end_add(pair[0], message.session);
+	return end_add(pair[0], message.job);
 }
 
 static void from_host(void)
@@ -112,11 +112,11 @@ static void from_host(void)
 
 	if (message.type == MSG_RUN || message.type == MSG_TERMINAL) {
 		if (!start_server())
-			port_notify(message.session, MSG_CLOSE);
+			port_notify(message.job, MSG_CLOSE);
 		return;
 	}
 	for (int slot = FIRST_END; slot < used; slot++) {
-		if (sessions[slot] != message.session)
+		if (jobs[slot] != message.job)
 			continue;
 		if (message.type == MSG_CLOSE)
 			end_remove(slot);
@@ -130,10 +130,10 @@ static void from_host(void)
 static void from_end(int slot)
 {
 	if (message_receive(slots[slot].fd, &message)) {
-		message.session = sessions[slot];
+		message.job = jobs[slot];
 		port_write();
 	} else {
-		port_notify(sessions[slot], MSG_CLOSE);
+		port_notify(jobs[slot], MSG_CLOSE);
 		end_remove(slot);
 	}
 }
@@ -154,7 +154,7 @@ static int listen_for_clients(void)
 
 int main(int argc, char **argv)
 {
-	uint32_t next_session = FIRST_LOCAL_SESSION;
+	uint32_t next_job = FIRST_LOCAL_JOB;
 
 	if (argc != 2)
 		errx(2, "usage: lab-agent PORT");
@@ -184,7 +184,7 @@ int main(int argc, char **argv)
 					 SOCK_CLOEXEC);
 
 			if (fd >= 0)
-				end_add(fd, next_session++);
+				end_add(fd, next_job++);
 		}
 	}
 }

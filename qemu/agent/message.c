@@ -11,7 +11,7 @@ bool message_send(int fd, enum message_type type, const void *payload,
 		  size_t length)
 {
 	struct {
-		uint32_t session;
+		uint32_t job;
 		uint16_t type;
 		uint16_t length;
 	} header = { 0, type, length };

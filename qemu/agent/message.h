@@ -2,7 +2,7 @@
 /*
  * The lab's control protocol; lablib/control.py is the host's side of it.
  *
- * A session is one command. Its client is the host or an "on" process, and its
+ * A job is one command. Its client is the host or an "on" process, and its
  * server is a child of the agent. Their messages travel over each guest's
  * virtio serial port and are routed by the host, so they need no network.
  *
@@ -40,7 +40,7 @@ enum message_type {
 };
 
 struct message {
-	uint32_t session; /* meaningful on the serial port only */
+	uint32_t job; /* meaningful on the serial port only */
 	uint16_t type;
 	uint16_t length;
 	char payload[PAYLOAD_MAX + 1]; /* with room for a terminator */

@@ -37,7 +37,7 @@ class Kind(enum.IntEnum):
 
 
 class End(Protocol):
-    """One end of a session."""
+    """One end of a job."""
 
     def deliver(self, kind: int, payload: bytes = b"") -> None:
         ...
@@ -46,22 +46,22 @@ class End(Protocol):
 class GuestEnd:
     """An end that lives in a guest. What it sends goes to `other`."""
 
-    def __init__(self, port: "Port", session: int, other: End) -> None:
+    def __init__(self, port: "Port", job: int, other: End) -> None:
         self.other = other
         self._port = port
-        self._session = session
-        port.ends[session] = self
+        self._job = job
+        port.ends[job] = self
 
     def deliver(self, kind: int, payload: bytes = b"") -> None:
-        if self._session not in self._port.ends:
+        if self._job not in self._port.ends:
             return
         if kind == Kind.CLOSE:
-            del self._port.ends[self._session]
-        self._port.send(self._session, kind, payload)
+            del self._port.ends[self._job]
+        self._port.send(self._job, kind, payload)
 
 
 class Port:
-    """The channel to one guest's agent. `ports` has those of all running guests."""
+    """The way to one guest's agent. `ports` has those of all running guests."""
 
     def __init__(self, name: str, ports: dict[str, "Port"], requests: Requests,
                  reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
@@ -72,26 +72,26 @@ class Port:
         self._requests = requests
         self._reader = reader
         self._writer = writer
-        self._sessions = itertools.count(1)
+        self._jobs = itertools.count(1)
         ports[name] = self
 
     @property
     def running(self) -> bool:
         return self._ports.get(self.name) is self
 
-    def send(self, session: int, kind: int, payload: bytes = b"") -> None:
+    def send(self, job: int, kind: int, payload: bytes = b"") -> None:
         if not self._writer.is_closing():
-            self._writer.write(_HEADER.pack(session, kind, len(payload)) + payload)
+            self._writer.write(_HEADER.pack(job, kind, len(payload)) + payload)
 
     def new_end(self, other: End) -> GuestEnd:
-        return GuestEnd(self, next(self._sessions), other)
+        return GuestEnd(self, next(self._jobs), other)
 
     async def serve(self) -> None:
         """Routes the guest's messages until it stops."""
         try:
             while True:
-                session, kind, size = _HEADER.unpack(await self._reader.readexactly(_HEADER.size))
-                self._route(session, kind, await self._reader.readexactly(size))
+                job, kind, size = _HEADER.unpack(await self._reader.readexactly(_HEADER.size))
+                self._route(job, kind, await self._reader.readexactly(size))
         except (asyncio.IncompleteReadError, ConnectionError):
             del self._ports[self.name]
             while self.ends:
@@ -99,36 +99,36 @@ class Port:
         finally:
             self._writer.close()
 
-    def _route(self, session: int, kind: int, payload: bytes) -> None:
+    def _route(self, job: int, kind: int, payload: bytes) -> None:
         if kind == Kind.HELLO:
             self.booted.set()
         elif kind == Kind.RUN:
-            self._connect(session, payload)
-        elif end := self.ends.get(session):
+            self._connect(job, payload)
+        elif end := self.ends.get(job):
             if kind == Kind.CLOSE:
-                del self.ends[session]
+                del self.ends[job]
             end.other.deliver(kind, payload)
 
-    def _connect(self, session: int, request: bytes) -> None:
+    def _connect(self, job: int, request: bytes) -> None:
         """Joins an "on" process in this guest to a server in the guest that it names."""
         name = request.partition(b"\0")[0].decode(errors="replace")
         if name == _LAB:
             self._requests(request.partition(b"\0")[2].decode(errors="replace"),
-                           lambda refusal: self._answer(session, refusal))
+                           lambda refusal: self._answer(job, refusal))
             return
         target = self._ports.get(name)
         if target is None or not target.booted.is_set():
-            self.send(session, Kind.STDERR, f"on: no guest {name[:64]!r} is running\n".encode())
-            self.send(session, Kind.EXIT, bytes([STATUS_LOST]))
+            self.send(job, Kind.STDERR, f"on: no guest {name[:64]!r} is running\n".encode())
+            self.send(job, Kind.EXIT, bytes([STATUS_LOST]))
             return
         server = target.new_end(_Nobody())
-        server.other = GuestEnd(self, session, server)
+        server.other = GuestEnd(self, job, server)
         server.deliver(Kind.RUN, request)
 
-    def _answer(self, session: int, refusal: str) -> None:
+    def _answer(self, job: int, refusal: str) -> None:
         if refusal:
-            self.send(session, Kind.STDERR, f"lab: {refusal}\n".encode())
-        self.send(session, Kind.EXIT, bytes([bool(refusal)]))
+            self.send(job, Kind.STDERR, f"lab: {refusal}\n".encode())
+        self.send(job, Kind.EXIT, bytes([bool(refusal)]))
 
 
 class _Nobody:
@@ -136,7 +136,7 @@ class _Nobody:
         pass
 
 
-class Session:
+class Job:
     """A command whose client is the host."""
 
     def __init__(self, port: Port, command: str, terminal: bool = False) -> None:

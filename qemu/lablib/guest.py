@@ -7,7 +7,7 @@ import socket
 from pathlib import Path
 
 from . import kernel_log
-from .control import Port, Session
+from .control import Port, Job
 from .errors import LabError
 
 _GUEST_LOGS = ("netbinderd", "servicemanager", "background")
@@ -60,9 +60,9 @@ class Guest:
         async def collect(data: bytes) -> None:
             output.extend(data)
 
-        session = Session(self.port, command)
-        session.end_input()
-        return await session.finish(collect, collect), output.decode(errors="replace")
+        job = Job(self.port, command)
+        job.end_input()
+        return await job.finish(collect, collect), output.decode(errors="replace")
 
     async def require(self, what: str, command: str) -> None:
         status, output = await self.capture(command)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: Apache-2.0
-"""QEMU processes. All their channels are inherited sockets: nothing listens anywhere."""
+"""QEMU processes. They are reached only through inherited sockets: nothing listens anywhere."""
 
 import contextlib
 import fcntl

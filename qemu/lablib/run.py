@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from . import bridges, build, stdio
-from .control import Port, Session
+from .control import Port, Job
 from .errors import EXIT_LAB, EXIT_TIMEOUT, LabError, say
 from .guest import Guest
 from .options import Command, Options
@@ -73,13 +73,13 @@ class Run:
         self._end(LabError(f"timed out after {self._options.timeout:g} s while {self._activity}",
                            EXIT_TIMEOUT))
 
-    def _spawn(self, job: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        """Starts a job whose failure ends the run."""
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """Starts a task whose failure ends the run."""
         def done(task: asyncio.Task[None]) -> None:
             if not task.cancelled() and task.exception():
                 self._end(task.exception())
 
-        task = asyncio.create_task(job)
+        task = asyncio.create_task(work)
         task.add_done_callback(done)
         self._tasks.append(task)
         return task
@@ -174,16 +174,16 @@ class Run:
         await asyncio.gather(*(guest.examine() for guest in self._guests.values()
                                if guest.port.booted.is_set()))
 
-    def _open(self, command: Command) -> Session:
+    def _open(self, command: Command) -> Job:
         port = self._guests[command.guest].port
         if not port.running:
             raise LabError(f"guest {command.guest} has stopped and cannot run: {command.text}")
-        session = Session(port, command.text)
-        session.end_input()
-        return session
+        job = Job(port, command.text)
+        job.end_input()
+        return job
 
-    async def _finish(self, session: Session, guest: str) -> int:
-        status = await session.finish(stdio.write_stdout, stdio.write_stderr)
+    async def _finish(self, job: Job, guest: str) -> int:
+        status = await job.finish(stdio.write_stdout, stdio.write_stderr)
         if status is None:
             if not self._guests[guest].port.running:
                 await asyncio.wait([self._watchers[guest]])
@@ -196,7 +196,7 @@ class Run:
             say(f"exit status {status} on {command.guest}: {command.text}")
 
     async def _start(self, command: Command) -> None:
-        session = self._open(command)
+        job = self._open(command)
         path = self._guests[command.guest].log_file("started")
 
         async def log(data: bytes) -> None:
@@ -204,11 +204,11 @@ class Run:
                 file.write(data)
 
         async def follow() -> None:
-            if status := await session.finish(log, log):
+            if status := await job.finish(log, log):
                 await log(os.fsencode(f"[exit status {status}: {command.text}]\n"))
 
         self._spawn(follow())
-        await session.started.wait()
+        await job.started.wait()
 
     async def _shell(self) -> None:
         port = self._guests["a"].port
@@ -217,10 +217,10 @@ class Run:
                 say(f"a shell on a, for at most {self._options.timeout:g} s (--timeout); "
                     "\"on GUEST CMD\" reaches the others")
                 columns, rows = shutil.get_terminal_size()
-                session = Session(port, f"stty rows {rows} cols {columns}; "
-                                        r"PS1='\h:\w# ' exec sh -i", terminal=True)
+                job = Job(port, f"stty rows {rows} cols {columns}; "
+                                r"PS1='\h:\w# ' exec sh -i", terminal=True)
                 stack.enter_context(stdio.raw_terminal())
             else:
-                session = Session(port, "exec sh")
-            stack.callback(self._spawn(stdio.forward_stdin(session)).cancel)
-            await self._finish(session, "a")
+                job = Job(port, "exec sh")
+            stack.callback(self._spawn(stdio.forward_stdin(job)).cancel)
+            await self._finish(job, "a")

@@ -9,7 +9,7 @@ import termios
 import tty
 from collections.abc import Iterator
 
-from .control import PAYLOAD_MAX, Session
+from .control import PAYLOAD_MAX, Job
 
 
 async def _ready(fd: int, for_writing: bool) -> None:
@@ -42,13 +42,13 @@ async def write_stderr(data: bytes) -> None:
     await _write(2, data)
 
 
-async def forward_stdin(session: Session) -> None:
+async def forward_stdin(job: Job) -> None:
     while True:
         await _ready(0, for_writing=False)
         if not (data := os.read(0, PAYLOAD_MAX)):
             break
-        await session.write(data)
-    session.end_input()
+        await job.write(data)
+    job.end_input()
 
 
 @contextlib.contextmanager
