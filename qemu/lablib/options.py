@@ -32,6 +32,7 @@ class Options:
     arm64: frozenset[str]  # the guests that are
     root: Path | None
     cpus: int
+    parallel: bool
     bare: bool
     icount: bool
     pin: bool
@@ -69,6 +70,9 @@ def _parser() -> argparse.ArgumentParser:
                         help="boot the Debian system in DIR, which is not changed; implies --bare")
     parser.add_argument("--cpus", type=int, default=1, metavar="N",
                         help="CPUs in each guest (default: %(default)s)")
+    parser.add_argument("--parallel", action="store_true",
+                        help="run emulated CPUs at the same time, not in turns; the emulator can "
+                             "then crash a kernel that patches its own code")
     parser.add_argument("--bare", action="store_true",
                         help="load no binder module and start no servicemanager or bridge")
     parser.add_argument("--icount", action="store_true",
@@ -112,6 +116,8 @@ def parse() -> Options:
 
     if not 1 <= args.cpus <= 64:
         parser.error("--cpus must be from 1 to 64")
+    if args.parallel and args.icount:
+        parser.error("--parallel and --icount do not go together")
     if args.pin and len(os.sched_getaffinity(0)) < len(guests):
         parser.error("--pin needs a CPU for each guest")
     if not 0 < args.timeout < math.inf:
@@ -130,5 +136,5 @@ def parse() -> Options:
         if len(os.fsencode(command.text)) > COMMAND_MAX:
             parser.error(f"a command is over {COMMAND_MAX} bytes: put it in a script and use --add")
     return Options(args.kernel, guests, android_of, sorted(androids), frozenset(args.arm64),
-                   args.root, args.cpus, args.bare or bool(args.root), args.icount, args.pin,
-                   args.timeout, args.add, args.add_arm64, args.add_root, args.commands)
+                   args.root, args.cpus, args.parallel, args.bare or bool(args.root), args.icount,
+                   args.pin, args.timeout, args.add, args.add_arm64, args.add_root, args.commands)

@@ -133,10 +133,14 @@ class Machines:
         return console, control
 
     def _machine(self, arm64: bool) -> list[str]:
+        # With a thread for each CPU, a kernel that patches its own code, as it does at boot, can
+        # die with "Oops: int3".
+        take_turns = self._options.cpus > 1 and not self._options.parallel
+        emulator = "tcg,thread=single" if take_turns else "tcg"
         if arm64:
             # Unlike "max" it has no pointer authentication, which is slow to emulate.
-            return ["-machine", "virt", "-accel", "tcg", "-cpu", "neoverse-n1"]
-        return ["-accel", "kvm" if _has_kvm() and not self._options.icount else "tcg",
+            return ["-machine", "virt", "-accel", emulator, "-cpu", "neoverse-n1"]
+        return ["-accel", "kvm" if _has_kvm() and not self._options.icount else emulator,
                 "-cpu", "max"]
 
     def _root(self) -> list[str]:

@@ -20,12 +20,13 @@ ONE = ("--bare", "--guests", "1")
     (["--android", "c=10"], "no guest 'c'"),
     (["--timeout", "0"], "--timeout"),
     (["--cpus", "0"], "--cpus"),
+    (["--parallel", "--icount"], "do not go together"),
     (["--add", "/no/such/folder"], "/no/such/folder"),
     (["--add-root", "/no/such/tree"], "/no/such/tree"),
     (["--run", "c", "true"], "no guest 'c'"),
     (["--run", "a", "x" * 40000], "a command is over"),
-], ids=["guests", "kernel", "android", "android guest", "timeout", "cpus", "add", "add root",
-        "guest", "command"])
+], ids=["guests", "kernel", "android", "android guest", "timeout", "cpus", "parallel", "add",
+        "add root", "guest", "command"])
 def test_bad_arguments(lab, arguments, cause):
     result = lab.run(*arguments)
     assert result.returncode == 2
