@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: Apache-2.0
-"""The root file system, which is the same for all guests of one architecture."""
+"""The root file system of the guests that share an image."""
 
 import subprocess
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from .cpio import Archive
 from .errors import say
 from .libraries import Libraries
 from .modules import add_modules
-from .options import Options
+from .options import Image, Options
 
 _BUSYBOX = Path("/bin/busybox")
 
@@ -38,18 +38,22 @@ def _arm64_files() -> Iterator[tuple[str, Path]]:
     yield "/usr/bin/netbinder", build.ARM64 / "bridge/static/netbinder"
 
 
-def _files(options: Options, arm64: bool, folders: list[Path]) -> Iterator[tuple[str, Path]]:
+def _files(options: Options, image: Image, folders: list[Path]) -> Iterator[tuple[str, Path]]:
     yield from _tree(build.TOP / "qemu/rootfs", "")
-    agent = build.ARM64 / "agent" if arm64 else build.AGENT
+    agent = build.ARM64 / "agent" if image.arm64 else build.AGENT
     yield "/usr/sbin/lab-agent", agent / "lab-agent"
     for name in ("on", "bridge-status"):
         yield f"/usr/bin/{name}", agent / name
-    yield from _arm64_files() if arm64 else _x86_files(options)
+    yield from _arm64_files() if image.arm64 else _x86_files(options)
+    if image.bridge:
+        yield "/usr/sbin/netbinderd", image.bridge / "netbinderd"
+        yield "/usr/bin/netbinder", image.bridge / "netbinder"
     for folder in folders:
         yield from _tree(folder, "/usr/local/bin")
 
 
-def write_initramfs(out: IO[bytes], options: Options, arm64: bool) -> None:
+def write_initramfs(out: IO[bytes], options: Options, image: Image) -> None:
+    arm64 = image.arm64
     folders = options.arm64_folders if arm64 else options.folders
     archive = Archive()
     for name in ("/dev", "/etc/netbinder", "/mnt", "/opt/android", "/proc", "/root", "/run",
@@ -63,10 +67,10 @@ def write_initramfs(out: IO[bytes], options: Options, arm64: bool) -> None:
         name = Path(applet).name
         if any((folder / name).is_file() for folder in folders):
             say(f"busybox's shell prefers its own {name}: call yours as /usr/local/bin/{name}")
-    add_modules(archive, options.kernel, arm64)
+    add_modules(archive, options.kernel, image)
 
     libraries = Libraries(folders + [tree / "usr/lib/x86_64-linux-gnu" for tree in options.trees])
-    for place, source in _files(options, arm64, folders):
+    for place, source in dict(_files(options, image, folders)).items():
         archive.add_file(place, source)
         if not arm64:
             libraries.add_for(source)

@@ -11,7 +11,7 @@ from typing import IO
 from . import build, logs
 from .errors import EXIT_LAB, LabError, say
 from .initramfs import write_initramfs
-from .options import Options, parse
+from .options import Image, Options, parse
 from .qemu import Machines
 from .run import Run
 
@@ -19,10 +19,10 @@ from .run import Run
 def _lab(options: Options) -> int:
     build.build(options.kernel, options.androids, bool(options.arm64))
     with contextlib.ExitStack() as stack:
-        initramfs: dict[bool, IO[bytes]] = {}
-        for arm64 in {guest in options.arm64 for guest in options.guests}:
-            initramfs[arm64] = stack.enter_context(tempfile.TemporaryFile(dir=build.BUILD))
-            write_initramfs(initramfs[arm64], options, arm64)
+        initramfs: dict[Image, IO[bytes]] = {}
+        for image in set(options.image_of.values()):
+            initramfs[image] = stack.enter_context(tempfile.TemporaryFile(dir=build.BUILD))
+            write_initramfs(initramfs[image], options, image)
         folder = logs.new_folder()
         with Machines(options, initramfs, folder) as machines:
             status = asyncio.run(Run(options, machines, folder).execute())

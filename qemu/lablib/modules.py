@@ -7,6 +7,7 @@ from pathlib import Path
 from . import build
 from .cpio import Archive
 from .errors import LabError
+from .options import Image
 
 _OURS = {"binder_linux.ko": "", "netbinder.ko": " binder_linux.ko"}
 
@@ -50,9 +51,9 @@ def _add_stock(archive: Archive, stock: Path, release: str) -> str:
     return table
 
 
-def add_modules(archive: Archive, line: str, arm64: bool) -> None:
+def add_modules(archive: Archive, line: str, image: Image) -> None:
     """A debug kernel has all but netbinder.ko built in."""
-    kernel = build.kernel_dir(line, arm64)
+    kernel = build.kernel_dir(line, image.arm64)
     release = (kernel / "release").read_text().strip()
     home = f"/lib/modules/{release}"
     if build.is_debug(line):
@@ -61,8 +62,9 @@ def add_modules(archive: Archive, line: str, arm64: bool) -> None:
         kernel /= "modules"
         ours, table = _OURS, _add_stock(archive, kernel, release)
 
+    folder = image.modules or build.modules_dir(line, image.arm64)
     for name, depends in ours.items():
-        archive.add_file(f"{home}/{name}", build.modules_dir(line, arm64) / name)
+        archive.add_file(f"{home}/{name}", folder / name)
         archive.add_link(f"/lib/modules/{name}", f"{release}/{name}")
         table += f"{name}:{depends}\n"
     archive.add_data(f"{home}/modules.dep", table.encode())

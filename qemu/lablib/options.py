@@ -24,12 +24,22 @@ class Command:
 
 
 @dataclass(frozen=True)
+class Image:
+    """What can differ between the guests' root file systems. None stands for this tree's own."""
+    arm64: bool
+    bridge: Path | None
+    modules: Path | None
+
+
+@dataclass(frozen=True)
 class Options:
     kernel: str
     guests: tuple[str, ...]
     android_of: dict[str, str]
     androids: list[str]  # all that the guests are given
     arm64: frozenset[str]  # the guests that are
+    image_of: dict[str, Image]
+    dialler: str | None
     root: Path | None
     cpus: int
     parallel: bool
@@ -49,6 +59,13 @@ class _AppendCommand(argparse.Action):
         namespace.commands.append(Command(values[0], values[1], wait=self.const))
 
 
+def _guest_and_folder(text: str) -> tuple[str, Path]:
+    guest, _, folder = text.partition("=")
+    if not folder:
+        raise argparse.ArgumentTypeError(f"expected GUEST=DIR, not {text!r}")
+    return guest, Path(folder)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="qemu/lab", allow_abbrev=False,
@@ -66,6 +83,14 @@ def _parser() -> argparse.ArgumentParser:
                              f"{' or '.join(ANDROIDS)} (default: {_DEFAULT_ANDROID})")
     parser.add_argument("--arm64", action="append", default=[], metavar="GUEST",
                         help="make that guest an arm64 one, whose bridge is its servicemanager")
+    parser.add_argument("--bridge", type=_guest_and_folder, action="append", default=[],
+                        metavar="GUEST=DIR",
+                        help="give that guest the netbinderd and netbinder of DIR")
+    parser.add_argument("--modules", type=_guest_and_folder, action="append", default=[],
+                        metavar="GUEST=DIR",
+                        help="give that guest the modules of DIR/LINE, as in build/kmod")
+    parser.add_argument("--dialler", metavar="GUEST",
+                        help="let that guest dial the others, and none dial it")
     parser.add_argument("--root", type=Path, metavar="DIR",
                         help="boot the Debian system in DIR, which is not changed; implies --bare")
     parser.add_argument("--cpus", type=int, default=1, metavar="N",
@@ -125,8 +150,18 @@ def parse() -> Options:
     for folder in args.add + args.add_arm64 + args.add_root:
         if not folder.is_dir():
             parser.error(f"--add: {folder} is not a folder")
-    for guest in args.arm64:
+    bridges = dict(args.bridge)
+    modules = {guest: folder / args.kernel for guest, folder in args.modules}
+    for guest in (*args.arm64, *bridges, *modules, *filter(None, [args.dialler])):
         require_guest(guest)
+    for file in (*(folder / "netbinderd" for folder in bridges.values()),
+                 *(folder / "netbinder.ko" for folder in modules.values())):
+        if not file.is_file():
+            parser.error(f"there is no {file}")
+    if args.root and (bridges or modules or args.dialler):
+        parser.error("--root has its own bridge, modules and configuration")
+    image_of = {guest: Image(guest in args.arm64, bridges.get(guest), modules.get(guest))
+                for guest in guests}
     if args.root and not (args.root / "lib/systemd/systemd").exists():
         parser.error(f"--root: {args.root} has no lib/systemd/systemd")
     if (args.arm64 or args.root) and args.kernel.startswith("debug") or args.arm64 and args.root:
@@ -136,5 +171,6 @@ def parse() -> Options:
         if len(os.fsencode(command.text)) > COMMAND_MAX:
             parser.error(f"a command is over {COMMAND_MAX} bytes: put it in a script and use --add")
     return Options(args.kernel, guests, android_of, sorted(androids), frozenset(args.arm64),
-                   args.root, args.cpus, args.parallel, args.bare or bool(args.root), args.icount,
-                   args.pin, args.timeout, args.add, args.add_arm64, args.add_root, args.commands)
+                   image_of, args.dialler, args.root, args.cpus, args.parallel,
+                   args.bare or bool(args.root), args.icount, args.pin, args.timeout, args.add,
+                   args.add_arm64, args.add_root, args.commands)

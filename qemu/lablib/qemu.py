@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from . import build, network
-from .options import Options
+from .options import Image, Options
 
 _MEMORY = "2G"
 _KVM_CREATE_VM = 0xAE01
@@ -60,8 +60,7 @@ def _has_kvm() -> bool:
 class Machines:
     """Owns the processes; leaving the context kills them."""
 
-    def __init__(self, options: Options, initramfs: dict[bool, IO[bytes]], logs: Path) -> None:
-        """`initramfs` is keyed by whether a guest is an arm64 one."""
+    def __init__(self, options: Options, initramfs: dict[Image, IO[bytes]], logs: Path) -> None:
         self._options = options
         self._initramfs = initramfs
         self._logs = logs
@@ -110,7 +109,8 @@ class Machines:
                 pass
         console, far_console = socket.socketpair()
         control, far_control = socket.socketpair()
-        arm64 = guest in self._options.arm64
+        image = self._options.image_of[guest]
+        arm64 = image.arm64
         command_line = (f"console={'ttyAMA0' if arm64 else 'ttyS0'}", *_KERNEL_ARGUMENTS,
                         f"lab_guest={guest}", f"lab_address={network.address(guest)}/24",
                         *(["lab_root=1"] if self._options.root else []),
@@ -120,7 +120,7 @@ class Machines:
             *(("-icount", "shift=0") if self._options.icount else ()),
             "-smp", str(self._options.cpus), "-m", _MEMORY, "-no-reboot",
             "-kernel", str(build.kernel_dir(self._options.kernel, arm64) / "vmlinuz"),
-            "-initrd", f"/proc/self/fd/{self._initramfs[arm64].fileno()}",
+            "-initrd", f"/proc/self/fd/{self._initramfs[image].fileno()}",
             "-append", " ".join(command_line),
             "-chardev", f"socket,id=console,fd={far_console.fileno()}",
             "-serial", "chardev:console",

@@ -28,7 +28,7 @@ class Run:
         self._logs = logs
         self._guests: dict[str, Guest] = {}
         self._ports: dict[str, Port] = {}
-        self._setup_scripts = bridges.setup_scripts(options.guests, options.arm64)
+        self._setup_scripts = bridges.setup_scripts(options)
         self._power_switch = asyncio.Lock()
         self._servers: dict[str, asyncio.Task[None]] = {}
         self._tasks: list[asyncio.Task[None]] = []

@@ -21,12 +21,18 @@ ONE = ("--bare", "--guests", "1")
     (["--timeout", "0"], "--timeout"),
     (["--cpus", "0"], "--cpus"),
     (["--parallel", "--icount"], "do not go together"),
+    (["--bridge", "/no/guest"], "expected GUEST=DIR"),
+    (["--bridge", "a=/no/bridge"], "no /no/bridge/netbinderd"),
+    (["--modules", "a=/no/kmod", "--kernel", "6.1"], "no /no/kmod/6.1/netbinder.ko"),
+    (["--modules", "c=/"], "no guest 'c'"),
+    (["--dialler", "c"], "no guest 'c'"),
     (["--add", "/no/such/folder"], "/no/such/folder"),
     (["--add-root", "/no/such/tree"], "/no/such/tree"),
     (["--run", "c", "true"], "no guest 'c'"),
     (["--run", "a", "x" * 40000], "a command is over"),
-], ids=["guests", "kernel", "android", "android guest", "timeout", "cpus", "parallel", "add",
-        "add root", "guest", "command"])
+], ids=["guests", "kernel", "android", "android guest", "timeout", "cpus", "parallel",
+        "bridge's form", "bridge", "modules", "modules' guest", "dialler", "add", "add root",
+        "guest", "command"])
 def test_bad_arguments(lab, arguments, cause):
     result = lab.run(*arguments)
     assert result.returncode == 2
