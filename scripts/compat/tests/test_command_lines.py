@@ -114,8 +114,12 @@ def test_make_target(old, new, item):
     assert item in rules(new)
 
 
+@functools.cache
 def variables(tree):
-    return sorted(set(re.findall(r"\b([A-Z]+(?==)|[A-Z_]{6,})", make_help(tree))))
+    """Those that the help names and a makefile reads."""
+    read = run("grep", "-rhoE", "--include=Makefile", "--include=*.mk", "--exclude-dir=build",
+               r"\$\([A-Z_]+", tree.top).stdout.replace("$(", "").split()
+    return sorted(set(read) & set(re.findall(r"(?<= )[A-Z_]+(?=[ =])", make_help(tree))))
 
 
 @pytest.mark.each(of=variables)

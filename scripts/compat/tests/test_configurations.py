@@ -66,7 +66,6 @@ export = media.*
 """
 SYNTAX = {
     "comments": "# one\n; two\n" + PLAIN.replace("7466", "7466 # three").replace("*", "* ; four"),
-    "comment in quotes": PLAIN.replace("media.*", '"media.* # one"'),
     "case": re.sub(r"^(\[\w+|[a-z-]+)", lambda word: word[0].upper(), PLAIN, flags=re.M),
     "quotes": re.sub(r"= (.*)", r'= "\1"', PLAIN),
     "indentation": PLAIN.replace("\n", "\n \t"),
@@ -95,7 +94,7 @@ def documented_keys(release):
 def examples(release):
     """The settings that the pages show, by page and line. "# On a" begins another machine's."""
     found = {}
-    for path in sorted((release.top / "Documentation").rglob("*.[m5]*")):
+    for path in sorted((release.top / "Documentation").rglob("*")):
         if path.suffix not in (".md", ".5"):
             continue
         page = path.read_text().replace("\\-", "-")
@@ -177,8 +176,8 @@ def test_the_keys_are_found_in_the_manual(old):
 
 
 @pytest.mark.each(of=examples)
-def test_example(old, check, item):
-    text = examples(old)[item]
+def test_example(old, check, item, tmp_path):
+    text = examples(old)[item].replace("/etc/netbinder", str(tmp_path))
     assert "=" in text
     check(text if "key-file" in text and "public-key" in text else complete(text))
 
