@@ -41,9 +41,9 @@ programs_args = -f qemu/aosp/programs.mk $(call aosp_args,$(3)) SRC=$(abspath $(
 demo_args = $(call programs_args,qemu/demo,$(B)/demo,11) CXXFLAGS=-Werror
 bench_args = $(call programs_args,qemu/bench,$(B)/bench,11) CXXFLAGS=-Werror
 example_args = $(call programs_args,Documentation/examples/$(1),$(B)/examples/$(1),11) \
-	CXXFLAGS=-Werror $(if $(filter pictures,$(1)),AIDL=bridge/manager/aidl)
+	CXXFLAGS=-Werror $(if $(filter pictures,$(1)),AIDL=protocol/aidl)
 manager_args = $(call programs_args,selftests/manager,$(B)/selftests/manager/$(1),$(1)) \
-	AIDL=bridge/manager/aidl CXXFLAGS='-Werror -O0'
+	AIDL=protocol/aidl CXXFLAGS='-Werror -O0'
 
 LINTERS := spdx shellcheck flake8 mypy clang-format checkpatch sparse clang-tidy
 run_tests = scripts/run-tests --kernels '$(KERNELS)' --androids '$(ANDROIDS)' \
@@ -192,9 +192,11 @@ aosp: $(ANDROID:%=$(B)/aosp/%/.built) ## Build AOSP's libbinder, servicemanager,
 
 aosp-tests: $(ANDROIDS:%=$(B)/aosp/%/.tests-built) ## Build AOSP's binder tests in build/aosp/VERSION/tests
 
+# AIDL=bridge/manager/aidl is a released name for protocol/aidl.
 programs: aosp ## Build the libbinder and AIDL programs of SRC=DIR in build/programs/NAME/bin
 	$(if $(SRC),,$(error name the folder: make programs SRC=DIR))
-	$(Q)$(MAKE) $(call programs_args,$(SRC),$(B)/programs/$(notdir $(abspath $(SRC))),$(ANDROID))
+	$(Q)$(MAKE) $(call programs_args,$(SRC),$(B)/programs/$(notdir $(abspath $(SRC))),$(ANDROID)) \
+		$(if $(AIDL),AIDL='$(patsubst %bridge/manager/aidl,%protocol/aidl,$(AIDL:/=))')
 
 demo-programs: $(B)/aosp/11/.built ## Build the demo's programs in build/demo/bin
 	$(Q)$(MAKE) $(demo_args)

@@ -1,15 +1,12 @@
 # SPDX-License-Identifier: Apache-2.0
 # make [O=DIR] [WITH_HTTP=0|1] [WITH_XMPP=0|1] [all|static|check|tidy|clean]
 #
-# Each folder is a layer. All but main.cpp and *_test.cpp goes into one library. fuzz/ has a
-# Makefile of its own, and is only linted here.
+# The file "layers" orders the folders. All but main.cpp, *_test.cpp, testing/ and fuzz/ goes into
+# one library. tests.mk has "check" and "tidy", and fuzz/ has a Makefile of its own.
 
 O ?= $(abspath ../build/bridge)
 CFLAGS ?= -O2 -g
 CXXFLAGS ?= -O2 -g -fno-plt
-# Added for the tests' own files, where optimising takes longer than it saves.
-TEST_CXXFLAGS ?= -O0 -g1
-CLANG_TIDY ?= clang-tidy
 PKG_CONFIG ?= pkg-config
 PROTOC_C ?= protoc-c
 
@@ -29,12 +26,12 @@ http_libraries := -lwslay -lhttp_parser -lssl -lcrypto
 xmpp_libraries := -lstrophe -lssl
 optional_libraries := $(foreach channel,$(present),$($(channel)_libraries))
 
-absent := $(filter-out $(present),$(optional))
-sources := $(filter-out fuzz/% $(absent:=/%) %/absent.cpp,$(wildcard */*.cpp)) $(absent:=/absent.cpp)
-test_objects := $(patsubst %.cpp,$(O)/%.o,$(filter %_test.cpp,$(sources)))
+absent := $(patsubst %,net/channels/%,$(filter-out $(present),$(optional)))
+all_sources := $(sort $(shell find * -name '*.cpp'))
+product := $(filter-out fuzz/% testing/% %_test.cpp %/main.cpp %/absent.cpp,$(all_sources))
+sources := $(filter-out $(absent:=/%),$(product)) $(absent:=/absent.cpp)
 generated := $(patsubst ../protocol/%.proto,$(O)/protocol/%.pb-c,$(wildcard ../protocol/*.proto))
-objects := $(patsubst %.cpp,$(O)/%.o,$(filter-out %_test.cpp %/main.cpp,$(sources))) \
-	$(generated:=.o)
+objects := $(sources:%.cpp=$(O)/%.o) $(generated:=.o)
 programs := $(O)/netbinderd $(O)/netbinder
 static_programs := $(programs:$(O)/%=$(O)/static/%)
 library := $(O)/libnetbinder.a
@@ -46,18 +43,13 @@ Q := @
 say = @printf '  %-6s %s\n' $(1) $(2)
 endif
 
-.PHONY: all static check tidy clean FORCE
+.PHONY: all static clean FORCE
 .DELETE_ON_ERROR:
 .SECONDARY: $(generated:=.c) $(generated:=.h)
 
 all: $(library) $(programs)
 
 static: $(static_programs)
-
-check: $(O)/unit-tests
-	$(Q)$<
-
-tidy: $(patsubst %.cpp,$(O)/%.tidy,$(wildcard */*.cpp))
 
 clean:
 	$(RM) -r $(O)
@@ -71,34 +63,32 @@ $(O)/protocol/%.o: $(O)/protocol/%.c $(generated:=.h)
 	$(call say,CC,$(<F))
 	$(Q)$(CC) $(includes) $(CPPFLAGS) $(CFLAGS) -c -o $@ $<
 
-$(O)/%.o: %.cpp | $(generated:=.h)
+# It saves a third of the time. A compiler that cannot use it reads the header.
+$(O)/precompiled.h.gch: base/precompiled.h
+	$(call say,PCH,$<)
+	@mkdir -p $(@D)
+	@cp $< $(@D)/
+	$(Q)$(CXX) $(language) $(includes) $(CPPFLAGS) $(CXXFLAGS) -MD -MP -x c++-header -o $@ $<
+
+$(O)/%.o: %.cpp $(O)/precompiled.h.gch | $(generated:=.h)
 	$(call say,CXX,$<)
 	@mkdir -p $(@D)
-	$(Q)$(CXX) $(language) $(includes) $(CPPFLAGS) $(CXXFLAGS) \
-		$(if $(filter %_test.cpp,$<),$(TEST_CXXFLAGS)) -MD -MP -c -o $@ $<
-
-$(O)/%.tidy: %.cpp ../.clang-tidy | $(generated:=.h)
-	$(call say,TIDY,$<)
-	@mkdir -p $(@D)
-	$(Q)$(CXX) $(language) $(includes) $(CPPFLAGS) -M -MP -MT $@ -MF $@.d $<
-	$(Q)$(CLANG_TIDY) --quiet $< -- $(language) $(includes) $(CPPFLAGS) -fno-caret-diagnostics
-	@touch $@
+	$(Q)$(CXX) $(language) $(includes) $(CPPFLAGS) $(CXXFLAGS) -include $(O)/precompiled.h \
+		-MD -MP -c -o $@ $<
 
 # Changes when a source file comes or goes, so that no stale object stays linked in.
 $(O)/sources: FORCE
 	@mkdir -p $(@D)
-	@echo $(sources) | cmp -s - $@ || echo $(sources) >$@
+	@echo $(all_sources) $(absent) | cmp -s - $@ || echo $(all_sources) $(absent) >$@
 
 $(library): $(objects) $(O)/sources
 	$(call say,AR,$(@F))
 	@$(RM) $@
 	$(Q)$(AR) qcs $@ $(objects)
 
-$(O)/netbinderd: $(O)/daemon/main.o
-$(O)/netbinder: $(O)/cli/main.o
-$(O)/unit-tests: $(test_objects)
-$(O)/unit-tests: libraries += $(shell $(PKG_CONFIG) --libs gtest_main gmock)
-$(programs) $(O)/unit-tests: $(library)
+$(O)/netbinderd: $(O)/programs/netbinderd/main.o
+$(O)/netbinder: $(O)/programs/netbinder/main.o
+$(programs): $(library)
 	$(call say,LD,$(@F))
 	$(Q)$(CXX) $(CXXFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(library) $(libraries) \
 		$(optional_libraries) $(LDLIBS)
@@ -113,11 +103,13 @@ $(O)/static/fmt.o:
 # glibc warns of NSS, but has the "files" and "dns" services built in.
 # The optional channels are left out: Debian has no libwslay.a, and Android no store of certificates
 # that OpenSSL would find.
-$(O)/static/netbinderd: $(O)/daemon/main.o $(optional:%=$(O)/%/absent.o)
-$(O)/static/netbinder: $(O)/cli/main.o
+$(O)/static/netbinderd: $(O)/programs/netbinderd/main.o $(optional:%=$(O)/net/channels/%/absent.o)
+$(O)/static/netbinder: $(O)/programs/netbinder/main.o
 $(static_programs): $(library) $(O)/static/fmt.o
 	$(call say,LD,static/$(@F))
 	$(Q)$(CXX) -static-pie -s -Wl,--gc-sections $(LDFLAGS) -o $@ $(filter %/main.o %/absent.o,$^) \
 		$(library) $(O)/static/fmt.o $(filter-out -lfmt,$(libraries)) $(LDLIBS)
 
--include $(wildcard $(O)/*/*.d)
+include tests.mk
+
+-include $(shell find $(O) -name '*.d' 2>/dev/null)

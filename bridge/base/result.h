@@ -13,12 +13,26 @@ namespace netbinder {
 
 // A cause of failure, worded for the person who has to cure it.
 struct Error {
+    // What code may tell apart. The message is never looked into.
+    enum class Kind {
+        kOther,
+        kHungUp,  // the other end has closed or reset a stream
+        kAddressInUse,
+    };
+
+    static Kind kind_of(int code) {
+        return code == ECONNRESET   ? Kind::kHungUp
+               : code == EADDRINUSE ? Kind::kAddressInUse
+                                    : Kind::kOther;
+    }
+
     std::string message;
+    Kind kind = Kind::kOther;
 };
 
 // "WHAT: No such file or directory". Pass `code` if building `what` may change errno.
 inline Error errno_error(std::string_view what, int code = errno) {
-    return Error{std::string(what) + ": " + std::strerror(code)};
+    return Error{std::string(what) + ": " + std::strerror(code), Error::kind_of(code)};
 }
 
 // A value, or the Error that stands in its place.

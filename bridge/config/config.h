@@ -6,13 +6,13 @@
 #include <optional>
 
 #include "base/platform.h"
-#include "channel/key.h"
 #include "config/descriptor_policy.h"
 #include "config/name_set.h"
 #include "config/renames.h"
 #include "config/uid_map.h"
-#include "core/limits.h"
-#include "transport/address.h"
+#include "net/channels/stream/address.h"
+#include "net/noise/key.h"
+#include "wire/limits.h"
 
 // The file that Documentation/reference/configuration.md describes. Errors read "file:line: cause".
 namespace netbinder {

@@ -4,8 +4,8 @@
 #include <gmock/gmock.h>
 #include <sys/stat.h>
 
-#include "base/testing.h"
 #include "config/secrets.h"
+#include "testing/helpers.h"
 
 namespace netbinder {
 namespace {

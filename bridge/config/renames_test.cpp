@@ -3,7 +3,7 @@
 
 #include <gmock/gmock.h>
 
-#include "base/testing.h"
+#include "testing/helpers.h"
 
 namespace netbinder {
 namespace {

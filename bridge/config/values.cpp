@@ -9,7 +9,7 @@
 #include "base/platform.h"
 #include "base/text.h"
 #include "config/ini.h"
-#include "core/limits.h"
+#include "wire/limits.h"
 
 namespace netbinder {
 

@@ -7,7 +7,7 @@
 #include <string>
 
 #include "base/result.h"
-#include "transport/address.h"
+#include "net/channels/stream/address.h"
 
 // Readers of single values in the configuration.
 namespace netbinder {

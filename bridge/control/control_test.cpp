@@ -7,11 +7,11 @@
 
 #include <future>
 
-#include "base/testing.h"
 #include "control/client.h"
 #include "control/server.h"
 #include "control/status.h"
-#include "io/testing.h"
+#include "testing/helpers.h"
+#include "testing/loop_fixture.h"
 
 namespace netbinder {
 namespace {

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "control/monitor.h"
 
-#include "control/interface_token.h"
 #include "core/local_parcel.h"
+#include "libbinder/interface_token.h"
 
 namespace netbinder {
 namespace {

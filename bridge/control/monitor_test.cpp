@@ -3,8 +3,8 @@
 
 #include <gmock/gmock.h>
 
-#include "control/interface_token.h"
-#include "directory/parcel.h"
+#include "libbinder/interface_token.h"
+#include "libbinder/parcel.h"
 
 namespace netbinder {
 namespace {

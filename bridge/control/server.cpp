@@ -8,8 +8,8 @@
 
 #include "control/client.h"
 #include "io/acceptor.h"
-#include "transport/socket_address.h"
-#include "transport/socket_stream.h"
+#include "net/channels/stream/socket_address.h"
+#include "net/channels/stream/socket_stream.h"
 
 namespace netbinder {
 namespace {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "core/calls.h"
 
-#include "core/errors.h"
+#include "base/errors.h"
 
 namespace netbinder {
 

@@ -4,8 +4,8 @@
 #include <map>
 #include <set>
 
+#include "base/buffer.h"
 #include "base/result.h"
-#include "core/buffer.h"
 #include "core/ids.h"
 
 namespace netbinder {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "core/delivery.h"
 
-#include "core/errors.h"
+#include "base/errors.h"
 #include "core/local_parcel.h"
 
 namespace netbinder {

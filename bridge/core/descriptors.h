@@ -5,7 +5,7 @@
 
 #include "base/fd.h"
 #include "base/result.h"
-#include "core/outbox.h"
+#include "wire/outbox.h"
 
 namespace netbinder {
 

@@ -3,7 +3,7 @@
 
 #include <linux/android/binder.h>
 
-#include "core/errors.h"
+#include "base/errors.h"
 
 namespace netbinder {
 

@@ -3,9 +3,9 @@
 
 #include <unordered_map>
 
-#include "core/buffer.h"
+#include "base/buffer.h"
 #include "core/kernel_port.h"
-#include "core/wire.h"
+#include "wire/frames.h"
 
 namespace netbinder {
 

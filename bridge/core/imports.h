@@ -4,10 +4,10 @@
 #include <functional>
 #include <map>
 
-#include "core/buffer.h"
+#include "base/buffer.h"
 #include "core/kernel_port.h"
-#include "core/limits.h"
-#include "core/wire.h"
+#include "wire/frames.h"
+#include "wire/limits.h"
 
 namespace netbinder {
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #include <gmock/gmock.h>
 
-#include "core/model_pair.h"
+#include "testing/model_pair.h"
 
 namespace netbinder::model {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "core/errors.h"
+#include "base/errors.h"
 
 namespace netbinder {
 namespace {

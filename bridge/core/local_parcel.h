@@ -6,9 +6,9 @@
 
 #include <vector>
 
+#include "base/buffer.h"
 #include "base/fd.h"
 #include "base/result.h"
-#include "core/buffer.h"
 
 namespace netbinder {
 

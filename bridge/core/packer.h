@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
-#include "core/arena.h"
 #include "core/descriptors.h"
 #include "core/exports.h"
 #include "core/local_parcel.h"
-#include "core/outbox.h"
 #include "core/quota.h"
+#include "wire/arena.h"
+#include "wire/outbox.h"
 
 namespace netbinder {
 

@@ -6,7 +6,7 @@
 
 #include "core/descriptors.h"
 #include "core/kernel_port.h"
-#include "core/limits.h"
+#include "wire/limits.h"
 
 namespace netbinder {
 

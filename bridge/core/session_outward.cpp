@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: Apache-2.0
 // The half of a session that turns the kernel's events into frames.
-#include "core/errors.h"
+#include "base/errors.h"
 #include "core/session.h"
 
 namespace netbinder {

@@ -3,7 +3,7 @@
 
 #include <random>
 
-#include "core/model_scenario.h"
+#include "testing/model_scenario.h"
 
 namespace {
 

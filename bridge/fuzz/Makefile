@@ -31,10 +31,10 @@ includes := -I.. -I../../uapi -isystem $(O)/protocol $(shell $(PKG_CONFIG) --cfl
 language := -std=c++20 -Wall -Wextra -Werror -D_GLIBCXX_ASSERTIONS
 libraries := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(packages))
 
-product := $(filter-out %_test.cpp,$(wildcard $(patsubst %,../%/*.cpp,config core directory manager))) \
-	$(patsubst %,../%.cpp,base/file base/log base/platform base/text channel/base64 channel/key \
-		channel/secret channel/sodium_setup control/interface_token files/file files/file_wire \
-		io/loop io/timer transport/address)
+product := $(filter-out %_test.cpp,$(wildcard $(patsubst %,../%/*.cpp,base config core libbinder \
+		names/* wire))) \
+	$(patsubst %,../%.cpp,descriptors/files/file descriptors/files/file_wire io/loop io/timer \
+		net/channels/stream/address net/noise/key net/noise/secret)
 generated := $(patsubst ../../protocol/%.proto,$(O)/protocol/%.pb-c,$(wildcard ../../protocol/*.proto))
 objects := $(product:../%.cpp=$(O)/%.o) $(generated:=.o) $(O)/fuzz/flat.o
 programs := $(TARGETS:%=$(O)/bin/%)
@@ -78,7 +78,7 @@ $(O)/protocol/%.o: $(O)/protocol/%.c $(generated:=.h)
 	$(call say,CC,$(<F))
 	$(Q)$(CLANG) $(includes) -c -o $@ $<
 
-$(O)/precompiled.pch: precompiled.h
+$(O)/precompiled.pch: ../base/precompiled.h
 	$(call say,PCH,$<)
 	@mkdir -p $(@D)
 	$(Q)$(CLANGXX) $(language) $(includes) $(flags) $(product_flags) -fpch-instantiate-templates \
@@ -108,7 +108,7 @@ $(O)/libnetbinder.a: $(objects) Makefile
 $(O)/bin/config: $(O)/config/config_test.o
 $(O)/bin/config: libraries += -Wl,--wrap=getgrnam $(shell $(PKG_CONFIG) --libs gmock)
 $(O)/bin/parcels: libraries += -Wl,--wrap=close
-$(O)/bin/servicemanager: $(O)/fuzz/stand_in_link.o
+$(O)/bin/servicemanager: $(O)/fuzz/stand_in_attachment.o
 
 # With clang 14, a sanitized PIE fails at random on a kernel that has vm.mmap_rnd_bits above 28.
 $(programs): $(O)/bin/%: $(O)/fuzz/%.o $(O)/fuzz/target.o $(O)/libnetbinder.a
@@ -124,4 +124,4 @@ $(O)/seeds/%.list: $(O)/bin/%
 	$(Q)$< --write-seeds $(@D)/$* >$(@D)/$*.log 2>&1 || { cat $(@D)/$*.log >&2; exit 1; }
 	$(Q)printf '%s,' $(@D)/$*/* | sed 's/,$$//' >$@
 
--include $(wildcard $(O)/*.d $(O)/*/*.d)
+-include $(shell find $(O) -path $(O)/coverage -prune -o -name '*.d' -print 2>/dev/null)

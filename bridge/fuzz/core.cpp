@@ -2,8 +2,8 @@
 // Two cores and their kernels, with the input choosing each event and its place among the others.
 #include <random>
 
-#include "core/model_scenario.h"
 #include "fuzz/target.h"
+#include "testing/model_scenario.h"
 
 namespace netbinder::fuzz {
 namespace {

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
-#include "core/wire.h"
 #include "fuzz/target.h"
+#include "wire/frames.h"
 
 // A changed byte seldom leaves a protobuf message whole, because nested messages have lengths. In
 // the flat form, any bytes are a message: a field is its position plus 1 and its value, and a 0

@@ -2,9 +2,9 @@
 // A live core, with exports, imports and calls open, whose peer sends whatever the input says.
 #include <random>
 
-#include "core/model_scenario.h"
-#include "files/file_wire.h"
+#include "descriptors/files/file_wire.h"
 #include "fuzz/flat.h"
+#include "testing/model_scenario.h"
 
 namespace netbinder::fuzz {
 namespace {

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: Apache-2.0
 // The input answers the bridge's calls to a servicemanager, or calls the bridge's own services.
-#include "control/interface_token.h"
-#include "directory/model_servicemanager.h"
-#include "fuzz/stand_in_link.h"
-#include "manager/context_manager.h"
-#include "manager/manager.h"
+#include "fuzz/stand_in_attachment.h"
+#include "libbinder/interface_token.h"
+#include "names/servers/context_manager.h"
+#include "names/servers/manager.h"
+#include "testing/model_servicemanager.h"
 
 namespace netbinder::fuzz {
 namespace {
@@ -46,7 +46,7 @@ public:
         };
         question %= kQuestions;
         if (question == kServiceDies) {
-            link.kill(0);
+            kernel.kill(0);
             return;
         }
         if (question == kList || !manager_.dialect()) {
@@ -58,7 +58,7 @@ public:
         } else {
             manager_.check("service", keep);
         }
-        for (link.settle(); !link.calls.empty(); link.calls.pop_front()) {
+        for (kernel.settle(); !kernel.calls.empty(); kernel.calls.pop_front()) {
             answer();
         }
         require(ends == 1, "a question to the servicemanager does not end exactly once");
@@ -70,18 +70,18 @@ public:
     }
 
     void answer(Input& input) {
-        const uint64_t context = link.calls.front().command.send.context;
+        const uint64_t context = kernel.calls.front().command.send.context;
         const unsigned kind = input.byte() % kAnswers;
         netbinder_event event{};
         if (kind == kDead || kind == kFailed) {
             event.type = NETBINDER_EV_FAIL;
             event.fail = {context, kind == kDead ? NETBINDER_DEAD : NETBINDER_FAILED, 0};
-            link.post(event);
+            kernel.post(event);
         } else {
             event.type = NETBINDER_EV_REPLY;
             event.delivery.context = context;
             event.delivery.flags = kind == kStatus ? TF_STATUS_CODE : 0;
-            link.deliver(event, input.chunk());
+            kernel.deliver(event, input.chunk());
         }
     }
 
@@ -90,25 +90,25 @@ private:
     void on_death(const LocalClient::Object&) override {}
     void on_failed(const Error& cause) override { on_failure(cause); }
 
-    LocalClient client_{StandInLink::loop(), StandInLink::attach(), *this};
+    LocalClient client_{StandInAttachment::loop(), StandInAttachment::attach(), *this};
     ServiceManager manager_;
     ServiceManager::Service service_;
 
 public:
-    StandInLink& link = StandInLink::last();
+    StandInAttachment& kernel = StandInAttachment::last();
 };
 
 void call_services(Input input, const std::function<void()>& change_links) {
-    StandInLink& link = StandInLink::last();
+    StandInAttachment& kernel = StandInAttachment::last();
     for (uint64_t context = 1; !input.empty(); context += 2) {
         const uint8_t options = input.byte();
         if (options & kDeath) {
-            link.kill(input.byte());
+            kernel.kill(input.byte());
             continue;
         }
         if (options & kLinksChange) {
             change_links();
-            link.settle();
+            kernel.settle();
             continue;
         }
         netbinder_event event{};
@@ -121,8 +121,8 @@ void call_services(Input input, const std::function<void()>& change_links) {
         call.node = input.byte() % 8;
         call.code = input.number();
         const Bytes data = input.chunk();
-        link.deliver(event, data);
-        require(std::exchange(link.replies, {}).size() + std::exchange(link.failures, 0) ==
+        kernel.deliver(event, data);
+        require(std::exchange(kernel.replies, {}).size() + std::exchange(kernel.failures, 0) ==
                     (options & kOneway ? 0 : 1),
                 "a call is not answered exactly once");
 
@@ -143,7 +143,7 @@ void record_release(model::Release release, uint32_t marker, uint8_t setting) {
     for (const Question question : {kList, kCheck, kGet, kAdd, kServiceDies}) {
         seed.byte(question);
         client.ask(question, [&] {
-            const StandInLink::Sent& call = client.link.calls.front();
+            const StandInAttachment::Sent& call = client.kernel.calls.front();
             Dialect::Request request{call.command.send.code, {}};
             for (const uint32_t word : model::words_of(to_bytes(call.data))) {
                 request.parcel.int32(word);
@@ -179,7 +179,7 @@ void record_requests(const Dialect& dialect) {
             seed.keep();
         }
     }
-    // A watch, the same name from a user, another user and a link, the watch's end, and a death.
+    // A watch, the same name from a user, another user and a kernel, the watch's end, and a death.
     Seed story;
     add_request(story.byte(kContextManager), 0, 5, add.parcel);
     for (const uint8_t options : {4, 8, int{kFromLink}}) {
@@ -207,7 +207,7 @@ void record_requests(const Dialect& dialect) {
 }  // namespace
 
 void run(Input input) {
-    Loop& loop = StandInLink::loop();
+    Loop& loop = StandInAttachment::loop();
     switch (input.byte() % kRoles) {
     case kClient: {
         Client client(input.byte());
@@ -217,13 +217,14 @@ void run(Input input) {
         break;
     }
     case kContextManager: {
-        const auto manager = ContextManager::open(loop, "binder", on_failure);
+        const auto manager =
+            ContextManager::open(loop, "binder", StandInAttachment::attach(), on_failure);
         call_services(input, [] {});
         break;
     }
     default: {
-        Directory directory(loop, "binder", "auto", StandInLink::attach(), on_failure);
-        Manager manager(loop, "binder", "auto", StandInLink::attach(), directory, on_failure);
+        Directory directory(loop, "binder", "auto", StandInAttachment::attach(), on_failure);
+        Manager manager(loop, "binder", "auto", StandInAttachment::attach(), directory, on_failure);
         bool linked = false;
         call_services(input, [&] {
             linked = !linked;

@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "core/model_parcel.h"
+#include "testing/model_parcel.h"
 
 // What the fuzz targets share. Documentation/internals/fuzzing.md says how to run them.
 namespace netbinder::fuzz {

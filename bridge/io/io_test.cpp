@@ -5,10 +5,10 @@
 
 #include <list>
 
-#include "io/awkward_kernel.h"
 #include "io/pool.h"
 #include "io/signals.h"
-#include "io/testing.h"
+#include "testing/awkward_kernel.h"
+#include "testing/loop_fixture.h"
 
 namespace netbinder {
 namespace {

@@ -4,10 +4,11 @@
 #include <algorithm>
 #include <list>
 
-#include "io/awkward_kernel.h"
-#include "io/testing.h"
-#include "net/testing.h"
-#include "transport/socket_stream.h"
+#include "base/random.h"
+#include "net/channels/stream/socket_stream.h"
+#include "testing/awkward_kernel.h"
+#include "testing/connections.h"
+#include "testing/loop_fixture.h"
 
 namespace netbinder {
 namespace {
@@ -20,10 +21,10 @@ struct Pair {
     explicit Pair(Loop& loop) {
         int fds[2];
         EXPECT_EQ(socketpair(AF_UNIX, SOCK_STREAM, 0, fds), 0);
-        const auto open = [&](RecordUser& user, int fd, SecureChannel channel) {
+        const auto open = [&](RecordUser& user, int fd, RecordCipher cipher) {
             user.connection = std::make_unique<Connection>(
                 loop, std::make_unique<SocketStream>(loop, UniqueFd(fd), "a socket pair"),
-                std::move(channel),
+                std::move(cipher),
                 Connection::Supervisor{[&user] {
                                            user.connection->start(user);
                                            user.connection->want_send();
@@ -31,8 +32,8 @@ struct Pair {
                                        nullptr});
         };
         const KeyPair key = KeyPair::generate();
-        open(a, fds[0], *SecureChannel::initiator(KeyPair::generate(), key.public_key, {}));
-        open(b, fds[1], SecureChannel::responder(key, [](auto&) { return LinkToken{}; }));
+        open(a, fds[0], *RecordCipher::initiator(KeyPair::generate(), key.public_key, {}));
+        open(b, fds[1], RecordCipher::responder(key, [](auto&) { return LinkToken{}; }));
     }
 
     // Both ends send records of these sizes.

@@ -24,11 +24,11 @@ struct Connection::Buffers {
     std::array<uint8_t, 2 * kMaxRecordSize> input;
 };
 
-Connection::Connection(Loop& loop, std::unique_ptr<Stream> stream, SecureChannel channel,
+Connection::Connection(Loop& loop, std::unique_ptr<Stream> stream, RecordCipher cipher,
                        Supervisor supervisor)
     : buffers_(new Buffers),
       stream_(std::move(stream)),
-      channel_(std::move(channel)),
+      cipher_(std::move(cipher)),
       supervisor_(std::move(supervisor)),
       flush_(loop, [this] { flush(); }),
       remote_(stream_->remote()) {
@@ -46,7 +46,7 @@ Connection::~Connection() {
 
 void Connection::start(Handler& handler) {
     handler_ = &handler;
-    if (phase_ == Phase::kOpen && channel_.has_lower_key()) {
+    if (phase_ == Phase::kOpen && cipher_.has_lower_key()) {
         owes_empty_record_ = true;  // tells the other end that this connection is the link
         if (sending_) {
             stream_->hurry();
@@ -101,7 +101,7 @@ void Connection::on_received(size_t size) {
     buffers->input_used = std::max(buffers->input_used, input_end_);
 
     for (;;) {
-        const auto input = channel_.read(
+        const auto input = cipher_.read(
             MutableBytes(buffers->input).subspan(input_begin_, input_end_ - input_begin_));
         if (!input) {
             refuse(input.error().message);
@@ -158,7 +158,7 @@ void Connection::receive() {
 }
 
 void Connection::advance_handshake() {
-    if (channel_.established() && (channel_.has_lower_key() || channel_.has_read_record())) {
+    if (cipher_.established() && (cipher_.has_lower_key() || cipher_.has_read_record())) {
         phase_ = Phase::kOpen;
         const auto buffers = buffers_;
         std::exchange(supervisor_.on_ready, nullptr)();
@@ -168,7 +168,7 @@ void Connection::advance_handshake() {
         return;
     }
     // A responder owes its answer. An initiator owes proof that it is no replay.
-    owes_empty_record_ = channel_.is_initiator();
+    owes_empty_record_ = cipher_.is_initiator();
     flush_.schedule();
 }
 
@@ -182,11 +182,11 @@ void Connection::refuse(std::string_view cause) {
     }
 }
 
-// Sends what the channel itself has to say, if anything.
+// Sends what the cipher itself has to say, if anything.
 bool Connection::send_own() {
-    size_t size = channel_.write_handshake(buffers_->output);
+    size_t size = cipher_.write_handshake(buffers_->output);
     if (size == 0 && std::exchange(owes_empty_record_, false)) {
-        size = channel_.seal(buffers_->output, 0);
+        size = cipher_.seal(buffers_->output, 0);
     }
     if (size > 0) {
         send(size);
@@ -217,7 +217,7 @@ void Connection::flush() {
     const size_t size = handler_->fill_record(
         MutableBytes(buffers->output).subspan(kLengthSize, kMaxPlaintextSize));
     if (size > 0 && !buffers->connection_gone && stream_) {
-        send(channel_.seal(buffers->output, size));
+        send(cipher_.seal(buffers->output, size));
     }
 }
 

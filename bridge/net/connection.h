@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
-#include "channel/secure_channel.h"
 #include "io/loop.h"
-#include "transport/stream.h"
+#include "net/channels/stream/stream.h"
+#include "net/noise/record_cipher.h"
 
 namespace netbinder {
 
-// A secure channel over a stream. It may be closed or destroyed at any time, from any callback.
+// A record cipher over a stream. It may be closed or destroyed at any time, from any callback.
 class Connection final : private Stream::Handler {
 public:
     // The user of an established connection. No call to the connection calls back into it.
@@ -37,7 +37,7 @@ public:
         std::function<void(std::string_view cause)> on_ended;
     };
 
-    Connection(Loop& loop, std::unique_ptr<Stream> stream, SecureChannel channel,
+    Connection(Loop& loop, std::unique_ptr<Stream> stream, RecordCipher cipher,
                Supervisor supervisor);
     ~Connection();
 
@@ -57,7 +57,7 @@ public:
 
     void set_supervisor(Supervisor supervisor) { supervisor_ = std::move(supervisor); }
 
-    const SecureChannel& channel() const { return channel_; }
+    const RecordCipher& cipher() const { return cipher_; }
     const std::string& remote() const { return remote_; }
 
     // True if it ended over what the other end sent, rather than by the loss of the stream.
@@ -93,7 +93,7 @@ private:
 
     std::shared_ptr<Buffers> buffers_;
     std::unique_ptr<Stream> stream_;
-    SecureChannel channel_;
+    RecordCipher cipher_;
     Supervisor supervisor_;
     Handler* handler_ = nullptr;
     Task flush_;

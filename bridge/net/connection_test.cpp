@@ -4,9 +4,10 @@
 #include <algorithm>
 #include <set>
 
-#include "io/testing.h"
-#include "net/testing.h"
-#include "transport/socket_stream.h"
+#include "base/random.h"
+#include "net/channels/stream/socket_stream.h"
+#include "testing/connections.h"
+#include "testing/loop_fixture.h"
 
 namespace netbinder {
 namespace {
@@ -42,18 +43,18 @@ protected:
         ASSERT_EQ(socketpair(AF_UNIX, SOCK_STREAM, 0, fds), 0);
         setsockopt(fds[0], SOL_SOCKET, SO_SNDBUF, &send_buffer, sizeof(send_buffer));
         int ready = 0;
-        const auto open = [&](RecordUser& user, int fd, SecureChannel channel) {
+        const auto open = [&](RecordUser& user, int fd, RecordCipher cipher) {
             const auto on_ready = [&ready, &user] {
                 user.connection->start(user);
                 ++ready;
             };
             user.connection = std::make_unique<Connection>(
-                *loop_, std::make_unique<NarrowStream>(*loop_, fd, read_limit), std::move(channel),
+                *loop_, std::make_unique<NarrowStream>(*loop_, fd, read_limit), std::move(cipher),
                 Connection::Supervisor{on_ready, nullptr});
         };
         const KeyPair key = KeyPair::generate();
-        open(a_, fds[0], *SecureChannel::initiator(KeyPair::generate(), key.public_key, {}));
-        open(b_, fds[1], SecureChannel::responder(key, [](auto&) { return LinkToken{}; }));
+        open(a_, fds[0], *RecordCipher::initiator(KeyPair::generate(), key.public_key, {}));
+        open(b_, fds[1], RecordCipher::responder(key, [](auto&) { return LinkToken{}; }));
         ASSERT_TRUE(run_until([&] { return ready == 2; }));
     }
 
@@ -87,7 +88,7 @@ TEST_F(ConnectionTest, CopesWithReadsOfOneByte) {
     exchange({1, 300, 2});
 }
 
-// That the count is the documented one is SecureChannel's test.
+// That the count is the documented one is RecordCipher's test.
 TEST_F(ConnectionTest, RenewsItsKeysOnALongLink) {
     connect();
     exchange({1});

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <deque>
 
+#include "base/random.h"
 #include "io/timer.h"
 
 namespace netbinder {
@@ -82,8 +83,8 @@ struct Switchboard::Attempt {
 Switchboard::Switchboard(Loop& loop, OnLink on_link)
     : loop_(loop),
       on_link_(std::move(on_link)),
-      transports_(loop, {[this](auto stream) { on_accepted(std::move(stream)); },
-                         [this] { return free_descriptor(); }}) {}
+      channels_(loop, {[this](auto stream) { on_accepted(std::move(stream)); },
+                       [this] { return free_descriptor(); }}) {}
 
 Result<void> Switchboard::configure(Options options) {
     std::map<std::string, const Peer*> wanted;
@@ -93,13 +94,13 @@ Result<void> Switchboard::configure(Options options) {
             return Error{"two peers are named " + peer.name};
         }
         const auto route =
-            peer.address ? transports_.route(*peer.address, options.transports) : Route();
+            peer.address ? channels_.route(*peer.address, options.channels) : Route();
         if (!route) {
             return Error{"peer " + peer.name + ": " + route.error().message};
         }
         routes[peer.name] = *route;
     }
-    if (auto listening = transports_.listen(options.transports); !listening) {
+    if (auto listening = channels_.listen(options.channels); !listening) {
         return listening;
     }
 
@@ -164,7 +165,7 @@ std::string_view Switchboard::state(const std::string& peer) const {
 
 std::string Switchboard::last_error(const std::string& peer) const {
     const Line& line = *lines_.at(peer);
-    const std::string trouble = line.link || line.peer.address ? "" : transports_.trouble();
+    const std::string trouble = line.link || line.peer.address ? "" : channels_.trouble();
     return trouble.empty() ? line.last_error : trouble;
 }
 
@@ -203,22 +204,22 @@ void Switchboard::on_dialled(Attempt& attempt, Result<std::unique_ptr<Stream>> s
         on_failed(attempt, stream.error().message);
         return;
     }
-    auto channel =
-        SecureChannel::initiator(options_.key, attempt.line->peer.public_key, attempt.line->token);
-    if (!channel) {
-        on_failed(attempt, channel.error().message);
+    auto cipher =
+        RecordCipher::initiator(options_.key, attempt.line->peer.public_key, attempt.line->token);
+    if (!cipher) {
+        on_failed(attempt, cipher.error().message);
         return;
     }
-    shake_hands(attempt, std::move(*stream), std::move(*channel));
+    shake_hands(attempt, std::move(*stream), std::move(*cipher));
 }
 
 void Switchboard::on_accepted(std::unique_ptr<Stream> stream) {
     make_room();
     Attempt& attempt = add_attempt(nullptr);
     attempt.origin = origin_of(stream->remote());
-    auto channel = SecureChannel::responder(
+    auto cipher = RecordCipher::responder(
         options_.key, [this, &attempt](const PublicKey& key) { return admit(attempt, key); });
-    shake_hands(attempt, std::move(stream), std::move(channel));
+    shake_hands(attempt, std::move(stream), std::move(cipher));
 }
 
 std::optional<LinkToken> Switchboard::admit(Attempt& attempt, const PublicKey& key) {
@@ -232,7 +233,7 @@ std::optional<LinkToken> Switchboard::admit(Attempt& attempt, const PublicKey& k
 
     std::vector<Attempt*> answered = incoming();
     std::erase_if(answered, [](const Attempt* other) { return !other->line; });
-    const PublicKey& ephemeral = attempt.connection->channel().remote_ephemeral();
+    const PublicKey& ephemeral = attempt.connection->cipher().remote_ephemeral();
     if (std::find(line.seen.begin(), line.seen.end(), ephemeral) == line.seen.end()) {
         line.seen.push_back(ephemeral);
         if (line.seen.size() > kRememberedMessages) {
@@ -318,7 +319,7 @@ bool Switchboard::free_descriptor() {
 }
 
 void Switchboard::shake_hands(Attempt& attempt, std::unique_ptr<Stream> stream,
-                              SecureChannel channel) {
+                              RecordCipher cipher) {
     Connection::Supervisor supervisor{[this, &attempt] { on_ready(attempt); },
                                       [this, &attempt](std::string_view cause) {
                                           // A port probe, or a peer that gave up dialling because
@@ -332,7 +333,7 @@ void Switchboard::shake_hands(Attempt& attempt, std::unique_ptr<Stream> stream,
                                               on_failed(attempt, cause);
                                           }
                                       }};
-    attempt.connection = std::make_unique<Connection>(loop_, std::move(stream), std::move(channel),
+    attempt.connection = std::make_unique<Connection>(loop_, std::move(stream), std::move(cipher),
                                                       std::move(supervisor));
 }
 
@@ -348,9 +349,8 @@ void Switchboard::on_ready(Attempt& attempt) {
 
     if (line.link) {
         // The end with the lower key chooses. The other sees only connections that were chosen.
-        const SecureChannel& channel = connection->channel();
-        if (channel.has_lower_key() &&
-            channel.remote_token() == line.link->channel().remote_token()) {
+        const RecordCipher& cipher = connection->cipher();
+        if (cipher.has_lower_key() && cipher.remote_token() == line.link->cipher().remote_token()) {
             return;
         }
         line.link->close_now("replaced by a new connection from the peer");

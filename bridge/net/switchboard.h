@@ -7,8 +7,8 @@
 #include <optional>
 
 #include "base/log.h"
+#include "net/channels.h"
 #include "net/connection.h"
-#include "net/transports.h"
 
 namespace netbinder {
 
@@ -24,7 +24,7 @@ public:
 
     struct Options {
         KeyPair key;
-        Transports::Options transports;
+        Channels::Options channels;
         std::vector<Peer> peers;
         std::chrono::milliseconds handshake_timeout{10'000};
         std::chrono::milliseconds first_retry{100};
@@ -32,7 +32,7 @@ public:
         size_t max_handshakes = 64;  // incoming and unfinished
     };
 
-    // However high max_handshakes is, only so many have been answered and hold session keys.
+    // However high max_handshakes is, only so many have been answered and hold record keys.
     static constexpr size_t kMaxAnswered = 64;
 
     // Before it returns, the callback must start(), close() or destroy the connection. The peer's
@@ -71,7 +71,7 @@ private:
     Attempt& weakest(const std::vector<Attempt*>& attempts) const;
     void make_room();
     bool free_descriptor();
-    void shake_hands(Attempt& attempt, std::unique_ptr<Stream> stream, SecureChannel channel);
+    void shake_hands(Attempt& attempt, std::unique_ptr<Stream> stream, RecordCipher cipher);
     void on_ready(Attempt& attempt);
     void on_failed(Attempt& attempt, std::string_view cause);
     void on_link_down(Line& line, std::string_view cause);
@@ -79,7 +79,7 @@ private:
     Loop& loop_;
     Options options_;
     OnLink on_link_;
-    Transports transports_;
+    Channels channels_;
     std::map<std::string, std::unique_ptr<Line>> lines_;
     std::list<std::unique_ptr<Attempt>> attempts_;  // oldest first
     log::RateLimiter stranger_log_{5, std::chrono::seconds(10)};

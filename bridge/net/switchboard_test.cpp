@@ -8,10 +8,10 @@
 #include <sys/resource.h>
 
 #include "base/fd.h"
-#include "base/testing.h"
-#include "io/testing.h"
-#include "net/testing.h"
-#include "transport/resolver.h"
+#include "net/channels/stream/resolver.h"
+#include "testing/connections.h"
+#include "testing/helpers.h"
+#include "testing/loop_fixture.h"
 
 namespace netbinder {
 namespace {
@@ -54,7 +54,7 @@ struct Machine {
         getsockname(reservation.get(), endpoint.address(), &endpoint.size);
         address = *Address::parse(endpoint.to_string());
         options.key = KeyPair::generate();
-        options.transports.listen = {address};
+        options.channels.listen = {address};
         options.first_retry = 2ms;
         options.handshake_timeout = 1h;  // so that no test passes by waiting for it
     }
@@ -172,15 +172,15 @@ protected:
 
     // Machine `a_` on a slow path: the test says when each of its messages arrives.
     struct SlowPeer {
-        SecureChannel channel;
+        RecordCipher cipher;
         std::vector<uint8_t> first;
         UniqueFd fd;
     };
 
     SlowPeer slow_peer(int host = 1, const LinkToken& token = {}) {
-        SlowPeer peer{*SecureChannel::initiator(a_.options.key, b_.options.key.public_key, token),
+        SlowPeer peer{*RecordCipher::initiator(a_.options.key, b_.options.key.public_key, token),
                       std::vector<uint8_t>(kMaxRecordSize), connect_to_b(host)};
-        peer.first.resize(peer.channel.write_handshake(peer.first));
+        peer.first.resize(peer.cipher.write_handshake(peer.first));
         return peer;
     }
 
@@ -189,13 +189,13 @@ protected:
         ASSERT_TRUE(await(peer.fd, POLLIN));
         std::array<uint8_t, kLengthSize + noise::kSecondOverhead + 13> answer;
         ASSERT_EQ(recv(peer.fd.get(), answer.data(), answer.size(), MSG_WAITALL), 63);
-        ASSERT_TRUE(peer.channel.read(answer));
+        ASSERT_TRUE(peer.cipher.read(answer));
     }
 
     void finish(SlowPeer& peer) {
         std::vector<uint8_t> record(kMaxRecordSize);
         record[kLengthSize] = '!';
-        put(peer.fd, Bytes(record).first(peer.channel.seal(record, 1)));
+        put(peer.fd, Bytes(record).first(peer.cipher.seal(record, 1)));
         ASSERT_FALSE(HasFailure());
         ASSERT_TRUE(run_until([&] { return !b_.user.inbox.empty(); }));
         EXPECT_THAT(b_.user.inbox, testing::ElementsAre("!"));
@@ -253,9 +253,9 @@ TEST_P(SwitchboardTest, AnUnfinishedHandshakeDisplacesNothing) {
 
     // A good first message and no more, which is all that a replay can give.
     std::vector<uint8_t> message(kMaxRecordSize);
-    auto channel = SecureChannel::initiator(a_.options.key, b_.options.key.public_key, {});
+    auto cipher = RecordCipher::initiator(a_.options.key, b_.options.key.public_key, {});
     const UniqueFd replay = connect_to_b();
-    ASSERT_GT(write(replay.get(), message.data(), channel->write_handshake(message)), 0);
+    ASSERT_GT(write(replay.get(), message.data(), cipher->write_handshake(message)), 0);
     expect_link(1);
     const UniqueFd next = connect_to_b();
     EXPECT_TRUE(await_end(replay));
@@ -334,7 +334,7 @@ TEST_P(SwitchboardTest, APeerThatKeepsLinkingIsTurnedAway) {
         SlowPeer peer = slow_peer(1, {static_cast<uint8_t>(attempt)});
         greet(peer);
         std::vector<uint8_t> record(kMaxRecordSize);
-        put(peer.fd, Bytes(record).first(peer.channel.seal(record, 0)));
+        put(peer.fd, Bytes(record).first(peer.cipher.seal(record, 0)));
         ASSERT_TRUE(run_until([&] {
             return b_.links == attempt ||
                    occurrences(b_.board->last_error("other"), "too often") > 0;

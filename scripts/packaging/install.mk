@@ -8,10 +8,10 @@ installed := \
 	755:$(B)/bridge/netbinderd:sbin/netbinderd \
 	755:$(B)/bridge/netbinder:bin/netbinder \
 	644:$(B)/netbinder.service:lib/systemd/system/netbinder.service \
-	644:bridge/cli/netbinder.bash:share/bash-completion/completions/netbinder \
+	644:bridge/programs/netbinder/netbinder.bash:share/bash-completion/completions/netbinder \
 	644:uapi/linux/netbinder.h:include/linux/netbinder.h \
 	$(foreach f,$(wildcard Documentation/man/*),644:$(f):share/man/man$(subst .,,$(suffix $(f)))/$(notdir $(f))) \
-	$(foreach f,$(wildcard bridge/manager/aidl/org/netbinder/*),644:$(f):$(f:bridge/manager/%=share/netbinder/%))
+	$(foreach f,$(wildcard protocol/aidl/org/netbinder/*),644:$(f):$(f:protocol/%=share/netbinder/%))
 
 field = $(word $(1),$(subst :, ,$(2)))
 place = '$(DESTDIR)$(PREFIX)/$(call field,3,$(1))'

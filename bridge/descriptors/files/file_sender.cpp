@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "descriptors/files/file_sender.h"
+
+#include "base/errors.h"
+#include "descriptors/files/file_wire.h"
+
+namespace netbinder {
+
+FileSender::FileSender(Port& port, std::shared_ptr<File> file, const FileMode& mode, UniqueFd pin)
+    : port_(port), file_(std::move(file)), mode_(mode), pin_(std::move(pin)) {}
+
+void FileSender::describe(wire::Open& open, Arena& arena) {
+    open.kind_case = NETBINDER__WIRE__OPEN__KIND_FILE;
+    open.file = arena.make<wire::FileOpen>(NETBINDER__WIRE__FILE_OPEN__INIT);
+    open.file->offset = mode_.offset;
+    open.file->size = mode_.size;
+    open.file->append = mode_.append;
+    open.file->unsized = mode_.unsized;
+}
+
+Result<void> FileSender::on_message(const wire::Forward& message, Buffer body) {
+    const wire::FileRequest* const header = wire::request_in(message);
+    if (!header) {
+        return error("malformed Forward: a file's opener takes only a FileRequest");
+    }
+    if (*running_ >= wire::kFileWindow || port_.unsent() > wire::kMaxFileUnsent) {
+        return error("malformed FileRequest: more than {} are unanswered", wire::kFileWindow);
+    }
+    auto parsed = wire::parse(*header, body.bytes());
+    if (!parsed) {
+        return parsed.error();
+    }
+    std::optional<FileRequest>& request = *parsed;
+    if (!request) {
+        wire::send(port_, header->tag, {}, {EOPNOTSUPP});
+        return {};
+    }
+    const FileRequest::Kind kind = request->kind;
+    if (const int code = check_request(*request, mode_); code != 0) {
+        wire::send(port_, header->tag, kind, {code});
+        return {};
+    }
+    if (kind == FileRequest::Kind::kWrite && mode_.append) {
+        request->kind = FileRequest::Kind::kAppend;
+    }
+    ++*running_;
+    file_->submit(std::move(*request), [&port = port_, running = std::weak_ptr(running_),
+                                        tag = header->tag, kind](FileAnswer answer) {
+        if (const auto count = running.lock()) {
+            --*count;
+            wire::send(port, tag, kind, std::move(answer));
+        }
+    });
+    return {};
+}
+
+}  // namespace netbinder

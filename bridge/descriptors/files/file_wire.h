@@ -1,0 +1,36 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include "descriptors/ends/end.h"
+#include "descriptors/files/file.h"
+
+// The messages of protocol/file.proto.
+namespace netbinder::wire {
+
+using FileOpen = Netbinder__Wire__FileOpen;
+using FileMessage = Netbinder__Wire__FileMessage;
+using FileRequest = Netbinder__Wire__FileRequest;
+using FileAnswer = Netbinder__Wire__FileAnswer;
+using FileStatus = Netbinder__Wire__FileStatus;
+
+// The most requests for one descriptor that may be unanswered.
+constexpr size_t kFileWindow = 4;
+// No more than this is ever unsent for one descriptor, unless the peer acts on what it cannot
+// have read.
+constexpr size_t kMaxFileUnsent = kFileWindow * (kMaxFileChunk + 1024);
+
+void send(Port& port, uint64_t tag, netbinder::FileRequest request);
+void send(Port& port, uint64_t tag, netbinder::FileRequest::Kind kind,
+          netbinder::FileAnswer answer);
+
+// Null if the message is anything else.
+const FileRequest* request_in(const Forward& message);
+const FileAnswer* answer_in(const Forward& message);
+
+// Nothing if the operation is unknown.
+Result<std::optional<netbinder::FileRequest>> parse(const FileRequest& message, Bytes body);
+// The answer to a request of this kind and size.
+Result<netbinder::FileAnswer> parse(const FileAnswer& message, Bytes body,
+                                    netbinder::FileRequest::Kind kind, uint32_t size);
+
+}  // namespace netbinder::wire

@@ -1,0 +1,429 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "descriptors/forwarder.h"
+
+#include <fcntl.h>
+
+#include "base/errors.h"
+#include "descriptors/files/files.h"
+#include "descriptors/memory/region.h"
+#include "descriptors/streams/stream_ends.h"
+#include "io/interrupter.h"
+
+namespace netbinder {
+namespace {
+
+// What Port::unsent() counts for a frame besides its body.
+constexpr size_t kHeaderAllowance = 64;
+
+// A call must wait for all that was written before it, so writers are held to the link's pace.
+constexpr size_t kReadAhead = kPagedDataSize;
+
+// The outbox's token for a frame: its id, its table and its size.
+constexpr unsigned kSizeBits = 23;
+constexpr uint64_t kSizeMask = (uint64_t{1} << kSizeBits) - 1;
+constexpr uint64_t kMaxId = UINT64_MAX >> (kSizeBits + 1);
+
+// A lower max-memfd-size does not lower the total, which a peer would then exceed unawares.
+constexpr uint64_t kLeastMaxBulk = uint64_t{1} << 30;
+
+}  // namespace
+
+class Forwarder::Entry final : public Port, public List<Entry>::Node {
+public:
+    Entry(Forwarder& owner, uint64_t id, bool ours) : id(id), ours(ours), owner_(owner) {}
+    ~Entry() { end.reset(); }
+
+    Loop& loop() override { return owner_.loop_; }
+    Memory& memory() override { return owner_.memory_; }
+    size_t unsent() const override { return unsent_bytes; }
+    bool wants_input() override {
+        if (unsent_bytes < kReadAhead) {
+            return true;
+        }
+        if (!closed) {
+            owner_.held_back_.push_back(*this);
+        }
+        return false;
+    }
+    void hold_parcel() override {
+        if (!owner_.gate_) {
+            owner_.gate_ = std::make_shared<Outbox::Gate>(owner_.outbox_);
+        }
+        gate_ = owner_.gate_;
+    }
+    void let_parcel_go() override { gate_.reset(); }
+    void warn(std::string_view text) override {
+        owner_.log_.warn("peer {}: {}", owner_.peer_, text);
+    }
+
+    void send(wire::Forward& message, Buffer body) override {
+        if (closed) {
+            return;
+        }
+        message.id = id;
+        message.from_opener = ours;
+        const uint64_t size = std::min<uint64_t>(body.size() + kHeaderAllowance, kSizeMask);
+        unsent_bytes += size;
+        const Bytes bytes = body.bytes();
+        owner_.outbox_.push(
+            wire::frame_of(message), {},
+            {bytes, std::move(body), &owner_, (id << 1 | ours) << kSizeBits | size});
+    }
+
+    void close() override {
+        if (std::exchange(closed, true)) {
+            return;
+        }
+        wire::Close message = NETBINDER__WIRE__CLOSE__INIT;
+        message.id = id;
+        message.from_opener = ours;
+        owner_.outbox_.push(wire::frame_of(message));
+        owner_.closed_.push_back(*this);
+        owner_.reaper_.schedule();
+    }
+
+    // Takes the stand-in from a receiver end, unless that has been done.
+    void take_stand_in() {
+        if (stand_in) {
+            return;
+        }
+        stand_in.emplace(static_cast<ReceiverEnd&>(*end).take());
+        if (!*stand_in) {
+            close();
+        } else if (nonblocking) {
+            const int fd = (*stand_in)->get();
+            fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) | O_NONBLOCK);
+        }
+    }
+
+    const uint64_t id;
+    const bool ours;
+    bool closed = false;
+    bool nonblocking = false;
+    uint32_t uses = 0;  // in a parcel that has not yet been sent, or has not yet arrived
+    size_t unsent_bytes = 0;
+    uint64_t reserved = 0;  // of its table's bulk
+    std::optional<Result<UniqueFd>> stand_in;
+    std::unique_ptr<End> end;
+
+private:
+    Forwarder& owner_;
+    std::shared_ptr<Outbox::Gate> gate_;
+};
+
+Forwarder::Forwarder(Loop& loop, Memory& memory, Outbox& outbox, Files& files, std::string peer,
+                     DescriptorPolicy policy)
+    : loop_(loop),
+      memory_(memory),
+      outbox_(outbox),
+      files_(files),
+      peer_(std::move(peer)),
+      policy_(policy),
+      watcher_(loop),
+      reaper_(loop, [this] {
+          while (!closed_.empty()) {
+              retire(closed_.front());
+          }
+      }) {}
+
+Forwarder::~Forwarder() = default;
+
+Result<std::unique_ptr<SenderEnd>> Forwarder::make_sender(Port& port, UniqueFd fd,
+                                                          const FdInfo& info) {
+    switch (info.kind) {
+    case FdKind::kFile:
+        return files_.make_sender(port, std::move(fd));
+    case FdKind::kNull:
+        return make_null_sender();
+    case FdKind::kMemfd:
+    case FdKind::kAshmem:
+        return make_region_sender(port, policy_, std::move(fd), info, [this] {
+            if (!std::exchange(told_of_snapshots_, true)) {
+                log::warn(
+                    "peer {}: shared memory that can still be written crosses as a snapshot; "
+                    "'writable-memfd = refuse' refuses it instead",
+                    peer_);
+            }
+        });
+    default:
+        return make_stream_sender(port, watcher_, std::move(fd), info);
+    }
+}
+
+Result<std::unique_ptr<ReceiverEnd>> Forwarder::make_receiver(Port& port, const wire::Open& open) {
+    switch (open.kind_case) {
+    case NETBINDER__WIRE__OPEN__KIND_STREAM:
+    case NETBINDER__WIRE__OPEN__KIND_RECORDS:
+    case NETBINDER__WIRE__OPEN__KIND_COUNTER:
+        return make_stream_receiver(port, watcher_, open);
+    case NETBINDER__WIRE__OPEN__KIND_NULL:
+        return make_null_receiver(port, open);
+    case NETBINDER__WIRE__OPEN__KIND_REGION:
+        return make_region_receiver(port, policy_, open);
+    case NETBINDER__WIRE__OPEN__KIND_FILE:
+        return files_.make_receiver(port, open);
+    default:
+        return error("it holds a descriptor of a kind that this bridge does not know");
+    }
+}
+
+Result<void> Forwarder::send(std::span<UniqueFd> fds, std::span<uint64_t> ids) {
+    Result<void> opened = open_all(fds, ids);
+    if (!opened) {
+        discard(fds);
+    }
+    return opened;
+}
+
+void Forwarder::flush() {
+    poll();
+    List<Entry> behind;
+    behind.take_all(held_back_);
+    while (!behind.empty()) {
+        Entry& entry = behind.front();
+        entry.unlink();
+        entry.end->catch_up();
+    }
+}
+
+void Forwarder::discard(std::span<UniqueFd> fds) {
+    close_without_lingering(fds);
+}
+
+// An open file that is in the parcel several times, as a terminal is for stdin, stdout and stderr,
+// is forwarded once. Otherwise the copies would compete for its input.
+Result<void> Forwarder::open_all(std::span<UniqueFd> fds, std::span<uint64_t> ids) {
+    std::vector<std::pair<FdInfo, std::unique_ptr<Entry>>> made;
+    std::map<FdInfo, Entry*, ByOpenFile> seen;
+    for (size_t i = 0; i < fds.size(); ++i) {
+        const auto info = classify(fds[i].get());
+        if (!info) {
+            return info.error();
+        }
+        Entry*& entry = seen[*info];
+        if (!entry) {
+            const uint64_t id = ours_.last_id + made.size() + 1;
+            if (ours_.entries.size() + made.size() >= policy_.max_descriptors || id > kMaxId) {
+                return error("the link would forward more than {} descriptors (max-descriptors)",
+                             policy_.max_descriptors);
+            }
+            entry = made.emplace_back(*info, std::make_unique<Entry>(*this, id, true)).second.get();
+        }
+        ++entry->uses;
+        ids[i] = entry->id;
+    }
+    uint64_t bulk = 0;
+    for (size_t i = 0; i < fds.size(); ++i) {
+        auto& [info, entry] = made[ids[i] - ours_.last_id - 1];
+        if (!entry->end) {
+            auto end = make_sender(*entry, std::move(fds[i]), info);
+            if (!end) {
+                return end.error();
+            }
+            entry->end = std::move(*end);
+            if (!fits(bulk, entry->end->bulk(), max_bulk())) {
+                return error("it holds more than {} bytes of shared memory in all (max-memfd-size)",
+                             max_bulk());
+            }
+            bulk += entry->end->bulk();
+        }
+        fds[i].reset();
+    }
+
+    for (auto& [info, owned] : made) {
+        Entry& entry = *(ours_.entries[++ours_.last_id] = std::move(owned));
+        Arena arena;
+        wire::Open open = NETBINDER__WIRE__OPEN__INIT;
+        open.id = entry.id;
+        open.uses = std::exchange(entry.uses, 0);
+        open.readable = info.readable;
+        open.writable = info.writable;
+        open.nonblocking = info.nonblocking;
+        static_cast<SenderEnd&>(*entry.end).describe(open, arena);
+        outbox_.push(wire::frame_of(open));
+        entry.end->start();
+        if (entry.end->bulk() > 0) {
+            waiting_.push_back(entry);
+        }
+    }
+    admit_waiting();
+    last_gate_ = std::exchange(gate_, nullptr);
+    return {};
+}
+
+Result<UniqueFd> Forwarder::receive(uint64_t id) {
+    const auto found = theirs_.entries.find(id);
+    if (found == theirs_.entries.end() || found->second->uses == 0) {
+        return error("its descriptor {} was not opened, or was past the limit of {} ({})", id,
+                     policy_.max_descriptors, "max-descriptors");
+    }
+    Entry& entry = *found->second;
+    entry.take_stand_in();
+    Result<UniqueFd>& stand_in = *entry.stand_in;
+    if (--entry.uses == 0) {
+        Result<UniqueFd> last = std::move(stand_in);
+        if (entry.closed) {
+            retire(entry);
+        }
+        return last;
+    }
+    if (!stand_in) {
+        return stand_in.error();
+    }
+    UniqueFd copy(fcntl(stand_in->get(), F_DUPFD_CLOEXEC, 0));
+    if (!copy) {
+        return errno_error("the bridge cannot copy a descriptor");
+    }
+    return copy;
+}
+
+uint64_t Forwarder::bulk(uint64_t id) const {
+    const auto found = theirs_.entries.find(id);
+    return found == theirs_.entries.end() ? 0 : found->second->reserved;
+}
+
+Result<void> Forwarder::check_waiting(const Load& load) const {
+    if (load.count > policy_.max_descriptors) {
+        return error("more than {} descriptors would wait in oneway calls (max-descriptors)",
+                     policy_.max_descriptors);
+    }
+    if (load.bulk > max_bulk()) {
+        return error(
+            "more than {} bytes of shared memory would wait in oneway calls (max-memfd-size)",
+            max_bulk());
+    }
+    return {};
+}
+
+Result<void> Forwarder::on_frame(const wire::Frame& frame, Buffer body) {
+    if (frame.kind_case == NETBINDER__WIRE__FRAME__KIND_FORWARD) {
+        const auto entry = find_open(frame.forward->id, frame.forward->from_opener);
+        if (!entry) {
+            return entry.error();
+        }
+        Entry* const open = *entry;
+        if (!open) {
+            return {};
+        }
+        if (!open->ours && !reserve(*open)) {
+            open->stand_in.emplace(
+                error("more than {} bytes of shared memory would be on their way (max-memfd-size)",
+                      max_bulk()));
+            open->close();
+            return {};
+        }
+        return open->end->on_message(*frame.forward, std::move(body));
+    }
+    if (body.size() > 0) {
+        return error("malformed frame: it has a body that its kind does not take");
+    }
+    if (frame.kind_case == NETBINDER__WIRE__FRAME__KIND_OPEN) {
+        return on_open(*frame.open);
+    }
+    const auto entry = find_open(frame.close->id, frame.close->from_opener);
+    if (!entry) {
+        return entry.error();
+    }
+    if (*entry) {
+        (*entry)->closed = true;
+        retire(**entry);
+    }
+    return {};
+}
+
+Result<void> Forwarder::on_open(const wire::Open& open) {
+    if (open.id != theirs_.last_id + 1 || open.id > kMaxId) {
+        return error("malformed Open: descriptor {} follows {}", open.id, theirs_.last_id);
+    }
+    if (open.uses == 0 || (!open.readable && !open.writable)) {
+        return error("malformed Open: descriptor {} has no use or no access mode", open.id);
+    }
+    auto owned = std::make_unique<Entry>(*this, ++theirs_.last_id, false);
+    if (theirs_.entries.size() >= policy_.max_descriptors) {
+        owned->close();
+        return {};
+    }
+    Entry& entry = *(theirs_.entries[open.id] = std::move(owned));
+    entry.uses = open.uses;
+    entry.nonblocking = open.nonblocking;
+    auto end = make_receiver(entry, open);
+    if (!end) {
+        entry.stand_in.emplace(end.error());
+        entry.close();
+        return {};
+    }
+    entry.end = std::move(*end);
+    entry.end->start();
+    return {};
+}
+
+// Null if it has been closed.
+Result<Forwarder::Entry*> Forwarder::find_open(uint64_t id, bool theirs) {
+    const Table& table = theirs ? theirs_ : ours_;
+    if (id == 0 || id > table.last_id) {
+        return error("malformed frame: descriptor {} was never opened", id);
+    }
+    const auto found = table.entries.find(id);
+    return found == table.entries.end() || found->second->closed ? nullptr : found->second.get();
+}
+
+uint64_t Forwarder::max_bulk() const {
+    return std::max(policy_.max_region_size, kLeastMaxBulk);
+}
+
+// All of the bulk counts from the start, since a single byte can take a page.
+bool Forwarder::reserve(Entry& entry) {
+    Table& table = entry.ours ? ours_ : theirs_;
+    const uint64_t more = entry.end->bulk() - entry.reserved;
+    if (!fits(table.bulk, more, max_bulk())) {
+        return false;
+    }
+    table.bulk += more;
+    entry.reserved += more;
+    return true;
+}
+
+// Oldest first, so that a parcel waits only for earlier ones.
+void Forwarder::admit_waiting() {
+    while (!waiting_.empty() && reserve(waiting_.front())) {
+        Entry& entry = waiting_.front();
+        entry.unlink();
+        static_cast<SenderEnd&>(*entry.end).on_room();
+    }
+}
+
+// Destroys a closed entry's end. The entry stays for as long as a parcel may come for its stand-in,
+// and while the outbox has its frames, so that max-descriptors bounds those too.
+void Forwarder::retire(Entry& entry) {
+    Table& table = entry.ours ? ours_ : theirs_;
+    entry.unlink();
+    if (entry.uses > 0) {
+        entry.take_stand_in();
+        entry.end.reset();
+        if (!*entry.stand_in) {
+            table.bulk -= std::exchange(entry.reserved, 0);
+        }
+    } else {
+        table.bulk -= std::exchange(entry.reserved, 0);
+        entry.end.reset();
+        entry.let_parcel_go();
+        if (entry.unsent_bytes == 0) {
+            table.entries.erase(uint64_t{entry.id});
+        }
+    }
+    admit_waiting();
+}
+
+void Forwarder::on_sent(uint64_t token) {
+    Table& table = token >> kSizeBits & 1 ? ours_ : theirs_;
+    const auto found = table.entries.find(token >> (kSizeBits + 1));
+    Entry& entry = *found->second;
+    entry.unsent_bytes -= token & kSizeMask;
+    if (!entry.closed) {
+        entry.end->on_sent();
+    } else if (!entry.end && entry.uses == 0 && entry.unsent_bytes == 0) {
+        table.entries.erase(found);
+    }
+}
+
+}  // namespace netbinder

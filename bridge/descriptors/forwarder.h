@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include <map>
+
+#include "base/log.h"
+#include "config/descriptor_policy.h"
+#include "core/descriptors.h"
+#include "descriptors/ends/classify.h"
+#include "descriptors/ends/end.h"
+#include "descriptors/streams/watcher.h"
+#include "wire/outbox.h"
+
+namespace netbinder {
+
+class Files;
+
+// The table of one link's forwarded descriptors. The outbox must not be filled after its death.
+class Forwarder final : public Descriptors, private Outbox::Lender {
+public:
+    Forwarder(Loop& loop, Memory& memory, Outbox& outbox, Files& files, std::string peer,
+              DescriptorPolicy policy);
+    ~Forwarder();
+
+    Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids) override;
+    void discard(std::span<UniqueFd> fds) override;
+    std::weak_ptr<Outbox::Gate> gate() override { return last_gate_; }
+    Result<UniqueFd> receive(uint64_t id) override;
+    uint64_t bulk(uint64_t id) const override;
+    Result<void> check_waiting(const Load& load) const override;
+    void flush() override;
+
+    // Sees to the descriptors that have become ready, without waiting for the loop to.
+    void poll() { watcher_.dispatch(); }
+
+    // Takes an Open, a Forward or a Close. An error ends the link.
+    Result<void> on_frame(const wire::Frame& frame, Buffer body);
+
+    size_t size() const { return ours_.entries.size() + theirs_.entries.size(); }
+
+private:
+    class Entry;
+
+    // The descriptors that one side has opened.
+    struct Table {
+        std::map<uint64_t, std::unique_ptr<Entry>> entries;
+        uint64_t last_id = 0;
+        uint64_t bulk = 0;  // the sum of what the entries have reserved
+    };
+
+    Result<void> open_all(std::span<UniqueFd> fds, std::span<uint64_t> ids);
+    Result<std::unique_ptr<SenderEnd>> make_sender(Port& port, UniqueFd fd, const FdInfo& info);
+    Result<std::unique_ptr<ReceiverEnd>> make_receiver(Port& port, const wire::Open& open);
+    Result<void> on_open(const wire::Open& open);
+    Result<Entry*> find_open(uint64_t id, bool theirs);
+    uint64_t max_bulk() const;
+    bool reserve(Entry& entry);
+    void admit_waiting();
+    void retire(Entry& entry);
+    void on_sent(uint64_t token) override;
+
+    Loop& loop_;
+    Memory& memory_;
+    Outbox& outbox_;
+    Files& files_;
+    std::string peer_;
+    DescriptorPolicy policy_;
+    log::RateLimiter log_;
+    bool told_of_snapshots_ = false;
+    std::shared_ptr<Outbox::Gate> gate_;  // during send()
+    std::weak_ptr<Outbox::Gate> last_gate_;
+    Watcher watcher_;
+    List<Entry> waiting_;    // ours, for room for their bulk
+    List<Entry> held_back_;  // with input that has not been read
+    List<Entry> closed_;
+    Task reaper_;
+    Table ours_;
+    Table theirs_;
+};
+
+}  // namespace netbinder

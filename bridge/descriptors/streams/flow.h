@@ -1,0 +1,45 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include "descriptors/streams/sink.h"
+#include "descriptors/streams/source.h"
+#include "descriptors/streams/watcher.h"
+#include "io/timer.h"
+
+namespace netbinder {
+
+// Either end of a pipe, socket, terminal or eventfd: up to two directions, and how they end.
+// A direction is over once its sink has sent Stop, and the descriptor once both are.
+class Flow {
+public:
+    Flow(Port& port, Watcher& watcher, Conduit conduit, bool reads, bool writes);
+
+    // `program_end` is the other side of a stand-in, or -1.
+    Result<void> watch(int program_end);
+
+    void advance();
+    void catch_up();
+    Result<void> on_message(const wire::Forward& message, Bytes body);
+
+private:
+    void on_events(uint32_t events);
+    void advance_sink();
+    void stop_sink(bool by_shutdown);
+    void shut_down(int direction);
+    bool program_shut_down();
+
+    Port& port_;
+    Conduit conduit_;
+    Watcher::Watch watch_;
+    const bool reads_;
+    const bool writes_;
+    std::optional<Source> source_;  // until the peer's Stop
+    std::optional<Sink> sink_;      // until ours
+    std::optional<Timer> retry_;    // of a write
+    bool finished_ = false;         // the peer has sent its Finish
+    bool finished_by_shutdown_ = false;
+    bool input_shut_down_ = false;  // by the program, which may have closed it since
+    bool has_shut_down_ = false;
+};
+
+}  // namespace netbinder

@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include "descriptors/streams/conduit.h"
+
+namespace netbinder {
+
+// Reads a descriptor and sends Data, as far as its credit goes.
+class Source {
+public:
+    Source(Port& port, Conduit& conduit) : port_(port), conduit_(conduit) {}
+
+    void on_readable() { readable_ = true; }
+
+    // No more input will come, though reading may not say so.
+    void on_last_input() { readable_ = last_input_ = true; }
+
+    // Makes the next pump() take all that has been written so far, whatever the port wants.
+    void catch_up();
+
+    Result<void> add_credit(uint32_t credit);
+
+    // True once, when it comes to the end of the input.
+    bool pump();
+
+private:
+    ssize_t send_bytes();
+    ssize_t send_record();
+    void send(Bytes bytes, bool more);
+
+    Port& port_;
+    Conduit& conduit_;
+    size_t used_ = 0;
+    size_t due_ = 0;
+    bool readable_ = true;
+    bool last_input_ = false;
+    bool ended_ = false;
+};
+
+}  // namespace netbinder

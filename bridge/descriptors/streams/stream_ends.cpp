@@ -1,0 +1,203 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "descriptors/streams/stream_ends.h"
+
+#include <fcntl.h>
+#include <sys/socket.h>
+
+#include "descriptors/streams/flow.h"
+#include "io/interrupter.h"
+
+namespace netbinder {
+namespace {
+
+using Type = Conduit::Type;
+
+constexpr uint32_t kMaxPipeCapacity = 1024 * 1024;
+
+template <typename Base>
+class StreamEnd : public Base {
+public:
+    StreamEnd(Port& port, Watcher& watcher, Conduit conduit, bool reads, bool writes)
+        : flow(port, watcher, std::move(conduit), reads, writes) {}
+
+    void start() override { flow.advance(); }
+    void on_sent() override { flow.advance(); }
+    void catch_up() override { flow.catch_up(); }
+    Result<void> on_message(const wire::Forward& message, Buffer body) override {
+        return flow.on_message(message, body.bytes());
+    }
+
+    Flow flow;
+};
+
+class StreamSender final : public StreamEnd<SenderEnd> {
+public:
+    using StreamEnd::StreamEnd;
+
+    void describe(wire::Open& open, Arena& arena) override {
+        if (type == Type::kCounter) {
+            open.kind_case = NETBINDER__WIRE__OPEN__KIND_COUNTER;
+            open.counter = arena.make<wire::CounterOpen>(NETBINDER__WIRE__COUNTER_OPEN__INIT);
+        } else if (type == Type::kRecordSocket) {
+            open.kind_case = NETBINDER__WIRE__OPEN__KIND_RECORDS;
+            open.records = arena.make<wire::RecordsOpen>(NETBINDER__WIRE__RECORDS_OPEN__INIT);
+            open.records->send_buffer = buffer_size;
+        } else {
+            open.kind_case = NETBINDER__WIRE__OPEN__KIND_STREAM;
+            open.stream = arena.make<wire::StreamOpen>(NETBINDER__WIRE__STREAM_OPEN__INIT);
+            open.stream->capacity = buffer_size;
+        }
+    }
+
+    Type type{};
+    uint32_t buffer_size = 0;
+};
+
+class StreamReceiver final : public StreamEnd<ReceiverEnd> {
+public:
+    using StreamEnd::StreamEnd;
+
+    Result<UniqueFd> take() override { return std::move(program_end); }
+
+    UniqueFd program_end;
+};
+
+class NullSender final : public SenderEnd {
+    void describe(wire::Open& open, Arena& arena) override {
+        open.kind_case = NETBINDER__WIRE__OPEN__KIND_NULL;
+        open.null = arena.make<wire::NullOpen>(NETBINDER__WIRE__NULL_OPEN__INIT);
+    }
+    Result<void> on_message(const wire::Forward&, Buffer) override {
+        return Error{"malformed Forward: /dev/null takes no messages"};
+    }
+};
+
+class NullReceiver final : public ReceiverEnd {
+public:
+    NullReceiver(Port& port, int mode) : port_(port), mode_(mode) {}
+
+private:
+    Result<UniqueFd> take() override {
+        port_.close();
+        UniqueFd fd(::open("/dev/null", mode_ | O_CLOEXEC));
+        if (!fd) {
+            return errno_error("the bridge cannot open /dev/null");
+        }
+        return fd;
+    }
+    Result<void> on_message(const wire::Forward&, Buffer) override {
+        return Error{"malformed Forward: /dev/null takes no messages"};
+    }
+
+    Port& port_;
+    int mode_;
+};
+
+Type type_of(FdKind kind) {
+    switch (kind) {
+    case FdKind::kPipe:
+        return Type::kPipe;
+    case FdKind::kTerminal:
+        return Type::kTerminal;
+    case FdKind::kRecordSocket:
+        return Type::kRecordSocket;
+    case FdKind::kEventfd:
+        return Type::kCounter;
+    default:
+        return Type::kStreamSocket;
+    }
+}
+
+uint32_t buffer_size_of(int fd, Type type) {
+    int size = 0;
+    socklen_t length = sizeof(size);
+    if (type == Type::kPipe) {
+        size = fcntl(fd, F_GETPIPE_SZ);
+    } else if (type == Type::kRecordSocket) {
+        getsockopt(fd, SOL_SOCKET, SO_SNDBUF, &size, &length);
+    }
+    return std::max(size, 0);
+}
+
+struct StandIn {
+    UniqueFd ours;
+    UniqueFd programs;
+    Type type;
+};
+
+Result<StandIn> make_pipe(bool program_reads, uint32_t capacity) {
+    int fds[2];
+    if (pipe2(fds, O_CLOEXEC) != 0) {
+        return errno_error("the bridge cannot make a pipe");
+    }
+    const int ours = fds[program_reads ? 1 : 0];
+    fcntl(ours, F_SETFL, O_NONBLOCK);
+    if (capacity != 0) {
+        fcntl(ours, F_SETPIPE_SZ, std::min(capacity, kMaxPipeCapacity));
+    }
+    return StandIn{UniqueFd(ours), UniqueFd(fds[program_reads ? 0 : 1]), Type::kPipe};
+}
+
+// Datagram sockets and eventfds get a seqpacket socket too. They could tell neither the bridge that
+// the program has closed them, nor the program that the link is lost.
+Result<StandIn> make_stand_in(const wire::Open& open) {
+    const bool bytes = open.kind_case == NETBINDER__WIRE__OPEN__KIND_STREAM;
+    if (bytes && !(open.readable && open.writable)) {
+        return make_pipe(open.readable, open.stream->capacity);
+    }
+    int fds[2];
+    if (socketpair(AF_UNIX, (bytes ? SOCK_STREAM : SOCK_SEQPACKET) | SOCK_CLOEXEC, 0, fds) != 0) {
+        return errno_error("the bridge cannot make a socket pair");
+    }
+    if (open.kind_case == NETBINDER__WIRE__OPEN__KIND_RECORDS) {
+        set_send_buffer(fds[1], std::min<size_t>(open.records->send_buffer, kMaxRecordBytes));
+    }
+    return StandIn{UniqueFd(fds[0]), UniqueFd(fds[1]),
+                   bytes ? Type::kStreamSocket : Type::kRecordSocket};
+}
+
+}  // namespace
+
+Result<std::unique_ptr<SenderEnd>> make_stream_sender(Port& port, Watcher& watcher, UniqueFd fd,
+                                                      const FdInfo& info) {
+    if (!Interrupter::available()) {
+        return errno_error("the bridge cannot make a timer");
+    }
+    const Type type = type_of(info.kind);
+    const uint32_t buffer_size = buffer_size_of(fd.get(), type);
+    auto end =
+        std::make_unique<StreamSender>(port, watcher, Conduit(port, std::move(fd), type, true),
+                                       info.readable && type != Type::kCounter, info.writable);
+    end->type = type;
+    end->buffer_size = buffer_size;
+    if (auto watched = end->flow.watch(-1); !watched) {
+        return watched.error();
+    }
+    return end;
+}
+
+Result<std::unique_ptr<ReceiverEnd>> make_stream_receiver(Port& port, Watcher& watcher,
+                                                          const wire::Open& open) {
+    auto stand_in = make_stand_in(open);
+    if (!stand_in) {
+        return stand_in.error();
+    }
+    auto end = std::make_unique<StreamReceiver>(
+        port, watcher, Conduit(port, std::move(stand_in->ours), stand_in->type, false),
+        open.writable, open.readable && open.kind_case != NETBINDER__WIRE__OPEN__KIND_COUNTER);
+    end->program_end = std::move(stand_in->programs);
+    if (auto watched = end->flow.watch(end->program_end.get()); !watched) {
+        return watched.error();
+    }
+    return end;
+}
+
+std::unique_ptr<SenderEnd> make_null_sender() {
+    return std::make_unique<NullSender>();
+}
+
+std::unique_ptr<ReceiverEnd> make_null_receiver(Port& port, const wire::Open& open) {
+    return std::make_unique<NullReceiver>(port, access_mode(open));
+}
+
+}  // namespace netbinder

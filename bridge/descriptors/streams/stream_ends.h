@@ -1,0 +1,19 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include "descriptors/ends/classify.h"
+#include "descriptors/ends/end.h"
+#include "descriptors/streams/watcher.h"
+
+// The ends of pipes, sockets, terminals, eventfds and /dev/null.
+namespace netbinder {
+
+Result<std::unique_ptr<SenderEnd>> make_stream_sender(Port& port, Watcher& watcher, UniqueFd fd,
+                                                      const FdInfo& info);
+Result<std::unique_ptr<ReceiverEnd>> make_stream_receiver(Port& port, Watcher& watcher,
+                                                          const wire::Open& open);
+
+std::unique_ptr<SenderEnd> make_null_sender();
+std::unique_ptr<ReceiverEnd> make_null_receiver(Port& port, const wire::Open& open);
+
+}  // namespace netbinder

@@ -1,0 +1,251 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "names/directory/dialect.h"
+
+#include <map>
+
+#include "base/errors.h"
+
+namespace netbinder {
+namespace {
+
+constexpr uint32_t kStrictMode = 0x80000000;
+constexpr uint32_t kNoWorkSource = 0xffffffff;
+constexpr uint32_t kDefaultPriority = 8;
+constexpr uint32_t kAllPriorities = 15;
+
+constexpr uint32_t kVendorLevel = 3;
+constexpr uint32_t kSystemLevel = 12;
+constexpr uint32_t kVintfLevel = 63;
+// Android 12 has this in the low byte of a stability word, and the level in the high one.
+constexpr uint32_t kStabilityVersion = 1;
+constexpr int kLevelShift = 24;
+
+constexpr uint32_t kParcelablePresent = 1;
+constexpr uint32_t kServiceTag = 0;
+
+struct Codes {
+    uint32_t get, check, add, list;
+};
+
+constexpr Codes codes(Dialect::Generation generation) {
+    switch (generation) {
+    case Dialect::kAndroid16:
+        return {1, 3, 5, 6};
+    case Dialect::kAndroid15r6:
+        return {1, 3, 4, 5};
+    default:
+        return {1, 2, 3, 4};
+    }
+}
+
+std::string marker_text(uint32_t marker) {
+    return {static_cast<char>(marker >> 24), static_cast<char>(marker >> 16),
+            static_cast<char>(marker >> 8), static_cast<char>(marker)};
+}
+
+// Takes the next word only if it is `value`.
+bool skip(ParcelReader& reader, uint32_t value) {
+    return ParcelReader(reader).int32() == value && reader.int32();
+}
+
+bool skip_null_binder(ParcelReader& reader) {
+    bool whole = skip(reader, BINDER_TYPE_BINDER);
+    for (size_t i = 1; i < sizeof(flat_binder_object) / sizeof(uint32_t); ++i) {
+        whole = whole && reader.int32();
+    }
+    return whole;
+}
+
+std::string describe_layout(std::string_view layout) {
+    static const std::map<std::string_view, std::string_view> generations = {
+        {"android-8", "Android 8 or 9"},
+        {"android-10", "Android 10"},
+        {"android-11", "Android 11 or 13 to 16"},
+        {"android-12", "Android 12"},
+    };
+    const size_t slash = layout.find('/');
+    const auto known = generations.find(layout.substr(0, slash));
+    if (known == generations.end()) {
+        return fmt::format("'{}'", layout);
+    }
+    return slash == layout.npos ? std::string(known->second)
+                                : fmt::format("{} ({})", known->second, layout.substr(slash + 1));
+}
+
+}  // namespace
+
+std::optional<Dialect::Generation> Dialect::named(std::string_view setting) {
+    static const std::map<std::string_view, Generation> generations = {
+        {"builtin", kAndroid11},         {"android-8", kAndroid8},   {"android-9", kAndroid9},
+        {"android-10", kAndroid10},      {"android-11", kAndroid11}, {"android-12", kAndroid12},
+        {"android-13", kAndroid11},      {"android-14", kAndroid11}, {"android-15", kAndroid11},
+        {"android-15-r6", kAndroid15r6}, {"android-16", kAndroid16},
+    };
+    const auto found = generations.find(setting);
+    return found == generations.end() ? std::nullopt : std::optional(found->second);
+}
+
+std::string Dialect::name() const {
+    static const std::map<Generation, std::string_view> names = {
+        {kAndroid8, "8"},   {kAndroid9, "8 or 9"},
+        {kAndroid10, "10"}, {kAndroid11, "11 or 13 to 15 r5"},
+        {kAndroid12, "12"}, {kAndroid15r6, "15 r6 or later"},
+        {kAndroid16, "16"},
+    };
+    return fmt::format("Android {}{}", names.at(generation),
+                       aidl() ? " (" + marker_text(marker) + ")" : "");
+}
+
+std::string Dialect::layout() const {
+    if (!aidl()) {
+        return generation == kAndroid10 ? "android-10" : "android-8";
+    }
+    return (generation == kAndroid12 ? "android-12/" : "android-11/") + marker_text(marker);
+}
+
+std::string layout_warning(std::string_view ours, std::string_view theirs) {
+    if (ours.empty() || theirs.empty() || ours == theirs) {
+        return {};
+    }
+    return fmt::format(
+        "its parcels are those of {} and ours those of {}, so calls between its programs and "
+        "ours can fail; use the same generation and build of libbinder on both machines",
+        describe_layout(theirs), describe_layout(ours));
+}
+
+Dialect::Request Dialect::begin(uint32_t code) const {
+    Request request{code, {}};
+    request.parcel.int32(kStrictMode);
+    if (generation >= kAndroid10) {
+        request.parcel.int32(kNoWorkSource);
+    }
+    if (aidl()) {
+        request.parcel.int32(marker);
+    }
+    request.parcel.string16(kInterface);
+    return request;
+}
+
+Dialect::Request Dialect::list(uint32_t index) const {
+    Request request = begin(codes(generation).list);
+    if (!aidl()) {
+        request.parcel.int32(index);
+    }
+    if (generation >= kAndroid9) {
+        request.parcel.int32(kAllPriorities);
+    }
+    return request;
+}
+
+Dialect::Request Dialect::check(std::string_view name) const {
+    Request request = begin(codes(generation).check);
+    request.parcel.string16(name);
+    return request;
+}
+
+Dialect::Request Dialect::get(std::string_view name) const {
+    Request request = begin(codes(generation).get);
+    request.parcel.string16(name);
+    return request;
+}
+
+// libbinder refuses an object that has no level, or one that it does not know. Such an object gets
+// the level of the servicemanager's own programs.
+uint32_t Dialect::stability_word(uint32_t level) const {
+    if (level != kVendorLevel && level != kSystemLevel && level != kVintfLevel) {
+        level = marker == kVendor ? kVendorLevel : kSystemLevel;
+    }
+    return generation == kAndroid12 ? level << kLevelShift | kStabilityVersion : level;
+}
+
+Dialect::Request Dialect::add(std::string_view name, Handle handle, uint32_t stability) const {
+    Request request = begin(codes(generation).add);
+    request.parcel.string16(name);
+    request.parcel.handle(handle);
+    if (aidl()) {
+        request.parcel.int32(stability_word(stability));
+    }
+    request.parcel.int32(0);  // not for isolated processes
+    if (generation >= kAndroid9) {
+        request.parcel.int32(kDefaultPriority);
+    }
+    return request;
+}
+
+Result<void> Dialect::read_exception(ParcelReader& reader) const {
+    if (!aidl()) {
+        return {};
+    }
+    const auto exception = reader.int32();
+    if (!exception) {
+        return error("its reply is empty");
+    }
+    if (*exception != 0) {
+        return error("it answers with exception {} ({})", static_cast<int32_t>(*exception),
+                     reader.string16().value_or(""));
+    }
+    return {};
+}
+
+Result<std::vector<std::string>> Dialect::read_list(const LocalParcel& reply) const {
+    ParcelReader reader(reply);
+    if (auto fine = read_exception(reader); !fine) {
+        return fine.error();
+    }
+    if (!aidl()) {
+        return std::vector{reader.string16().value_or("")};
+    }
+    const auto count = reader.int32();
+    std::vector<std::string> names;
+    while (!count || names.size() < *count) {
+        auto name = reader.string16();
+        if (!name) {
+            return error("its list of names is cut short");
+        }
+        names.push_back(std::move(*name));
+    }
+    return names;
+}
+
+// An object begins with its type, which is never 1, so the forms cannot be mistaken.
+Result<Dialect::Found> Dialect::read_found(const LocalParcel& reply) const {
+    ParcelReader reader(reply);
+    if (auto fine = read_exception(reader); !fine) {
+        return fine.error();
+    }
+    Found found;
+    if (!aidl()) {
+        if (const auto handle = reader.handle()) {
+            found.service = {*handle, 0};
+        }
+        return found;
+    }
+
+    found.in_union = skip(reader, kParcelablePresent);
+    if (found.in_union) {
+        const auto tag = reader.int32();
+        if (tag && *tag != kServiceTag) {
+            return found;  // an accessor for RPC binder, which is not the service
+        }
+        if (skip(reader, kParcelablePresent)) {
+            reader.int32();  // the size of a ServiceWithMetadata, from 15 r20 on
+        }
+    }
+    const auto handle = reader.handle();
+    const auto word = handle || skip_null_binder(reader) ? reader.int32() : std::nullopt;
+    if (!word) {
+        return error("its reply to a look-up is malformed");
+    }
+    found.versioned = (*word & 0xff) == kStabilityVersion;
+    if (handle) {
+        found.service = {*handle, found.versioned ? *word >> kLevelShift : *word};
+    }
+    return found;
+}
+
+Result<void> Dialect::read_add(const LocalParcel& reply) const {
+    ParcelReader reader(reply);
+    return read_exception(reader);
+}
+
+}  // namespace netbinder

@@ -1,0 +1,82 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include "libbinder/parcel.h"
+
+namespace netbinder {
+
+// How one generation of servicemanager is spoken to. It builds requests and reads replies.
+struct Dialect {
+    enum Generation {
+        kAndroid8,
+        kAndroid9,     // dump priorities, which Android 8 ignores
+        kAndroid10,    // a work source in the header
+        kAndroid11,    // AIDL, a marker in the header, stability; also 13 to 15 r5
+        kAndroid12,    // a version beside the stability
+        kAndroid15r6,  // other codes, and a look-up gives a union
+        kAndroid16,    // other codes again
+    };
+    // Which build of libbinder the servicemanager has. It refuses the others' parcels.
+    enum Marker : uint32_t {
+        kSystem = B_PACK_CHARS('S', 'Y', 'S', 'T'),
+        kVendor = B_PACK_CHARS('V', 'N', 'D', 'R'),
+        kRecovery = B_PACK_CHARS('R', 'E', 'C', 'O'),
+        kLinux = B_PACK_CHARS('U', 'N', 'K', 'N'),
+    };
+    static constexpr std::string_view kInterface = "android.os.IServiceManager";
+
+    struct Request {
+        uint32_t code;
+        ParcelWriter parcel;
+    };
+    struct Service {
+        netbinder_handle handle;
+        uint32_t stability;  // the level alone; 0 if the dialect has none
+    };
+    // The reply to a look-up, in whichever generation's form it came.
+    struct Found {
+        std::optional<Service> service;
+        bool in_union = false;
+        bool versioned = false;
+    };
+
+    Generation generation = kAndroid11;
+    Marker marker = kSystem;
+
+    // The generation that a value of the setting `servicemanager` stands for. Nothing for "auto".
+    static std::optional<Generation> named(std::string_view setting);
+
+    // The AIDL servicemanager of Android 11 on, rather than the C one before it.
+    bool aidl() const { return generation >= kAndroid11; }
+    // For people.
+    std::string name() const;
+    // The name in a Layout frame: equal for dialects whose programs can read each other's parcels.
+    std::string layout() const;
+    bool operator==(const Dialect&) const = default;
+
+    // The C servicemanager gives one name at a time, by `index`.
+    Request list(uint32_t index) const;
+    Request check(std::string_view name) const;
+    // Like check(), but has a lazy service started.
+    Request get(std::string_view name) const;
+    // `stability` is a level, from a servicemanager of any generation.
+    Request add(std::string_view name, Handle handle, uint32_t stability) const;
+
+    // The C servicemanager takes names of up to 127 characters, but its reply has room for 109.
+    // A longer one comes out empty.
+    Result<std::vector<std::string>> read_list(const LocalParcel& reply) const;
+    // For check() and get().
+    Result<Found> read_found(const LocalParcel& reply) const;
+    Result<void> read_add(const LocalParcel& reply) const;
+
+private:
+    Request begin(uint32_t code) const;
+    uint32_t stability_word(uint32_t level) const;
+    Result<void> read_exception(ParcelReader& reader) const;
+};
+
+// The cause and the cure if programs of these layouts cannot call each other. Otherwise, and while
+// either is not known, it is empty.
+std::string layout_warning(std::string_view ours, std::string_view theirs);
+
+}  // namespace netbinder

@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include "names/directory/local_client.h"
+
+// Serving an AIDL interface. Each caller is answered in the layout of its own request.
+namespace netbinder {
+
+using Request = LocalClient::Request;
+using Reply = LocalClient::Reply;
+
+// As android.os.Parcel numbers them.
+enum class Exception : int32_t {
+    kSecurity = -1,
+    kIllegalArgument = -3,
+    kIllegalState = -5,
+    kUnsupported = -7,
+};
+
+struct Refusal {
+    Exception exception;
+    std::string message;
+};
+// Nothing is success.
+using Verdict = std::optional<Refusal>;
+
+// Another process's object, one of the serving link's nodes, or null.
+struct Binder {
+    LocalClient::Ref object{};
+    std::optional<ImportId> node{};
+    uint32_t stability = 0;  // a level; 0 for the receiver's own
+};
+
+// What the header of a request shows of its sender's libbinder.
+struct CallerLayout {
+    bool has_work_source = false;    // Android 10 on
+    std::optional<uint32_t> marker;  // Android 11 on, where a stability follows each object
+    bool versioned = false;          // Android 12, which only its servicemanager shows
+
+    // The start of a call to that process.
+    ParcelWriter begin(std::string_view interface) const;
+    void write(ParcelWriter& parcel, const Binder& binder) const;
+};
+
+// A request whose header has been read.
+struct AidlCall {
+    const netbinder_delivery& delivery;
+    CallerLayout layout;
+    ParcelReader arguments;
+
+    // Its object is null unless the next argument is another process's object.
+    Binder read_binder(LocalClient& client);
+};
+
+// Answers what every binder object answers, checks the header, and leaves the rest to `method`.
+Reply dispatch(const Request& request, std::string_view interface, bool versioned,
+               const std::function<Reply(AidlCall&)>& method);
+
+// The result, if there is one, is written after this.
+Reply reply_with(const Verdict& verdict = std::nullopt);
+Reply reply_with(const AidlCall& call, const Binder& result);
+Reply status_reply(int32_t status);
+
+// libbinder's status_t.
+constexpr int32_t kUnknownTransaction = -EBADMSG;
+constexpr int32_t kNotEnoughData = -ENODATA;
+constexpr int32_t kBadType = INT32_MIN + 1;
+
+}  // namespace netbinder

@@ -1,0 +1,177 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "names/servers/context_manager.h"
+
+#include <algorithm>
+#include <thread>
+
+#include "base/errors.h"
+#include "config/renames.h"
+
+namespace netbinder {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr uint32_t kOnRegistration = 1;
+// Not node 0: libbinder does not mark handle 0 as an object in a parcel, so on another machine it
+// would silently mean that machine's servicemanager.
+constexpr ImportId kListedNode{1};
+
+// Binder frees the seat some time after its holder has exited, and tells nobody.
+int take_seat(LocalClient& client) {
+    int code = client.be_servicemanager();
+    for (int tries = 0; code == EBUSY && tries < 40; ++tries) {
+        std::this_thread::sleep_for(50ms);
+        code = client.be_servicemanager();
+    }
+    return code;
+}
+
+Error seat_error(const std::string& device, int code) {
+    switch (code) {
+    case EBUSY:
+        return error(
+            "{} has a context manager already; stop that servicemanager, or remove "
+            "'servicemanager = builtin' from [machine]",
+            device);
+    case EPERM:
+        return error(
+            "binder keeps {} for the user that was its first context manager; use another "
+            "device, or remove 'servicemanager = builtin' from [machine]",
+            device);
+    default:
+        return errno_error("cannot become the context manager of " + device, code);
+    }
+}
+
+bool is_reserved(const std::string& name) {
+    return name == "manager" || name == "netbinder";
+}
+
+Verdict check_name(const std::string& name) {
+    if (can_be_shared(name) || is_reserved(name)) {
+        return std::nullopt;
+    }
+    return Refusal{Exception::kIllegalArgument,
+                   "a name has 1 to 127 letters, digits, '_', '.', '/' and '-'"};
+}
+
+}  // namespace
+
+ContextManager::ContextManager(Loop& loop, std::unique_ptr<Attachment> attachment,
+                               OnFailure on_failure)
+    : on_failure_(std::move(on_failure)), client_(loop, std::move(attachment), *this) {
+    client_.add_node(kListedNode);
+    entries_["manager"] = {{.node = kListedNode}, kDefaultPriority, 0, true};
+    client_.serve([this](const Request& request) { return answer(request); });
+}
+
+Result<std::unique_ptr<ContextManager>> ContextManager::open(Loop& loop, const std::string& device,
+                                                             std::unique_ptr<Attachment> attachment,
+                                                             OnFailure on_failure) {
+    std::unique_ptr<ContextManager> manager(
+        new ContextManager(loop, std::move(attachment), std::move(on_failure)));
+    if (const int code = take_seat(manager->client_); code != 0) {
+        return seat_error(device, code);
+    }
+    return manager;
+}
+
+Binder ContextManager::find(const std::string& name) {
+    const auto found = entries_.find(name);
+    return found == entries_.end() ? Binder{} : found->second.binder;
+}
+
+std::vector<std::string> ContextManager::list(uint32_t priorities) {
+    std::vector<std::string> names;
+    for (const auto& [name, entry] : entries_) {
+        if (entry.priority & priorities) {
+            names.push_back(name);
+        }
+    }
+    return names;
+}
+
+Verdict ContextManager::admit(const std::string& name, const Entry& entry) const {
+    if (name == "manager" || (is_reserved(name) && !entry.from_bridge)) {
+        return Refusal{Exception::kSecurity, "that name is the bridge's"};
+    }
+    if (const auto found = entries_.find(name); found != entries_.end()) {
+        const Entry& old = found->second;
+        if (!old.from_bridge && entry.from_bridge) {
+            return Refusal{Exception::kSecurity, "a local service has that name"};
+        }
+        if (!old.from_bridge && entry.uid != 0 && entry.uid != old.uid) {
+            return Refusal{Exception::kSecurity, "another user's service has that name"};
+        }
+    }
+    size_t all = 0;
+    size_t own = 0;
+    for (const auto& [other_name, other] : entries_) {
+        if (other_name != name) {
+            ++all;
+            own += other.uid == entry.uid;
+        }
+    }
+    if (all >= kEntries || (entry.uid != 0 && !entry.from_bridge && own >= kEntriesPerUser)) {
+        return Refusal{Exception::kIllegalState, "too many names are registered"};
+    }
+    return std::nullopt;
+}
+
+// Of all links, only a bridge's own can call the context manager.
+Verdict ContextManager::add(const std::string& name, AidlCall& call) {
+    if (Verdict refusal = check_name(name)) {
+        return refusal;
+    }
+    const Binder binder = call.read_binder(client_);
+    if (!binder.object || binder.object->dead()) {
+        return Refusal{Exception::kIllegalArgument, "the service is null or dead"};
+    }
+    call.arguments.int32();  // whether Android's isolated processes may use it
+    const Entry entry{binder, call.arguments.int32().value_or(kDefaultPriority), call.delivery.uid,
+                      call.delivery.origin != 0};
+    if (Verdict refusal = admit(name, entry)) {
+        return refusal;
+    }
+    entries_[name] = entry;
+    for (const auto& callback : callbacks_.all()) {
+        if (callback.subject == name) {
+            notify(callback, binder);
+        }
+    }
+    return std::nullopt;
+}
+
+Verdict ContextManager::watch(const std::string& name, AidlCall& call) {
+    if (Verdict refusal = check_name(name)) {
+        return refusal;
+    }
+    const Callbacks::Callback callback{name, call.read_binder(client_).object, call.layout,
+                                       call.delivery.uid};
+    Verdict refusal = callbacks_.add(callback);
+    if (!refusal && entries_.contains(name)) {
+        notify(callback, find(name));
+    }
+    return refusal;
+}
+
+Verdict ContextManager::unwatch(const std::string& name, AidlCall& call) {
+    return callbacks_.remove(
+        {name, call.read_binder(client_).object, call.layout, call.delivery.uid});
+}
+
+void ContextManager::notify(const Callbacks::Callback& callback, const Binder& binder) {
+    ParcelWriter parcel = callback.layout.begin("android.os.IServiceCallback");
+    parcel.string16(callback.subject);
+    callback.layout.write(parcel, binder);
+    client_.send(callback.object->handle(), kOnRegistration, std::move(parcel));
+}
+
+void ContextManager::on_death(const LocalClient::Object& object) {
+    std::erase_if(entries_,
+                  [&](const auto& entry) { return entry.second.binder.object.get() == &object; });
+    callbacks_.on_death(object);
+}
+
+}  // namespace netbinder

@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include "names/servers/callbacks.h"
+#include "names/servers/name_server.h"
+
+namespace netbinder {
+
+// The built-in servicemanager. It has a link of its own, so the directory is one of its clients.
+class ContextManager final : private NameServer, private LocalClient::Listener {
+public:
+    using OnFailure = std::function<void(const Error&)>;
+
+    static Result<std::unique_ptr<ContextManager>> open(Loop& loop, const std::string& device,
+                                                        std::unique_ptr<Attachment> attachment,
+                                                        OnFailure on_failure);
+
+private:
+    struct Entry {
+        Binder binder;
+        uint32_t priority;
+        uint32_t uid;
+        bool from_bridge;
+    };
+
+    ContextManager(Loop& loop, std::unique_ptr<Attachment> attachment, OnFailure on_failure);
+
+    Binder find(const std::string& name) override;
+    std::vector<std::string> list(uint32_t priorities) override;
+    Verdict add(const std::string& name, AidlCall& call) override;
+    Verdict watch(const std::string& name, AidlCall& call) override;
+    Verdict unwatch(const std::string& name, AidlCall& call) override;
+
+    void on_registry_changed() override {}
+    void on_death(const LocalClient::Object& object) override;
+    void on_failed(const Error& cause) override { on_failure_(cause); }
+
+    Verdict admit(const std::string& name, const Entry& entry) const;
+    void notify(const Callbacks::Callback& callback, const Binder& binder);
+
+    OnFailure on_failure_;
+    LocalClient client_;
+    std::map<std::string, Entry> entries_;
+    Callbacks callbacks_;
+};
+
+}  // namespace netbinder

@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "names/servers/manager.h"
+
+#include <sodium.h>
+
+#include <algorithm>
+
+#include "names/servers/view.h"
+
+namespace netbinder {
+namespace {
+
+// In the order of the AIDL files.
+enum Method : uint32_t {
+    kGetUri = 1,
+    kGetService,
+    kGetServiceManager,
+    kGetPeer,
+    kRegisterLinkCallback,
+    kUnregisterLinkCallback,
+};
+enum LinkEvent : uint32_t { kOnLinkUp = 1, kOnLinkDown };
+
+constexpr ImportId kFirstNode{1};
+
+}  // namespace
+
+std::string machine_uri(const PublicKey& key) {
+    constexpr int kVariant = sodium_base64_VARIANT_URLSAFE_NO_PADDING;
+    char text[sodium_base64_ENCODED_LEN(kKeySize, kVariant)];
+    return std::string("netbinder://") +
+           sodium_bin2base64(text, sizeof(text), key.data(), key.size(), kVariant);
+}
+
+Manager::Manager(Loop& loop, const std::string& device, const std::string& servicemanager,
+                 std::unique_ptr<Attachment> attachment, Directory& directory,
+                 Directory::OnFailure on_failure)
+    : directory_(directory),
+      on_failure_(std::move(on_failure)),
+      client_(loop, std::move(attachment), *this),
+      next_node_(raw(kFirstNode)),
+      registration_(loop, device, servicemanager, directory.client(), client_.attachment(),
+                    kFirstNode) {
+    add_machine("", "");
+    client_.serve([this](const Request& request) { return answer(request); });
+}
+
+void Manager::add_machine(std::string name, std::string uri) {
+    const ImportId manager{next_node_++};
+    const ImportId view{next_node_++};
+    client_.add_node(manager);
+    client_.add_node(view);
+    machines_.push_back({std::move(name), std::move(uri), manager, view});
+}
+
+void Manager::set_roster(const Roster& roster) {
+    machines_.front().uri = machine_uri(roster.key);
+    for (auto peer = machines_.begin() + 1; peer != machines_.end();) {
+        if (std::any_of(roster.linked.begin(), roster.linked.end(),
+                        [&](const auto& linked) { return linked.name == peer->name; })) {
+            ++peer;
+            continue;
+        }
+        client_.kill_node(peer->manager);
+        client_.kill_node(peer->view);
+        notify_all(kOnLinkDown, *peer);
+        peer = machines_.erase(peer);
+    }
+    for (const Roster::Peer& linked : roster.linked) {
+        if (std::none_of(machines_.begin(), machines_.end(),
+                         [&](const Machine& known) { return known.name == linked.name; })) {
+            add_machine(linked.name, machine_uri(linked.key));
+            notify_all(kOnLinkUp, machines_.back());
+        }
+    }
+}
+
+Reply Manager::answer(const Request& request) {
+    const ImportId node{request.delivery.node};
+    for (const Machine& machine : machines_) {
+        if (node == machine.manager) {
+            return dispatch(request, "org.netbinder.IManager", registration_.versioned(),
+                            [&](AidlCall& call) { return answer_manager(machine, call); });
+        }
+        if (node == machine.view) {
+            return View(directory_, client_, machine.name, request.delivery.origin,
+                        registration_.stability())
+                .answer(request, registration_.versioned());
+        }
+    }
+    return {Reply::kDead};
+}
+
+Reply Manager::answer_manager(const Machine& machine, AidlCall& call) {
+    switch (call.delivery.code) {
+    case kGetUri: {
+        Reply reply = reply_with();
+        reply.parcel.string16(machine.uri);
+        return reply;
+    }
+    case kGetService: {
+        const auto name = call.arguments.string16();
+        View view(directory_, client_, machine.name, call.delivery.origin,
+                  registration_.stability());
+        return name ? reply_with(call, view.find(*name)) : status_reply(kNotEnoughData);
+    }
+    case kGetServiceManager:
+        return reply_with(call, own(machine.view));
+    case kGetPeer:
+    case kRegisterLinkCallback:
+    case kUnregisterLinkCallback:
+        if (call.delivery.origin != 0) {
+            return reply_with(
+                Refusal{Exception::kSecurity, "a machine's links are not shown to its peers"});
+        }
+        if (!machine.name.empty()) {
+            return reply_with(
+                Refusal{Exception::kUnsupported, "only this machine's manager knows of links"});
+        }
+        return answer_about_links(call);
+    default:
+        return status_reply(kUnknownTransaction);
+    }
+}
+
+Reply Manager::answer_about_links(AidlCall& call) {
+    if (call.delivery.code == kGetPeer) {
+        const auto wanted = call.arguments.string16();
+        if (!wanted) {
+            return status_reply(kNotEnoughData);
+        }
+        for (const Machine& machine : machines_) {
+            if (!wanted->empty() && (*wanted == machine.uri || *wanted == machine.name)) {
+                return reply_with(call, own(machine.manager));
+            }
+        }
+        return reply_with(call, Binder{});
+    }
+
+    const Callbacks::Callback callback{"", call.read_binder(client_).object, call.layout,
+                                       call.delivery.uid};
+    if (call.delivery.code == kUnregisterLinkCallback) {
+        return reply_with(callbacks_.remove(callback));
+    }
+    const Verdict refusal = callbacks_.add(callback);
+    if (!refusal) {
+        for (const Machine& peer : std::span(machines_).subspan(1)) {
+            notify(callback, kOnLinkUp, peer);
+        }
+    }
+    return reply_with(refusal);
+}
+
+void Manager::notify(const Callbacks::Callback& callback, uint32_t code, const Machine& peer) {
+    ParcelWriter parcel = callback.layout.begin("org.netbinder.ILinkCallback");
+    parcel.string16(peer.uri);
+    parcel.string16(peer.name);
+    client_.send(callback.object->handle(), code, std::move(parcel));
+}
+
+void Manager::notify_all(uint32_t code, const Machine& peer) {
+    for (const auto& callback : callbacks_.all()) {
+        notify(callback, code, peer);
+    }
+}
+
+}  // namespace netbinder

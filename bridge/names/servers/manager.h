@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include "names/directory/directory.h"
+#include "names/servers/callbacks.h"
+#include "names/servers/registration.h"
+#include "names/servers/roster.h"
+
+namespace netbinder {
+
+// "netbinder://" and the key in base64url.
+std::string machine_uri(const PublicKey& key);
+
+// The service "netbinder" of one device: org.netbinder.IManager, for this machine and for each
+// linked peer.
+class Manager final : private LocalClient::Listener {
+public:
+    // `servicemanager` is the setting of that name.
+    Manager(Loop& loop, const std::string& device, const std::string& servicemanager,
+            std::unique_ptr<Attachment> attachment, Directory& directory,
+            Directory::OnFailure on_failure);
+
+    void set_roster(const Roster& roster);
+
+private:
+    struct Machine {
+        std::string name;  // empty for this one
+        std::string uri;
+        ImportId manager;
+        ImportId view;
+    };
+
+    void on_registry_changed() override { registration_.verify(); }
+    void on_death(const LocalClient::Object& object) override { callbacks_.on_death(object); }
+    void on_failed(const Error& cause) override { on_failure_(cause); }
+
+    void add_machine(std::string name, std::string uri);
+    Reply answer(const Request& request);
+    Reply answer_manager(const Machine& machine, AidlCall& call);
+    Reply answer_about_links(AidlCall& call);
+    Binder own(ImportId node) const { return {{}, node, registration_.stability()}; }
+    void notify(const Callbacks::Callback& callback, uint32_t code, const Machine& peer);
+    void notify_all(uint32_t code, const Machine& peer);
+
+    Directory& directory_;
+    Directory::OnFailure on_failure_;
+    LocalClient client_;
+    std::vector<Machine> machines_;  // this one comes first
+    uint64_t next_node_;
+    Callbacks callbacks_;
+    Registration registration_;
+};
+
+}  // namespace netbinder

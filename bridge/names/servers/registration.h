@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include "io/timer.h"
+#include "names/directory/service_manager.h"
+
+namespace netbinder {
+
+// Keeps a node of one link registered as "netbinder". It speaks to the servicemanager through
+// another link, to which that node is an object like any other.
+class Registration {
+public:
+    Registration(Loop& loop, std::string device, const std::string& servicemanager,
+                 LocalClient& client, const Attachment& owner, ImportId node);
+
+    // The servicemanager, or its entry, may have changed.
+    void verify();
+
+    // As the servicemanager gives it out, or 0.
+    uint32_t stability() const { return stability_; }
+    // Whether a version goes with it in a parcel.
+    bool versioned() const;
+
+private:
+    using Service = ServiceManager::Service;
+
+    void step();
+    void start_over();
+    void add();
+    bool is_registered(const Result<Service>& found);
+    void finish();
+    void fail(std::string_view cause);
+
+    std::string device_;
+    LocalClient& client_;
+    const Attachment& owner_;
+    ImportId node_;
+    ServiceManager servicemanager_;
+    LocalClient::Ref object_;  // null until a servicemanager has answered
+    uint32_t stability_ = 0;
+    bool wanted_ = false;
+    bool busy_ = false;
+    Timer::Clock::duration back_off_{};
+    std::string last_cause_;
+    Task step_;
+    Timer retry_;
+};
+
+}  // namespace netbinder

@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include "net/channels/stream/address.h"
+#include "net/channels/stream/stream.h"
+#include "net/channels/xmpp/xmpp.h"
+
+namespace netbinder {
+
+// Chooses the kind of channel by the address, and keeps the listeners. Nothing above knows the
+// kinds.
+class Channels {
+public:
+    struct Options {
+        std::vector<Address> listen;
+        std::string ca_file = {};
+        std::string xmpp_password = {};
+        std::optional<TcpAddress> xmpp_server = {};
+    };
+
+    Channels(Loop& loop, Listener::Callbacks callbacks)
+        : loop_(loop), callbacks_(std::move(callbacks)) {}
+
+    // Opens the listeners that are new and closes those that are gone, or changes nothing.
+    Result<void> listen(const Options& options);
+
+    // The route may be used from listen() with the same options, for as long as they hold.
+    Result<Route> route(const Address& address, const Options& options);
+
+    // Why peers cannot reach this machine in one of its ways, or nothing.
+    std::string trouble() const { return account_ ? account_->trouble() : ""; }
+
+private:
+    struct Entry {
+        Address address;
+        std::shared_ptr<Listener> listener;
+    };
+
+    Result<std::shared_ptr<Listener>> listener_at(const Address& address);
+
+    Loop& loop_;
+    Listener::Callbacks callbacks_;
+    std::vector<Entry> listeners_;
+    std::optional<xmpp::Login> login_;
+    std::unique_ptr<xmpp::Account> account_;
+};
+
+}  // namespace netbinder

@@ -1,0 +1,18 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include "io/loop.h"
+#include "net/channels/stream/address.h"
+#include "net/channels/stream/stream.h"
+
+// The channels that are one socket: TCP, unix and vsock.
+namespace netbinder {
+
+// Resolves a host's name and tries each of its addresses in turn.
+std::unique_ptr<Dialer> dial_socket(Loop& loop, const Address& address, Dialer::Callback callback);
+
+// Listens on a host's first address that can be bound. A name is resolved before this returns.
+Result<std::unique_ptr<Listener>> listen_socket(Loop& loop, const Address& address,
+                                                Listener::Callbacks callbacks);
+
+}  // namespace netbinder

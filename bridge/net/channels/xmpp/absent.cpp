@@ -1,0 +1,11 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "net/channels/xmpp/xmpp.h"
+
+namespace netbinder::xmpp {
+
+Result<std::unique_ptr<Account>> log_in(Loop&, const Login& login, Listener::Callbacks) {
+    return Error{Address(login.address).to_string() +
+                 ": this netbinderd was built without XMPP (WITH_XMPP)"};
+}
+
+}  // namespace netbinder::xmpp

@@ -1,0 +1,92 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "net/noise/noise.h"
+
+namespace netbinder {
+
+constexpr size_t kLengthSize = 2;
+constexpr size_t kMaxRecordSize = kLengthSize + 65535;
+constexpr size_t kMaxPlaintextSize = 65535 - noise::kTagSize;
+constexpr uint64_t kRecordsPerKey = 65536;
+
+// The protocol versions that one end speaks.
+struct Versions {
+    uint16_t lowest = 1;
+    uint16_t highest = 1;
+};
+
+// The same in all of one end's handshakes for the same link. It tells a second attempt at one link
+// from the start of a new one.
+using LinkToken = std::array<uint8_t, 8>;
+
+// The handshake and the records of Documentation/reference/protocol.md, with no I/O.
+class RecordCipher {
+public:
+    // Returns the token to answer this key with, or nothing if the key is no peer's.
+    using Admit = std::function<std::optional<LinkToken>(const PublicKey&)>;
+
+    struct Input {
+        size_t consumed = 0;  // 0 if the message is not complete yet
+        Bytes plaintext;      // empty for the cipher's own messages
+    };
+
+    static Result<RecordCipher> initiator(const KeyPair& local, const PublicKey& remote,
+                                          const LinkToken& token, Versions versions = {});
+    // A responder makes no secret until it has a first message, and keeps none unless it admits
+    // the key in it.
+    static RecordCipher responder(const KeyPair& local, Admit admit, Versions versions = {});
+
+    // Takes the first message off `received` and decrypts it in place. An error is final, but
+    // write_handshake() may still have a refusal for the other end.
+    Result<Input> read(MutableBytes received);
+
+    // Moves the handshake message that is due, if any, to `buffer`, and returns its size. The
+    // buffer holds kMaxRecordSize bytes.
+    size_t write_handshake(MutableBytes buffer);
+
+    // Makes a record of the `size` bytes at `buffer[kLengthSize]`, and returns the record's size.
+    size_t seal(MutableBytes buffer, size_t size);
+
+    bool is_initiator() const { return !admit_; }
+    bool has_lower_key() const { return local_.public_key < remote_key_; }
+    bool has_read_record() const { return receive_.nonce() > 0; }
+
+    // True once the other end is known to be live. A first handshake message may be a replay.
+    bool established() const { return keyed_ && (is_initiator() || has_read_record()); }
+
+    // The initiator's ephemeral key, which a replay repeats. Valid once `admit` is called.
+    const PublicKey& remote_ephemeral() const { return remote_ephemeral_; }
+
+    // Valid once established.
+    const PublicKey& remote_key() const { return remote_key_; }
+    const LinkToken& remote_token() const { return remote_token_; }
+    uint16_t version() const { return version_; }
+
+private:
+    RecordCipher(const KeyPair& local, Admit admit, Versions versions);
+
+    MutableBytes queue_handshake(size_t size);
+    Result<void> read_first(MutableBytes message);
+    Result<void> read_second(MutableBytes message);
+    Result<void> read_greeting(Bytes payload);
+
+    Admit admit_;
+    Versions versions_;
+    KeyPair local_;
+    PublicKey remote_ephemeral_{};
+    PublicKey remote_key_{};
+    LinkToken remote_token_{};
+    uint16_t version_ = 0;
+    bool keyed_ = false;                           // the handshake has succeeded
+    std::unique_ptr<noise::Handshake> handshake_;  // an initiator's, until the answer comes
+    std::vector<uint8_t> outgoing_;
+    noise::CipherState send_;
+    noise::CipherState receive_;
+};
+
+}  // namespace netbinder

@@ -1,0 +1,199 @@
+// SPDX-License-Identifier: Apache-2.0
+#include <grp.h>
+
+#include <nlohmann/json.hpp>
+
+#include "base/log.h"
+#include "base/text.h"
+#include "config/secrets.h"
+#include "programs/netbinder/commands.h"
+
+namespace netbinder::cli {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+std::string join(const std::vector<std::string>& words) {
+    std::string text;
+    for (const std::string& word : words) {
+        text += (text.empty() ? "" : " ") + word;
+    }
+    return text.empty() ? "(nothing)" : text;
+}
+
+std::string field(std::string_view name, std::string_view value) {
+    return fmt::format("  {}: {}\n", name, escape(value));
+}
+
+std::string describe_servicemanager(const std::string& setting) {
+    if (setting == "auto") {
+        return "the system's servicemanager, whose dialect is detected";
+    }
+    if (setting == "builtin") {
+        return "netbinderd is the servicemanager";
+    }
+    return "the system's servicemanager, in the dialect of " + setting;
+}
+
+std::string describe_users(std::optional<gid_t> gid) {
+    if (!gid) {
+        return "root";
+    }
+    const group* entry = getgrgid(*gid);
+    return "root and group " + (entry ? entry->gr_name : std::to_string(*gid));
+}
+
+std::vector<std::string> texts_of(const std::vector<Address>& addresses) {
+    std::vector<std::string> texts;
+    for (const Address& address : addresses) {
+        texts.push_back(address.to_string());
+    }
+    return texts;
+}
+
+std::string describe_relays(const MachineConfig& machine) {
+    std::string text;
+    if (!machine.ca_file.empty()) {
+        text += field("trusts for TLS", "the system's authorities and " + machine.ca_file);
+    }
+    if (machine.xmpp_account()) {
+        text += field("XMPP password", "in " + machine.xmpp_password_file) +
+                field("XMPP server",
+                      machine.xmpp_server ? machine.xmpp_server->authority() : "the domain's own");
+    }
+    return text;
+}
+
+std::string describe(const MachineConfig& machine, const KeyPair& key) {
+    std::string text = "machine\n" + field("public key", encode_key(key.public_key)) +
+                       field("key file", machine.key_file) +
+                       field("listens on", join(texts_of(machine.listen))) +
+                       describe_relays(machine) + field("binder devices", join(machine.devices));
+    for (const std::string& device : machine.devices) {
+        text += field("names on " + escape(device),
+                      describe_servicemanager(machine.servicemanager(device)));
+    }
+    return text + field("control socket", machine.control_socket) +
+           field("controlled by", describe_users(machine.control_group)) +
+           field("unfinished handshakes", fmt::format("at most {}", machine.max_handshakes));
+}
+
+std::string describe(const Renames& renames) {
+    std::string text;
+    for (const auto& [theirs, ours] : renames.pairs()) {
+        text += field("its " + escape(theirs) + " appears as", ours);
+    }
+    if (!renames.prefix().empty()) {
+        text += field(text.empty() ? "its names appear as" : "its other names appear as",
+                      renames.prefix() + "NAME");
+    }
+    return text;
+}
+
+std::string describe(const Limits& limits) {
+    return field("objects", fmt::format("at most {} in each direction", limits.objects)) +
+           field("calls", fmt::format("at most {} in flight, {} deep and {} bytes large",
+                                      limits.calls, limits.depth, limits.frame_size)) +
+           field("queued", fmt::format("at most {} bytes", limits.queued_bytes));
+}
+
+std::string describe(const PeerConfig& peer) {
+    const DescriptorPolicy& policy = peer.descriptors;
+    return "\npeer " + peer.name + '\n' + field("public key", encode_key(peer.public_key)) +
+           field("dialled at", peer.address ? peer.address->to_string() : "(it dials us)") +
+           field("may use", join(peer.exports.patterns())) +
+           field("may offer", join(peer.imports.patterns())) + describe(peer.renames) +
+           field("callers' uid", peer.uids.to_string()) +
+           field("link ends after", fmt::format("{} s of silence", peer.timeout.count())) +
+           describe(peer.limits) +
+           field("descriptors",
+                 fmt::format("at most {} in each direction", policy.max_descriptors)) +
+           field("shared memory",
+                 fmt::format("copied up to {} bytes; {} if it can still be written",
+                             policy.max_region_size,
+                             policy.refuse_writable_regions ? "refused" : "a snapshot"));
+}
+
+std::string describe(const Config& config, const KeyPair& key) {
+    std::string text = describe(config.machine, key);
+    for (const PeerConfig& peer : config.peers) {
+        text += describe(peer);
+    }
+    return text;
+}
+
+Json encode(const std::optional<Address>& address) {
+    return address ? Json(address->to_string()) : Json();
+}
+
+Json encode(const PeerConfig& peer) {
+    Json json;
+    json["name"] = peer.name;
+    json["public_key"] = encode_key(peer.public_key);
+    json["address"] = encode(peer.address);
+    json["export"] = peer.exports.patterns();
+    json["import"] = peer.imports.patterns();
+    json["prefix"] = peer.renames.prefix();
+    json["rename"] = peer.renames.pairs();
+    json["uid"] = peer.uids.to_string();
+    json["timeout"] = peer.timeout.count();
+    json["writable_memfd"] = peer.descriptors.refuse_writable_regions ? "refuse" : "snapshot";
+    json["max_memfd_size"] = peer.descriptors.max_region_size;
+    json["max_descriptors"] = peer.descriptors.max_descriptors;
+    json["max_objects"] = peer.limits.objects;
+    json["max_calls"] = peer.limits.calls;
+    json["max_depth"] = peer.limits.depth;
+    json["max_frame_size"] = peer.limits.frame_size;
+    json["max_queued_bytes"] = peer.limits.queued_bytes;
+    return json;
+}
+
+std::string to_json(const Config& config, const KeyPair& key) {
+    Json json;
+    Json& machine = json["machine"];
+    machine["public_key"] = encode_key(key.public_key);
+    machine["key_file"] = config.machine.key_file;
+    machine["listen"] = texts_of(config.machine.listen);
+    for (const std::string& device : config.machine.devices) {
+        machine["devices"].push_back(
+            {{"path", device}, {"servicemanager", config.machine.servicemanager(device)}});
+    }
+    machine["control_socket"] = config.machine.control_socket;
+    machine["control_group"] =
+        config.machine.control_group ? Json(*config.machine.control_group) : Json();
+    machine["max_handshakes"] = config.machine.max_handshakes;
+    const auto or_null = [](const std::string& text) { return text.empty() ? Json() : Json(text); };
+    machine["ca_file"] = or_null(config.machine.ca_file);
+    machine["xmpp_password_file"] = or_null(config.machine.xmpp_password_file);
+    machine["xmpp_server"] =
+        config.machine.xmpp_server ? Json(config.machine.xmpp_server->authority()) : Json();
+    json["peers"] = Json::array();
+    for (const PeerConfig& peer : config.peers) {
+        json["peers"].push_back(encode(peer));
+    }
+    return json.dump(-1, ' ', true, Json::error_handler_t::replace) + '\n';
+}
+
+}  // namespace
+
+Result<void> check(const Arguments& arguments, const Print& print) {
+    const auto config = load_config(config_path(arguments));
+    const auto key = config ? load_machine_key(*config) : config.error();
+    if (!key) {
+        return key.error();
+    }
+    if (const auto password = load_xmpp_password(*config); !password) {
+        return password.error();
+    }
+    for (const PeerConfig& peer : config->peers) {
+        if (!peer.address && config->machine.listen.empty()) {
+            log::warn("peer {} can never link: give it an address, or set 'listen'", peer.name);
+        }
+        if (peer.exports.empty() && peer.imports.empty()) {
+            log::warn("no name is shared with peer {}: set 'export' or 'import'", peer.name);
+        }
+    }
+    return print(arguments.json ? to_json(*config, *key) : describe(*config, *key));
+}
+
+}  // namespace netbinder::cli

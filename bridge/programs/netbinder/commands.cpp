@@ -1,0 +1,99 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "programs/netbinder/commands.h"
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "config/config.h"
+#include "control/client.h"
+#include "control/status.h"
+#include "programs/netbinder/format.h"
+
+namespace netbinder::cli {
+namespace {
+
+Result<std::string> ask(const Arguments& arguments, std::string_view request) {
+    const auto path = find_control_socket(arguments);
+    return path ? control_request(*path, request) : path.error();
+}
+
+}  // namespace
+
+std::string config_path(const Arguments& arguments) {
+    return arguments.config.empty() ? platform().config_path : arguments.config;
+}
+
+Result<std::string> find_control_socket(const Arguments& arguments) {
+    const auto config = load_config(config_path(arguments));
+    if (config) {
+        return config->machine.control_socket;
+    }
+    // A file in the middle of an edit must not hide a running daemon.
+    if (arguments.config.empty() && (access(platform().control_socket, F_OK) == 0 ||
+                                     access(platform().config_path, R_OK) != 0)) {
+        return platform().control_socket;
+    }
+    return config.error();
+}
+
+Result<void> genkey(const Arguments&, const Print& print) {
+    struct stat output;
+    if (fstat(STDOUT_FILENO, &output) == 0 && S_ISREG(output.st_mode) &&
+        (output.st_mode & (S_IRGRP | S_IROTH))) {
+        log::warn("others can read the file that the key goes to; chmod it to 600");
+    }
+    return print(PrivateKeyText(KeyPair::generate().private_key).line());
+}
+
+Result<void> pubkey(const Arguments&, const Print& print) {
+    const auto key = read_private_key(STDIN_FILENO);
+    if (!key) {
+        return Error{"standard input: " + key.error().message};
+    }
+    return print(encode_key(key->public_key) + '\n');
+}
+
+Result<void> reload(const Arguments& arguments, const Print&) {
+    const auto answer = ask(arguments, "reload");
+    return answer ? Result<void>() : answer.error();
+}
+
+Result<void> status(const Arguments& arguments, const Print& print) {
+    const auto json = ask(arguments, "status");
+    const auto peers = json ? status_from_json(*json) : json.error();
+    if (!peers) {
+        return peers.error();
+    }
+    return print(arguments.json ? *json + '\n' : status_to_text(*peers));
+}
+
+Result<void> list(const Arguments& arguments, const Print& print) {
+    const auto json = ask(arguments, "list");
+    const auto names = json ? names_from_json(*json) : json.error();
+    if (!names) {
+        return names.error();
+    }
+    return print(arguments.json ? *json + '\n' : to_text(*names));
+}
+
+Result<void> monitor(const Arguments& arguments, const Print& print) {
+    const auto path = find_control_socket(arguments);
+    auto client = path ? ControlClient::ask(*path, "monitor") : path.error();
+    if (auto begun = client ? client->begin_stream() : client.error(); !begun) {
+        return begun;
+    }
+    log::info("listening for calls");
+    for (;;) {
+        const auto json = client->read_line();
+        const auto line = json ? monitor_line_from_json(*json) : json.error();
+        if (!line) {
+            return line.error();
+        }
+        if (auto printed = print(arguments.json ? *json + '\n' : to_text(*line)); !printed) {
+            return printed;
+        }
+    }
+}
+
+}  // namespace netbinder::cli

@@ -1,0 +1,64 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include "control/server.h"
+#include "descriptors/files/files.h"
+#include "io/pool.h"
+#include "net/switchboard.h"
+#include "programs/netbinderd/link.h"
+#include "programs/netbinderd/prober.h"
+
+namespace netbinder {
+
+// The running daemon: its devices, its peers and its control socket.
+class Bridge {
+public:
+    // Does all that takes privileges, and starts no thread.
+    static Result<std::unique_ptr<Bridge>> create(Loop& loop, const std::string& config_path);
+
+    // Applies the configuration as it is now, and logs the outcome. An error changes nothing.
+    Result<void> reload();
+
+    // Why the bridge stopped the loop, if it did.
+    const std::optional<Error>& failure() const { return failure_; }
+
+private:
+    struct Peer {
+        PeerConfig config;
+        std::unique_ptr<Link> link;
+        PeerStatus past;  // the totals of its earlier links
+    };
+
+    Bridge(Loop& loop, const Config& config);
+
+    Result<void> open_devices();
+    Result<void> apply(const Config& config);
+    void set_peers(const std::vector<PeerConfig>& configs);
+    std::list<Peer>::iterator find_peer(const std::string& name);
+    void on_link(Peer& peer, std::unique_ptr<Connection> connection);
+    void on_link_closed(Peer& peer);
+    void tell_devices();
+    std::vector<PeerStatus> status() const;
+    void serve(std::string_view request, const ControlServer::Respond& respond);
+
+    Loop& loop_;
+    std::string config_path_;
+    MachineConfig machine_;
+    Roster roster_;
+    std::optional<Error> failure_;
+    Pool pool_{loop_};
+#ifdef __SANITIZE_ADDRESS__
+    Memory& memory_ = *std::pmr::new_delete_resource();  // the pool would hide faults
+#else
+    Memory& memory_ = pool_;
+#endif
+    Files files_;
+    Devices devices_;
+    Prober prober_;
+    Monitor monitor_;
+    Switchboard switchboard_;
+    std::list<Peer> peers_;
+    std::unique_ptr<ControlServer> control_;
+};
+
+}  // namespace netbinder

@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "programs/netbinderd/device.h"
+
+#include "ring/ring_attachment.h"
+
+namespace netbinder {
+
+Result<std::unique_ptr<Device>> Device::open(Loop& loop, const std::string& path,
+                                             const MachineConfig& config,
+                                             const Directory::OnFailure& on_failure) {
+    auto attachment = RingAttachment::open(loop, path, Attachment::Kind::kDirectory);
+    if (!attachment) {
+        return attachment.error();
+    }
+    std::unique_ptr<Device> device(new Device(path));
+    if (config.servicemanager(path) == "builtin") {
+        auto seat = RingAttachment::open(loop, path, Attachment::Kind::kDirectory);
+        if (!seat) {
+            return seat.error();
+        }
+        auto opened = ContextManager::open(loop, path, std::move(*seat), on_failure);
+        if (!opened) {
+            return opened.error();
+        }
+        device->context_manager_ = std::move(*opened);
+    }
+    device->directory_ = std::make_unique<Directory>(loop, path, config.servicemanager(path),
+                                                     std::move(*attachment), on_failure);
+    auto own = RingAttachment::open(loop, path, Attachment::Kind::kDirectory);
+    if (!own) {
+        return own.error();
+    }
+    device->manager_ = std::make_unique<Manager>(loop, path, config.servicemanager(path),
+                                                 std::move(*own), *device->directory_, on_failure);
+    return device;
+}
+
+}  // namespace netbinder

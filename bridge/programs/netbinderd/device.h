@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include "names/directory/directory.h"
+#include "names/servers/context_manager.h"
+#include "names/servers/manager.h"
+
+namespace netbinder {
+
+// One binder device that the bridge serves, and what the links to all peers share of it.
+class Device {
+public:
+    // `on_failure` stops the bridge.
+    static Result<std::unique_ptr<Device>> open(Loop& loop, const std::string& path,
+                                                const MachineConfig& config,
+                                                const Directory::OnFailure& on_failure);
+
+    const std::string& path() const { return path_; }
+    Directory& directory() { return *directory_; }
+    void set_roster(const Roster& roster) { manager_->set_roster(roster); }
+
+    std::vector<const Session*> sessions;
+
+private:
+    explicit Device(std::string path) : path_(std::move(path)) {}
+
+    std::string path_;
+    std::unique_ptr<ContextManager> context_manager_;  // if it is built in
+    std::unique_ptr<Directory> directory_;
+    std::unique_ptr<Manager> manager_;
+};
+
+using Devices = std::vector<std::unique_ptr<Device>>;
+
+}  // namespace netbinder

@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "programs/netbinderd/endpoint.h"
+
+#include "base/random.h"
+
+namespace netbinder {
+
+Endpoint::Endpoint(const Shared& shared, Device& device, uint32_t position,
+                   std::unique_ptr<Attachment> attachment, const PeerLimits& peer_limits)
+    : config_(shared.config),
+      owner_(shared.owner),
+      device_(device),
+      tap_(shared.monitor, config_.name, device_name(device.path())),
+      attachment_(std::move(attachment)),
+      session_(shared.memory, position, *this, *attachment_, shared.outbox, shared.descriptors),
+      member_(device.directory(), config_, *attachment_, session_) {
+    attachment_->start(*this);
+    session_.set_limits(config_.limits, peer_limits);
+    last_chain_ = random_number<uint64_t>();
+    device_.sessions.push_back(&session_);
+}
+
+Endpoint::~Endpoint() {
+    std::erase(device_.sessions, &session_);
+}
+
+void Endpoint::on_result(const netbinder_command& command) {
+    if (owner_.failed()) {
+        return;
+    }
+    if (const auto done = session_.on_result(command); !done) {
+        owner_.fail(done.error());
+    }
+}
+
+void Endpoint::on_event(const netbinder_event& event) {
+    if (owner_.failed()) {
+        attachment_->discard(event);
+    } else if (const auto done = session_.on_event(event); !done) {
+        owner_.fail(done.error());
+    }
+}
+
+uint32_t Endpoint::local_uid(uint32_t remote_uid) const {
+    const uint32_t uid = config_.uids.map(remote_uid);
+    return uid == static_cast<uint32_t>(-1) ? platform().nobody
+                                            : uid;  // the kernel has no such uid
+}
+
+uint64_t Endpoint::new_chain() {
+    return ++last_chain_ != 0 ? last_chain_ : ++last_chain_;
+}
+
+bool Endpoint::is_waiting_in(uint64_t chain) const {
+    return std::any_of(device_.sessions.begin(), device_.sessions.end(),
+                       [&](const Session* session) { return session->waits_in(chain); });
+}
+
+void Endpoint::on_offer(const std::string& name, ImportId id, uint32_t stability) {
+    member_.on_offer(name, id, stability);
+}
+
+void Endpoint::on_withdraw(const std::string& name) {
+    member_.on_withdraw(name);
+}
+
+void Endpoint::on_refusal(std::string_view cause) {
+    log_.warn("peer {}: {}", config_.name, cause);
+}
+
+}  // namespace netbinder

@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include <list>
+
+#include "control/reports.h"
+#include "programs/netbinderd/device.h"
+
+namespace netbinder {
+
+// Calls shared services for `netbinder list` and `netbinder ping`, from the directory's link.
+class Prober {
+public:
+    Prober(Loop& loop, const Devices& devices) : loop_(loop), devices_(devices) {}
+
+    // Gives up on services that are slow to name their interface.
+    void list(std::function<void(const std::vector<SharedName>&)> done);
+
+    // `target` is NAME or DEVICE:NAME. If the service does not answer, `done` is never called.
+    void ping(std::string_view target, std::function<void(const PingReply&)> done);
+
+private:
+    struct Listing;
+    struct Entry {
+        SharedName name;
+        Device* device;
+        LocalClient::Ref object;
+    };
+
+    std::vector<Entry> entries() const;
+    void call(const Entry& entry, uint32_t code, LocalClient::OnAnswer on_answer);
+    void finish(const Listing& listing);
+
+    Loop& loop_;
+    const Devices& devices_;
+    std::list<std::shared_ptr<Listing>> listings_;
+    std::map<LocalClient::Ref, size_t> unanswered_;
+};
+
+}  // namespace netbinder

@@ -1,0 +1,82 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "wire/multiplexer.h"
+
+#include <algorithm>
+
+#include "base/errors.h"
+
+namespace netbinder {
+
+Multiplexer::Multiplexer(std::vector<std::string> devices, Outbox& outbox, Handler& handler,
+                         const Limits& limits)
+    : devices_(std::move(devices)), handler_(handler) {
+    std::vector<ProtobufCBinaryData> names(devices_.size());
+    std::transform(devices_.begin(), devices_.end(), names.begin(), wire::binary);
+    wire::Hello hello = NETBINDER__WIRE__HELLO__INIT;
+    hello.n_devices = names.size();
+    hello.devices = names.data();
+    hello.max_objects = limits.objects;
+    hello.max_frame_size = limits.frame_size;
+    hello.max_queued_bytes = limits.queued_bytes;
+    outbox.push(wire::frame_of(hello));
+}
+
+Result<void> Multiplexer::on_frame(const wire::Frame& frame, Buffer body) {
+    const bool is_hello = frame.kind_case == NETBINDER__WIRE__FRAME__KIND_HELLO;
+    if (is_hello == std::exchange(greeted_, true)) {
+        return error("malformed frame: the first one, and no other, must be a Hello");
+    }
+    if (is_hello && body.size() > 0) {
+        return error("malformed Hello: it has a body");
+    }
+    if (is_hello) {
+        return on_hello(*frame.hello);
+    }
+    if (frame.kind_case == NETBINDER__WIRE__FRAME__KIND_PING) {
+        handler_.on_ping(*frame.ping);
+        return {};
+    }
+    if (wire::is_of_descriptor(frame)) {
+        return handler_.on_descriptor_frame(frame, std::move(body));
+    }
+    if (frame.device >= ours_by_theirs_.size() || !ours_by_theirs_[frame.device]) {
+        return error("malformed frame: device {} is not one that both ends have", frame.device);
+    }
+    return handler_.on_device_frame(*ours_by_theirs_[frame.device], frame, std::move(body));
+}
+
+Result<void> Multiplexer::on_hello(const wire::Hello& hello) {
+    if (hello.n_devices > wire::kMaxDevices) {
+        return error("malformed Hello: it names {} devices", hello.n_devices);
+    }
+    if (hello.max_frame_size != 0 && hello.max_frame_size < Limits::kLeastFrameSize) {
+        return error("malformed Hello: it takes frames of only {} bytes", hello.max_frame_size);
+    }
+    peer_limits_.objects = hello.max_objects != 0 ? hello.max_objects : UINT32_MAX;
+    peer_limits_.frame_size = hello.max_frame_size != 0 ? hello.max_frame_size : UINT32_MAX;
+    peer_limits_.queued_bytes = hello.max_queued_bytes != 0 ? hello.max_queued_bytes : UINT64_MAX;
+
+    bool any = false;
+    for (const auto& name : std::span(hello.devices, hello.n_devices)) {
+        const auto found = std::find(devices_.begin(), devices_.end(), wire::text(name));
+        if (found == devices_.end()) {
+            ours_by_theirs_.emplace_back();
+            continue;
+        }
+        const auto device = static_cast<uint32_t>(found - devices_.begin());
+        if (std::count(ours_by_theirs_.begin(), ours_by_theirs_.end(), device) > 0) {
+            return error("malformed Hello: it names {} twice", *found);
+        }
+        ours_by_theirs_.emplace_back(device);
+        if (auto opened = handler_.on_shared_device(device); !opened) {
+            return opened;
+        }
+        any = true;
+    }
+    if (!any) {
+        return error("the two machines serve no binder device of the same name");
+    }
+    return {};
+}
+
+}  // namespace netbinder

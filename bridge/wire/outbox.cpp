@@ -1,0 +1,163 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "wire/outbox.h"
+
+#include <algorithm>
+#include <cassert>
+
+namespace netbinder {
+
+Outbox::Outbox(Memory& memory, Listener& listener)
+    : memory_(memory),
+      listener_(listener),
+      ready_(&memory),
+      cut_(&memory),
+      gated_(&memory),
+      waiting_(&memory) {}
+
+void Outbox::push(const wire::Frame& frame, Order order, Body body) {
+    const wire::FramePrefix prefix{
+        static_cast<uint32_t>(netbinder__wire__frame__get_packed_size(&frame)),
+        static_cast<uint32_t>(body.bytes.size())};
+    Buffer head(memory_, sizeof(prefix) + prefix.header_size);
+    store(head.bytes(), 0, prefix);
+    netbinder__wire__frame__pack(&frame, head.bytes().data() + sizeof(prefix));
+
+    loose_frames_ += !body.lender;
+    ready_.push_back({std::move(head), std::move(body), order, ++serial_});
+    if (order.awaited && ready_.back().size() <= kPieceSize) {
+        last_awaited_ = last_pressing_ = serial_;
+    } else if (ready_.back().size() < kLeastBulk) {
+        last_pressing_ = serial_;
+    }
+    if (order.patient) {
+        listener_.on_patient_output();
+    } else {
+        listener_.on_output();
+    }
+}
+
+// A frame in waiting_ is behind an earlier one in cut_ or gated_, which holds up this one as well.
+bool Outbox::must_wait(const Message& message) const {
+    const Order& order = message.order;
+    const auto holds_up = [&](const Message& other) {
+        return other.serial < message.serial &&
+               (order.last || (other.order.leads_lane && other.order.lane == order.lane));
+    };
+    return std::any_of(cut_.begin(), cut_.end(), holds_up) ||
+           std::any_of(gated_.begin(), gated_.end(), holds_up);
+}
+
+// All that was held back is looked at again, oldest first.
+void Outbox::on_gate_gone() {
+    if (gated_.empty()) {
+        return;
+    }
+    ready_.splice(ready_.begin(), waiting_);
+    ready_.splice(ready_.begin(), gated_);
+    ready_.sort([](const Message& a, const Message& b) { return a.serial < b.serial; });
+    listener_.on_output();
+}
+
+// Moves on from the front of ready_ whatever cannot go now in one piece.
+bool Outbox::has_whole_frame() {
+    while (!ready_.empty()) {
+        Message& message = ready_.front();
+        if (!message.body.gate.expired()) {
+            gated_.splice(gated_.end(), ready_, ready_.begin());
+            continue;
+        }
+        if (must_wait(message)) {
+            waiting_.splice(waiting_.end(), ready_, ready_.begin());
+            continue;
+        }
+        if (message.size() <= kPieceSize) {
+            return true;
+        }
+        if (slots_.all()) {
+            return false;
+        }
+        while (slots_[message.slot]) {
+            ++message.slot;
+        }
+        slots_.set(message.slot);
+        cut_.splice(cut_.end(), ready_, ready_.begin());
+    }
+    return false;
+}
+
+// Writes the next piece of the queue's first frame, if it fits.
+size_t Outbox::write_piece(Queue& queue, MutableBytes out) {
+    Message& message = queue.front();
+    const size_t size = std::min(kPieceSize, message.size() - message.sent);
+    if (sizeof(wire::PiecePrefix) + size > out.size()) {
+        return 0;
+    }
+    store(out, 0, wire::PiecePrefix{message.slot, static_cast<uint16_t>(size)});
+
+    const size_t head_sent = std::min(message.sent, message.head.size());
+    const size_t from_head = std::min(size, message.head.size() - head_sent);
+    uint8_t* to = out.data() + sizeof(wire::PiecePrefix);
+    to = std::copy_n(message.head.bytes().data() + head_sent, from_head, to);
+    copy_bytes(message.body.bytes.subspan(message.sent - head_sent, size - from_head), to);
+    message.sent += size;
+
+    if (message.sent < message.size()) {
+        queue.splice(queue.end(), queue, queue.begin());
+        return sizeof(wire::PiecePrefix) + size;
+    }
+    Lender* const lender = message.body.lender;
+    const uint64_t token = message.body.token;
+    if (message.slot != 0) {
+        slots_.reset(message.slot);
+        ready_.splice(ready_.begin(), waiting_);
+    }
+    queue.pop_front();
+    if (lender) {
+        lender->on_sent(token);
+    } else {
+        --loose_frames_;
+    }
+    return sizeof(wire::PiecePrefix) + size;
+}
+
+// A parcel of a round size leaves a few bytes over, which are not worth a record.
+bool Outbox::has_short_tail() const {
+    return !cut_.empty() && cut_.front().size() - cut_.front().sent < kPieceSize / 4;
+}
+
+// Their bytes for each piece of a large frame.
+size_t Outbox::share_of_whole_frames() const {
+    return is_awaited() ? 8 * kPieceSize : kPieceSize;
+}
+
+size_t Outbox::fill(MutableBytes record, bool hold_bulk) {
+    assert(record.size() >= kMinRecordSize);
+    record = record.first(record.size() - kRoomToAppend);
+    size_t used = 0;
+    while (used < kPieceSize || has_short_tail()) {
+        const bool whole =
+            has_whole_frame() && (cut_.empty() || whole_bytes_ < share_of_whole_frames());
+        if ((!whole && cut_.empty()) || (hold_bulk && !is_pressing())) {
+            return used;
+        }
+        const size_t size = write_piece(whole ? ready_ : cut_, record.subspan(used));
+        if (size == 0) {
+            return used;
+        }
+        used += size;
+        whole_bytes_ = whole && !cut_.empty() ? whole_bytes_ + size : 0;
+    }
+    return used;
+}
+
+size_t Outbox::append(wire::Ping& ping, MutableBytes rest) {
+    const wire::Frame frame = wire::frame_of(ping);
+    constexpr size_t kHeaderAt = sizeof(wire::PiecePrefix) + sizeof(wire::FramePrefix);
+    assert(kHeaderAt + netbinder__wire__frame__get_packed_size(&frame) <= rest.size());
+    const size_t size = netbinder__wire__frame__pack(&frame, rest.data() + kHeaderAt);
+    store(rest, 0, wire::PiecePrefix{0, static_cast<uint16_t>(sizeof(wire::FramePrefix) + size)});
+    store(rest, sizeof(wire::PiecePrefix), wire::FramePrefix{static_cast<uint32_t>(size), 0});
+    return kHeaderAt + size;
+}
+
+}  // namespace netbinder
