@@ -15,22 +15,22 @@ FIXTURE_SETUP(managers)
 	case_begin();
 }
 
-static void servicemanager_start(char guest, int android)
+static void start_servicemanager(char guest, int android)
 {
 	guest_run(guest,
 		  "lab-servicemanager start --android %d --device " CASE_DEVICE,
 		  android);
 }
 
-static void servicemanager_stop(char guest)
+static void stop_servicemanager(char guest)
 {
 	guest_run(guest, "lab-servicemanager stop --device " CASE_DEVICE);
 }
 
 FIXTURE_TEARDOWN_PARENT(managers)
 {
-	servicemanager_stop('a');
-	servicemanager_stop('b');
+	stop_servicemanager('a');
+	stop_servicemanager('b');
 	guests_restore("ab");
 }
 
@@ -74,9 +74,9 @@ TEST_F(managers, start_late_and_restart_as_another_version)
 	bridges_restart();
 	a = log_mark('a');
 	b = log_mark('b');
-	servicemanager_start('b', 10);
+	start_servicemanager('b', 10);
 	named_server_start_on('b', CASE_DEVICE, "test.far");
-	servicemanager_start('a', 11);
+	start_servicemanager('a', 11);
 	far = sm_wait("test.far");
 	EXPECT_EQ('b', owner("test.far"));
 	EXPECT_TRUE(log_has(a, "vndbinder: .* speaks Android 11 .*SYST"));
@@ -89,20 +89,20 @@ TEST_F(managers, start_late_and_restart_as_another_version)
 			       "netbinder status | grep -q \"use the same\""));
 
 	for (int android = 11; android >= 10; android--) {
-		servicemanager_stop('a');
+		stop_servicemanager('a');
 		EXPECT_EQ(CALL_OK, binder_ping(far));
-		servicemanager_start('a', android);
+		start_servicemanager('a', android);
 		EXPECT_EQ(far, sm_wait("test.far"));
 	}
 	EXPECT_EQ(1, log_count(a, "its parcels are those of"));
 
 	/* The death of Android 10's cannot be watched. */
-	servicemanager_stop('a');
-	servicemanager_start('a', 11);
+	stop_servicemanager('a');
+	start_servicemanager('a', 11);
 	EXPECT_EQ(far, sm_wait("test.far"));
 
-	servicemanager_stop('b');
-	servicemanager_start('b', 11);
+	stop_servicemanager('b');
+	start_servicemanager('b', 11);
 	named_server_start_on('b', CASE_DEVICE, "test.after");
 	ASSERT_EVENTUALLY(owner("test.after") == 'b');
 	EXPECT_FALSE(log_has(a, "link down"));
@@ -114,8 +114,8 @@ TEST_F(managers, add_is_read_back_and_tried_again)
 	struct log_mark mark = log_mark('a');
 	uint32_t first;
 
-	servicemanager_start('a', 11);
-	servicemanager_start('b', 10);
+	start_servicemanager('a', 11);
+	start_servicemanager('b', 10);
 	config_set('a', "machine", "servicemanager", "android-11");
 	config_set('b', "machine", "servicemanager", "vndbinder:android-10");
 	bridges_restart();
@@ -144,8 +144,8 @@ static long starts(const char *name)
 TEST_F(managers, lazy_service_is_started_if_named_exactly)
 {
 	guest_run('b', ": >" SERVICEMANAGER_LOG);
-	servicemanager_start('a', 11);
-	servicemanager_start('b', 11);
+	start_servicemanager('a', 11);
+	start_servicemanager('b', 11);
 	config_set('b', "peer a", "export",
 		   "vndbinder:test.lazy binder:test.hidden test.any*");
 	config_set('a', "peer b", "import", "* test.wished");
@@ -191,7 +191,7 @@ TEST_F(managers, foreign_or_misnamed_one_gets_one_line)
 
 	ASSERT_EQ(0, binder_ioctl(BINDER_SET_CONTEXT_MGR_EXT, &node));
 	binder_start_pool(0);
-	servicemanager_start('b', 11);
+	start_servicemanager('b', 11);
 	config_set('b', "machine", "servicemanager", "vndbinder:android-16");
 	bridges_restart();
 	ASSERT_EVENTUALLY(log_has(a, "vndbinder: .* is left alone"));
