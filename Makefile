@@ -201,6 +201,7 @@ programs: aosp ## Build the libbinder and AIDL programs of SRC=DIR in build/prog
 demo-programs: $(B)/aosp/11/.built ## Build the demo's programs in build/demo/bin
 	$(Q)$(MAKE) $(demo_args)
 	$(Q)cp qemu/demo/demo-tour $(B)/demo/bin/
+	$(Q)install selftests/lib/waiting.sh $(B)/demo/bin/waiting
 
 bench-programs: $(B)/aosp/11/.built ## Build the benchmark's programs in build/bench/bin
 	$(Q)$(MAKE) $(bench_args)
@@ -295,7 +296,7 @@ $(B)/aosp/%/.built: $(NETBINDER_CACHE)/aosp/%/fetched $(call files,qemu/aosp)
 	$(Q)$(MAKE) -C qemu/aosp $(call aosp_args,$*)
 	$(Q)touch $@
 
-$(B)/aosp/%/.tests-built: $(B)/aosp/%/.built
+$(B)/aosp/%/.tests-built: $(B)/aosp/%/.built selftests/lib/waiting.sh
 	$(call step,MAKE,binder tests of Android $*)
 	$(Q)$(MAKE) -C qemu/aosp $(call aosp_args,$*) tests
 	$(Q)touch $@

@@ -37,7 +37,7 @@ probe-service_FLAGS := -O0
 
 all: $(O)/libbinder.a $(TOOLS:%=$(O)/bin/%)
 
-tests: $(addprefix $(O)/tests/,$(TESTS) $(TEST_SCRIPTS))
+tests: $(addprefix $(O)/tests/,$(TESTS) $(TEST_SCRIPTS) waiting)
 
 $(O)/aidl/%.aidl: $(AOSP)/$(binder)/aidl/%.aidl
 	$(Q)mkdir -p $(@D)
@@ -82,6 +82,9 @@ $(foreach name,$(TESTS),$(eval $(call program,$(name),tests)))
 $(O)/tests/%Test: LDLIBS += -lgtest
 
 $(TEST_SCRIPTS:%=$(O)/tests/%): $(O)/tests/%: tests/%
+	$(Q)install -D $< $@
+
+$(O)/tests/waiting: ../../selftests/lib/waiting.sh
 	$(Q)install -D $< $@
 
 tidy:

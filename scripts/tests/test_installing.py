@@ -138,6 +138,8 @@ def test_dkms_takes_binder_from_a_folder_or_a_tarball(tree, line):
     assert dkms.prepare().returncode == 0
     assert contents(dkms.work / "prepared/drivers") == binder
     run("tar", "-cJf", f"{dkms.source}.tar.xz", "--remove-files", dkms.source.name, cwd=dkms.work)
+    assert not dkms.source.exists()
+    shutil.rmtree(dkms.work / "prepared")
     assert dkms.prepare().returncode == 0
     assert contents(dkms.work / "prepared/drivers") == binder
 

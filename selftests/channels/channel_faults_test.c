@@ -36,7 +36,7 @@ static void check_setting(struct __test_metadata *_metadata,
 	{
 		TH_LOG("%s", guest_output('a', "netbinder status"));
 	}
-	EXPECT_FALSE(link_is_up('a', 'b'));
+	EXPECT_FALSE(link_status('a', 'b').up);
 	guests_restore("a");
 }
 
@@ -161,7 +161,7 @@ TEST_F(fault, xmpp_password)
 		status_has('b', "has refused the user name or the password"));
 	guest_run('b', edit, "for", "of");
 	links_wait("ab");
-	EXPECT_NE(0, guest_try('b', "grep 'password of' " BRIDGE_LOG));
+	EXPECT_FALSE(guest_holds('b', "grep 'password of' " BRIDGE_LOG));
 }
 
 TEST_F(fault, prosody_restarts)

@@ -4,6 +4,10 @@
 #
 # The netbinder command, debugfs and the tracepoints, on guest a of two.
 
+# shellcheck source=selftests/lib/cases.sh
+. cases
+
+patience=20
 CONFIG=/etc/netbinder/netbinder.conf
 PUPPET=netbinder.test.IPuppet
 ECHO=256
@@ -11,23 +15,6 @@ STATUS=257
 TRACING=/sys/kernel/tracing
 out=/tmp/command_test.out
 err=/tmp/command_test.err
-
-eventually() {
-	local deadline=$(($(date +%s) + 20))
-
-	until "$@" >/tmp/command_test.try 2>&1; do
-		[ "$(date +%s)" -lt $deadline ] || { cat /tmp/command_test.try; return 1; }
-		sleep 0.05
-	done
-}
-
-has() {
-	grep -Eq -- "$2" "$1" || { echo "no '$2' in:"; tail -n 20 "$1"; return 1; }
-}
-
-lacks() {
-	! grep -E -- "$2" "$1"
-}
 
 # exits STATUS COMMAND...: its output goes to $out and $err.
 exits() {
@@ -214,33 +201,27 @@ socket_is_roots_or_a_groups() {
 	prints '^660 root nogroup$' stat -c '%a %U %G' /run/netbinder/control
 }
 
+# In these cases, every line must succeed.
+strictly() {
+	set -e
+	"$1"
+}
+
 set -- help_and_usage init_leaves_a_running_servicemanager_its_job status_has_the_round_trip \
 	list_has_both_directions list_shows_a_clash ping_counts ping_sums_up_on_sigint \
 	stopped_service_hangs_nothing monitor_shows_calls_and_no_payload monitor_shows_oneway_calls \
 	pending_call_is_in_debugfs_and_its_death_in_the_monitor debugfs_has_nodes_and_references \
 	tracepoints_cover_the_ring reload_applies_or_says_why_not socket_is_roots_or_a_groups
-printf 'KTAP version 1\n1..%d\n' $#
 cp $CONFIG /tmp/command_test.conf
 near=$(puppet-server serve near)
 serve_on_b far
 far=$server
 
-number=0
-failed=0
-for name; do
-	number=$((number + 1))
-	# Not in a condition, where set -e would have no effect.
-	(set -e; $name) >/tmp/command_test.log 2>&1
-	status=$?
-	if [ $status != 0 ]; then
-		sed 's/^/# /' /tmp/command_test.log
-		printf 'not '
-		failed=1
-	fi
-	echo "ok $number $name"
+for each; do
+	result "$each" strictly "$each"
 done
 
 kill "$near"
 on b kill "$far"
 cp /tmp/command_test.conf $CONFIG
-lab-bridge stop && lab-bridge start && lab-bridge wait && exit $failed
+lab-bridge stop && lab-bridge start && lab-bridge wait && finish

@@ -52,18 +52,29 @@ bridge() {
 
 link() {
 	(umask 077 && netbinder genkey >"$work/one/key" && netbinder genkey >"$work/two/key") &&
-		bridge one 7001 two 7002 && bridge two 7002 one 7001
+		bridge one 7001 two 7002 && bridge two 7002 one 7001 &&
+		eventually is_linked one two && eventually is_linked two one
+}
+
+# is_linked NAME PEER
+is_linked() {
+	netbinder status --config "$work/$1/conf" | grep -x "peer $2: up"
 }
 
 sees() {
 	inside "$1" service check "$2" | grep ': found'
 }
 
+# Unlike "! sees", this needs an answer from the container's servicemanager.
+misses() {
+	inside "$1" service check "$2" | grep ': not found'
+}
+
 apart() {
 	inside one demo-service private >/dev/null 2>&1 &
 	inside one demo-service shared.one >/dev/null 2>&1 &
 	inside two demo-service shared.two >/dev/null 2>&1 &
-	eventually sees one private && eventually sees one shared.one && ! sees two shared.one
+	eventually sees one private && eventually sees one shared.one && misses two shared.one
 }
 
 # calls FROM TO
@@ -72,15 +83,11 @@ calls() {
 }
 
 stays_private() {
-	sees one private && sees two shared.one && ! sees two private
+	sees one private && sees two shared.one && misses two private
 }
 
 dies_with_its_container() {
-	kill -KILL "$(cat "$work/two/pid")" && eventually is_gone
-}
-
-is_gone() {
-	inside one service check shared.two | grep 'not found'
+	kill -KILL "$(cat "$work/two/pid")" && eventually misses one shared.two
 }
 
 result "the modules load" modprobe -a netbinder fuse

@@ -27,7 +27,8 @@ logged() {
 listener_gets_updates() {
 	start "$1" location-service example.location a && start a sender-host example.senders a &&
 		location-client >/tmp/client.log && cat /tmp/client.log &&
-		awk 'NR > 1 && $3 != last + 1 { exit 1 } { last = $3 } END { exit NR != 5 }' /tmp/client.log
+		awk 'NR > 1 && $3 != last + 1 { gap = 1 } { last = $3 } END { exit gap || NR != 5 }' \
+			/tmp/client.log
 }
 
 dead_listener_is_dropped() {
@@ -39,7 +40,7 @@ sender_outlives_the_client() {
 
 	eventually logged a sender-host "my-intent: update $later at" &&
 		eventually logged "$1" location-service "update $later was handled" &&
-		! logged "$1" location-service 'dead sender'
+		on "$1" cat /tmp/location-service.log >/tmp/service.log && lacks /tmp/service.log 'dead sender'
 }
 
 # picture_arrives SERVER RECIPIENT
@@ -59,7 +60,7 @@ has_no_picture() {
 events_arrive() {
 	eventually sees a example.sensors && sensor-client 200 "$events" >/tmp/events 2>/tmp/sensors &&
 		grep 'sensor 1: gyroscope (simulated)' /tmp/sensors &&
-		awk -v count="$events" '$1 != NR - 1 { exit 1 } END { exit NR != count }' /tmp/events
+		awk -v count="$events" '$1 != NR - 1 { gap = 1 } END { exit gap || NR != count }' /tmp/events
 }
 
 events_arrive_over() {

@@ -40,7 +40,7 @@ static int withhold_request(void)
 
 static bool has_dead_nodes(void)
 {
-	return !guest_try(
+	return guest_holds(
 		'a', "grep -q '^dead nodes' /sys/kernel/debug/binder/state");
 }
 

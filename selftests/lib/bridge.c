@@ -174,11 +174,17 @@ struct log_mark log_mark(char guest)
 				  guest_number(guest, "wc -l <" BRIDGE_LOG) };
 }
 
+long log_count(struct log_mark mark, const char *regex)
+{
+	return guest_number(mark.guest,
+			    "exec <" BRIDGE_LOG
+			    "; tail -n +%ld | grep -Eic '%s' || [ $? = 1 ]",
+			    mark.lines + 1, regex);
+}
+
 bool log_has(struct log_mark mark, const char *regex)
 {
-	return !guest_try(mark.guest,
-			  "tail -n +%ld " BRIDGE_LOG " | grep -Eiq '%s'",
-			  mark.lines + 1, regex);
+	return log_count(mark, regex) > 0;
 }
 
 void config_set(char guest, const char *section, const char *key,

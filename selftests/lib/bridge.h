@@ -51,7 +51,11 @@ struct log_mark {
 };
 
 struct log_mark log_mark(char guest);
-/* Whether a line after @mark matches the extended @regex, in any case. */
+/*
+ * The lines after @mark that match the extended @regex, in any case. A log that
+ * cannot be searched is fatal, so that "no such line" can be trusted.
+ */
+long log_count(struct log_mark mark, const char *regex);
 bool log_has(struct log_mark mark, const char *regex);
 
 /* Set @key in @section, or remove it if @value is NULL, for the next start. */

@@ -2,21 +2,29 @@
 # shellcheck shell=dash
 # For tests in shell: ". cases", then "result NAME COMMAND..." for each case, then "finish".
 
+# shellcheck source=selftests/lib/waiting.sh
+. waiting
+
 number=0
 failed=0
 echo "KTAP version 1"
 
 # Runs the command, and shows its output only if it fails.
 result() {
-	local name="$1"
+	local name="$1" log="${TMPDIR:-/tmp}/case.$$" status
 
 	shift
 	number=$((number + 1))
 	# With exec the shell keeps no copy of our output, which a daemon would hold open.
-	if ! (exec >/tmp/case.log 2>&1 </dev/null && "$@"); then
-		sed 's/^/# /' /tmp/case.log
+	# Not in a condition, where a case's "set -e" would have no effect.
+	(exec >"$log" 2>&1 </dev/null && "$@")
+	status=$?
+	if [ $status != 0 ]; then
+		sed 's/^/# /' "$log"
 		printf 'not '
 		failed=1
+		# What the later cases wait for may never come now.
+		patience=5
 	fi
 	echo "ok $number $name"
 }
@@ -26,17 +34,18 @@ finish() {
 	exit $failed
 }
 
-eventually() {
-	local deadline=$(($(date +%s) + 60))
+# has FILE REGEX
+has() {
+	grep -Eq -- "$2" "$1" || { echo "no '$2' in $1:"; tail -n 20 "$1"; return 1; }
+}
 
-	until "$@" >/tmp/case.try 2>&1; do
-		# After one failure, what the later cases wait for will hardly come.
-		if [ "$(date +%s)" -ge $deadline ] || [ $failed = 1 ]; then
-			cat /tmp/case.try
-			return 1
-		fi
-		sleep 0.1
-	done
+# lacks FILE REGEX: a file that is missing or empty proves nothing, and so fails.
+lacks() {
+	local status=0
+
+	has "$1" . || return
+	grep -E -- "$2" "$1" || status=$?
+	[ $status = 1 ]
 }
 
 # carries_descriptors COMMAND...: the command is a demo-client and its service's name.

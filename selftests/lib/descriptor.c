@@ -290,6 +290,7 @@ long bridge_descriptors(char guest)
 	const char *key = "\"descriptors\":", *at = output;
 	long count = strtol(output, NULL, 10);
 
+	require(strstr(output, key));
 	while ((at = strstr(at, key))) {
 		at += strlen(key);
 		if (*at != '0')

@@ -82,6 +82,20 @@ int guest_try(char guest, const char *format, ...)
 	return status;
 }
 
+bool guest_holds(char guest, const char *format, ...)
+{
+	va_list args;
+	int status;
+
+	va_start(args, format);
+	free(run(guest, &status, format, args));
+	va_end(args);
+	if (status != 0 && status != 1)
+		die("neither true nor false, but status %d on %c from: %s",
+		    status, guest, format);
+	return !status;
+}
+
 void guest_run(char guest, const char *format, ...)
 {
 	va_list args;

@@ -9,6 +9,8 @@ char this_guest(void);
 
 /* Return the command's exit status. */
 __printf(2, 3) int guest_try(char guest, const char *format, ...);
+/* For test and grep: status 0 is true, 1 is false, and any other is fatal. */
+__printf(2, 3) bool guest_holds(char guest, const char *format, ...);
 /* For the rest, a status other than 0 is fatal. */
 __printf(2, 3) void guest_run(char guest, const char *format, ...);
 __printf(2, 3) long guest_number(char guest, const char *format, ...);

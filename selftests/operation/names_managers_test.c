@@ -58,14 +58,6 @@ static char owner(const char *name)
 	return (char)report.guest;
 }
 
-static long log_count(struct log_mark mark, const char *text)
-{
-	return guest_number(mark.guest,
-			    "tail -n +%ld /var/log/netbinderd.log | "
-			    "grep -cF '%s' || true",
-			    mark.lines + 1, text);
-}
-
 TEST_F(managers, start_late_and_restart_as_another_version)
 {
 	struct log_mark a, b;

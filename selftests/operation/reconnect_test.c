@@ -144,7 +144,7 @@ TEST_F(reconnect, sigterm_fails_calls_and_exits_cleanly)
 	EXPECT_EQ(3, callers_finish(callers, CALL_DEAD));
 	ASSERT_EVENTUALLY(!guest_try('a', "test -s /tmp/status"));
 	EXPECT_EQ(0, guest_number('a', "cat /tmp/status"));
-	EXPECT_NE(0, guest_try('a', "test -e /run/netbinder/control"));
+	EXPECT_FALSE(guest_holds('a', "test -e /run/netbinder/control"));
 }
 
 TEST_HARNESS_MAIN

@@ -45,7 +45,8 @@ refuses_a_bad_file() {
 }
 
 stops() {
-	systemctl stop netbinder && [ "$(systemctl show --value -p Result netbinder)" = success ]
+	systemctl is-active netbinder && systemctl stop netbinder &&
+		[ "$(systemctl show --value -p Result netbinder)" = success ]
 }
 
 result "the driver is the one that DKMS built" is_from_dkms

@@ -8,7 +8,7 @@ from . import frames, puppet
 from .bench import HIGH, LOW, SERVICE, Bench, Failed, check, check_equal
 from .cases import case, case_for_each
 from .connection import (NO_COMMON_VERSION, UNKNOWN_KEY, WRONG_KEY, Greeting, KeyPair, Refused,
-                      message, new_greeting, new_key)
+                         message, new_greeting, new_key)
 from .conduct import check_echo
 from .link import TF_ONE_WAY, Link, parcel
 

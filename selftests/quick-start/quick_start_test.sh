@@ -25,7 +25,7 @@ read_page() {
 
 is_short() {
 	[ "$(grep -c "^$1 edit\$" "$work/steps")" = 1 ] && [ "$(grep -c "^$1 " "$work/steps")" -le 5 ] &&
-		! grep -E '[;|]|&.' "$work/steps"
+		lacks "$work/steps" '[;|]|&.'
 }
 
 # Pastes what init printed on the other guest and fills it in. Apart from the
@@ -50,7 +50,7 @@ follow() {
 	case $2 in
 	edit) edit "$1" ;;
 	"netbinder init") on "$1" "$2" >"$work/$1.section" ;;
-	"netbinder ping"*) eventually has_name && on "$1" "$2" | tee "$work/ping" ;;
+	"netbinder ping"*) eventually has_name && on "$1" "$2" >"$work/ping" ;;
 	*) on "$1" "$2" ;;
 	esac
 }

@@ -103,7 +103,8 @@ TEST_F(startup, io_uring_is_forbidden)
 		"cannot set up io_uring: Operation not permitted; allow it in the seccomp filter and in sysctl kernel.io_uring_disabled";
 
 	/* Linux 6.1 has no such sysctl. */
-	if (!guest_try('a', "[ -e " SYSCTL " ] && echo 2 >" SYSCTL)) {
+	if (!access(SYSCTL, F_OK)) {
+		guest_run('a', "echo 2 >" SYSCTL);
 		check_refusal(_metadata, 'a', "netbinderd", line);
 		guest_run('a', "echo 0 >" SYSCTL);
 	}

@@ -123,13 +123,7 @@ TEST_F(links, snapshots_and_limits)
 	copy = holder_echo(c, writable);
 	fd_write(writable, "later");
 	EXPECT_TRUE(memfd_has_pattern(copy, 100));
-	EXPECT_EQ(
-		1,
-		guest_number(
-			'a',
-			"tail -n +%ld /var/log/netbinderd.log | grep -c '" SNAPSHOT
-			"'",
-			mark.lines + 1));
+	EXPECT_EQ(1, log_count(mark, SNAPSHOT));
 
 	EXPECT_EQ(CALL_FAILED, holder_offer(b, writable, 0));
 	EXPECT_TRUE(log_has(mark, "can still be written .writable-memfd"));

@@ -61,7 +61,8 @@ def test_the_modules_follow_a_tree_that_is_configured_for_clang(tree, tmp_path):
 def test_binder_builds_with_netbinder_off(tree):
     tree.configure("ANDROID_BINDER_IPC=y")
     tree.make("drivers/android/")
-    assert "binder_link" not in run("nm", tree.out / "drivers/android/binder.o")
+    symbols = run("nm", tree.out / "drivers/android/binder.o")
+    assert "binder_ioctl" in symbols and "binder_link" not in symbols
 
 
 def test_the_selftests_build_and_run(tree):

@@ -174,6 +174,7 @@ struct memory machine_memory(void)
 			    number_after(text, "KernelStack:") +
 			    number_after(text, "\nPageTables:");
 	free(text);
+	require(memory.bridge_kib && memory.kernel_kib);
 	return memory;
 }
 
