@@ -11,6 +11,12 @@
 #include "old_harness.h"
 #endif
 
+/* It has none of our code, and would take most of the analyser's time. */
+#ifdef __clang_analyzer__
+#undef TEST_HARNESS_MAIN
+#define TEST_HARNESS_MAIN
+#endif
+
 #include "bridge.h"
 #include "callers.h"
 #include "server.h"
