@@ -45,10 +45,11 @@ example_args = $(call programs_args,Documentation/examples/$(1),$(B)/examples/$(
 manager_args = $(call programs_args,selftests/manager,$(B)/selftests/manager/$(1),$(1)) \
 	AIDL=protocol/aidl CXXFLAGS='-Werror -O0'
 
-LINTERS := spdx shellcheck flake8 mypy clang-format checkpatch sparse clang-tidy
+LINTERS := spdx layers shellcheck flake8 mypy clang-format checkpatch sparse clang-tidy
 run_tests = scripts/run-tests --kernels '$(KERNELS)' --androids '$(ANDROIDS)' \
 	--suites '$(SUITES)' --linters '$(LINTERS)'
 
+include scripts/compat/compat.mk
 include scripts/packaging/install.mk
 
 # A stamp that depends on all of a part's files saves starting its own make.
@@ -92,26 +93,29 @@ static-x86_64: $(B)/bridge/.built ## Build only the first of those
 
 ##@ Testing
 
-test: deps ## Run the linters, all tests and the demo; ends with "N passed, N failed"
+test: deps ## Run the linters and tests, with a sample on older kernels; ends with "N passed, N failed"
 	$(Q)$(run_tests)
 
-test-all: deps ## Run test, examples, test-debug, test-arm64 and test-install, with one count
+test-all: deps ## Run the linters, each test-* target and examples in full, with one count
 	$(Q)scripts/install-deps deb install
 	$(Q)$(run_tests) all
 
 lint: $(LINTERS:%=lint-%) ## Run the linters; lint-NAME runs one of LINTERS
 
-test-unit: deps ## Run the unit tests of the bridge and of the test runner
-	$(Q)$(run_tests) unit
+test-unit: deps ## Run the unit tests of the bridge and of the scripts
+	$(Q)$(run_tests) unit scripts
 
 test-lab: deps ## Test the command line of qemu/lab
 	$(Q)$(run_tests) lab
 
-test-guests: deps ## Run the kselftests of selftests/suites in guests
+test-guests: deps ## Run the kselftests of selftests/suites in guests, on every kernel line
 	$(Q)$(run_tests) guests
 
 test-channels: deps ## Link guests over each channel, through Dropbear, nginx and Prosody
 	$(Q)$(run_tests) channels
+
+test-compat: deps ## Run released bridges, modules and files against today's (selftests/compat)
+	$(Q)$(run_tests) compat
 
 test-debug: deps ## Run test-guests on the debug kernels, with a sanitized bridge; any report fails
 	$(Q)$(run_tests) debug
@@ -160,7 +164,7 @@ lint-clang-tidy: $(B)/aosp/11/.built $(NETBINDER_CACHE)/aosp/10/fetched $(call k
 	$(Q)$(MAKE) $(call manager_args,11) tidy
 	$(Q)$(foreach each,$(EXAMPLES),$(MAKE) $(call example_args,$(each)) tidy &&) :
 
-$(addprefix lint-,spdx clang-format shellcheck flake8 mypy): deps
+$(addprefix lint-,spdx layers clang-format shellcheck flake8 mypy): deps
 	$(Q)scripts/lint $(@:lint-%=%)
 
 unit-tests: bridge ## Build and run the bridge's unit tests alone
@@ -174,6 +178,11 @@ deps: ## Install the Debian packages that are missing (scripts/packages/)
 	$(Q)scripts/install-deps
 
 kernels: $(foreach line,$(call line_of,$(KERNELS)),$(call kernel,$(line))/release) ## Download Debian's kernels into the cache
+
+# One after the other, since each locks the cache and would hold a job of make's while it waits.
+downloads: deps ## Download all that test needs into the cache
+	$(Q)$(foreach line,$(call line_of,$(KERNELS)),scripts/fetch-kernel $(line) &&) :
+	$(Q)scripts/fetch-aosp 10 && scripts/fetch-aosp 11 && scripts/fetch-servers
 
 modules: $(KERNELS:%=$(B)/kmod/%/.built) ## Build binder_linux.ko and netbinder.ko in build/kmod/LINE
 
@@ -320,7 +329,7 @@ help: ## List the targets
 	@echo '  KERNELS=LINE    Limit a target to one kernel line (now: $(KERNELS))'
 	@echo '  ANDROID=N       The version that aosp and programs build for (now: $(ANDROID))'
 	@echo '  ANDROIDS=N      Limit test-aosp to one version (now: $(ANDROIDS))'
-	@echo '  SUITES=NAME     Limit test-guests to some lines of selftests/suites'
+	@echo '  SUITES=NAME     Limit test-guests or test-compat to some suites of its table'
 	@echo '  LINTERS=NAME    Limit lint and test to some of: $(LINTERS)'
 	@echo '  NETBINDER_CACHE Where downloads are kept (now: $(NETBINDER_CACHE))'
 	@echo '  V=1             Show the commands'

@@ -13,10 +13,14 @@ class Result:
         return replace(self, name=f"{parent}: {self.name}")
 
 
+def of_status(name: str, status: int) -> Result:
+    return Result(name, f"exit status {status}" if status else None)
+
+
 def with_status(results: list[Result], status: int) -> list[Result]:
     """A program that failed is a failure even if all that it reported had passed."""
     if status != 0 and not any(result.failure for result in results):
-        return [*results, Result("the run", f"exit status {status}")]
+        return [*results, of_status("the run", status)]
     return results
 
 

@@ -1,202 +1,166 @@
 # SPDX-License-Identifier: Apache-2.0
 """The stages of "make test". Each builds what it needs, so that one fault stops no other."""
 
-import os
-import subprocess
-import sys
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 
-from . import junit, ktap, suites
-from .results import Result, with_status
-
-_TOP = Path(__file__).resolve().parents[2]
-_REPORTS = _TOP / "build/reports"
-_DEBUG_SECONDS = 3600
-_STARTED = time.monotonic()
+from . import kernels, steps, suites
+from .console import TOP, Console
+from .results import Result, of_status
 
 
 @dataclass(frozen=True)
 class Selection:
-    kernels: list[str]
+    kernels: list[str]  # the newest last
     androids: list[str]
     linters: list[str]
     suites: list[str]
+    short: bool = False  # only a sample runs on the older kernels
+
+    @property
+    def in_full(self) -> list[str]:
+        return self.kernels[-1:] if self.short else self.kernels
+
+    @property
+    def sampled(self) -> list[str]:
+        return self.kernels[:-1] if self.short else []
+
+    @property
+    def variables(self) -> list[str]:
+        return [f"KERNELS={' '.join(self.kernels)}", f"ANDROIDS={' '.join(self.androids)}"]
 
 
-def _announce(title: str) -> None:
-    minutes, seconds = divmod(int(time.monotonic() - _STARTED), 60)
-    print(f"\n== [{minutes}:{seconds:02}] {title}", flush=True)
+def _newest(selection: Selection) -> Selection:
+    return replace(selection, kernels=selection.kernels[-1:])
 
 
-def _environment(**extra: str) -> dict[str, str]:
-    """Without the job server of the make that called us, which we do not inherit."""
-    return {name: value for name, value in os.environ.items()
-            if name not in ("MAKEFLAGS", "MFLAGS", "MAKELEVEL")} | extra
+def _debugging(selection: Selection) -> Selection:
+    return replace(selection, kernels=[kernels.debug_of(line) for line in selection.kernels])
 
 
-def _call(command: list[str], **extra: str) -> int:
-    return subprocess.call(command, cwd=_TOP, env=_environment(**extra), stdin=subprocess.DEVNULL)
+@dataclass(frozen=True)
+class Stage:
+    test: Callable[[Console, Selection], Iterator[Result]]
+    needs: tuple[str, ...] = ()  # targets of the top Makefile
+    narrow: Callable[[Selection], Selection] = replace
+
+    def run(self, console: Console, selection: Selection) -> list[Result]:
+        selection = self.narrow(selection)
+        if self.needs and (built := steps.make(console, *self.needs, *selection.variables)).failure:
+            return [built]
+        results = []
+        try:
+            for result in self.test(console, selection):
+                results.append(result)
+        except suites.BadTable as error:
+            results.append(Result("the table of suites", str(error)))
+        return results
 
 
-def _make(*arguments: str) -> Result:
-    name = " ".join(["make", *arguments])
-    _announce(name)
-    status = _call(["make", *arguments])
-    return Result(name, f"exit status {status}" if status else None)
-
-
-def _new_report(name: str) -> Path:
-    _REPORTS.mkdir(parents=True, exist_ok=True)
-    report = _REPORTS / name
-    report.unlink(missing_ok=True)
-    return report
-
-
-def _pytest(folder: str) -> list[Result]:
-    _announce(f"pytest {folder}")
-    report = _new_report(f"{folder.replace('/', '-')}.xml")
-    status = _call([sys.executable, "-B", "-m", "pytest", "-v", "-p", "no:cacheprovider",
-                    f"--junitxml={report}", folder], PYTHONPATH=str(_TOP / Path(folder).parent))
-    return with_status(junit.parse(report), status)
-
-
-def _ktap(title: str, report_name: str, command: list[str]) -> list[Result]:
-    _announce(title)
-    report = _new_report(report_name)
-    with report.open("wb") as copy, subprocess.Popen(
-            command, cwd=_TOP, env=_environment(), stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE) as process:
-        for line in process.stdout or ():
-            copy.write(line)
-            sys.stdout.buffer.write(line)
-            sys.stdout.buffer.flush()
-    results = with_status(ktap.parse(report.read_text(errors="replace")), process.returncode)
-    return [result.under(title) for result in results]
-
-
-def _suite(suite: suites.Suite, kernel: str, programs: str) -> list[Result]:
-    limit = ["--timeout", str(_DEBUG_SECONDS)] if kernel.startswith("debug") else []
-    return _ktap(f"{suite.name} on {kernel}", f"{suite.name}-{kernel}.ktap",
-                 ["qemu/lab", "--kernel", kernel, *limit, "--add", programs, *suite.options,
-                  "--run", "a", suite.command])
-
-
-def _lint(selection: Selection) -> Iterator[Result]:
-    for linter in selection.linters:
-        yield _make(f"lint-{linter}")
-
-
-def _unit(selection: Selection) -> Iterator[Result]:
-    _announce("make unit-tests")
-    report = _new_report("unit-tests.xml")
-    status = _call(["make", "unit-tests"], GTEST_OUTPUT=f"xml:{report}")
-    yield from with_status(junit.parse(report), status)
-    yield from _pytest("scripts/tests")
-
-
-def _fuzz(selection: Selection) -> Iterator[Result]:
-    if (built := _make("fuzz-targets")).failure:
-        yield built
-    else:
-        yield from _ktap("fuzz", "fuzz.ktap", ["make", "-s", "-C", "bridge/fuzz", "check"])
-
-
-def _lab(selection: Selection) -> Iterator[Result]:
-    if (built := _make("lab")).failure:
-        yield built
-    else:
-        yield from _pytest("qemu/tests")
-
-
-def _table(selection: Selection, table: str, *targets: str) -> Iterator[Result]:
-    try:
-        chosen = suites.load(_TOP / table, selection.suites)
-    except (OSError, ValueError) as error:
-        yield Result("the table of suites", str(error))
-        return
-    if (built := _make("lab", "selftests", *targets,
-                       f"KERNELS={' '.join(selection.kernels)}")).failure:
-        yield built
-        return
-    for kernel in selection.kernels:
+def _labs(console: Console, chosen: list[suites.Suite], on: list[str]) -> Iterator[Result]:
+    for kernel in on:
         for suite in chosen:
             if suite.runs_on(kernel):
-                yield from _suite(suite, kernel, "build/selftests/bin")
+                yield from steps.lab(console, suite, kernel)
+            else:
+                console.say(f"{suite.name} is for '{suite.kernels}', so not for {kernel}")
 
 
-def _guests(selection: Selection) -> Iterator[Result]:
-    return _table(selection, "selftests/suites", "demo-programs", "static-x86_64")
+def _table(console: Console, selection: Selection, name: str) -> Iterator[Result]:
+    yield from _labs(console, suites.load(TOP / "selftests" / name, selection.suites),
+                     selection.in_full)
 
 
-def _channels(selection: Selection) -> Iterator[Result]:
-    return _table(selection, "selftests/suites-channels", "channel-servers")
+def _lint(console: Console, selection: Selection) -> Iterator[Result]:
+    for linter in selection.linters:
+        yield steps.make(console, f"lint-{linter}")
 
 
-def _examples(selection: Selection) -> Iterator[Result]:
-    kernel = selection.kernels[-1]
-    if (built := _make("lab", "selftests", "channel-servers", "example-programs",
-                       f"KERNELS={kernel}")).failure:
-        yield built
-        return
-    options = ["--guests", "3", "--add", "build/examples/bin", "--add-root", "build/channels/root"]
-    yield from _suite(suites.Suite("examples", options, "examples_test"), kernel,
-                      "build/selftests/bin")
-    status = _call(["Documentation/examples/sensors/plot", f"{_REPORTS}/examples-{kernel}.ktap",
-                    "build/examples/delays.svg"])
-    yield Result("the plot of the delays", f"exit status {status}" if status else None)
+def _unit(console: Console, selection: Selection) -> Iterator[Result]:
+    yield from steps.gtest(console, "unit-tests")
 
 
-def _debug(selection: Selection) -> Iterator[Result]:
-    kernels = ["debug" if line == "6.12" else f"debug-{line}" for line in selection.kernels]
-    return _guests(replace(selection, kernels=kernels))
+def _scripts(console: Console, selection: Selection) -> Iterator[Result]:
+    yield from steps.pytest(console, "scripts/tests")
 
 
-def _arm64(selection: Selection) -> Iterator[Result]:
-    selection = replace(selection, kernels=selection.kernels[-1:])
-    return _table(selection, "selftests/suites-arm64", "arm64", "arm64-selftests")
+def _fuzz(console: Console, selection: Selection) -> Iterator[Result]:
+    yield from steps.ktap_program(console, "fuzz", "fuzz",
+                                  ["make", "-s", "-C", "bridge/fuzz", "check"])
 
 
-def _install(selection: Selection) -> Iterator[Result]:
-    if (built := _make("lab", "selftests", "demo-programs", "deb")).failure:
-        yield built
-    else:
-        yield from _pytest("scripts/packaging/tests")
+def _lab(console: Console, selection: Selection) -> Iterator[Result]:
+    yield from steps.pytest(console, "qemu/tests")
 
 
-def _aosp(selection: Selection) -> Iterator[Result]:
+def _guests(console: Console, selection: Selection) -> Iterator[Result]:
+    yield from _table(console, selection, "suites")
+    sample = [suite for suite in suites.load(TOP / "selftests/suites-sample", [])
+              if not selection.suites or suite.name in selection.suites]
+    yield from _labs(console, sample, selection.sampled)
+
+
+def _channels(console: Console, selection: Selection) -> Iterator[Result]:
+    yield from _table(console, selection, "suites-channels")
+
+
+def _aosp(console: Console, selection: Selection) -> Iterator[Result]:
     for version in selection.androids:
-        if (built := _make("aosp-tests", f"ANDROIDS={version}")).failure:
-            yield built
-            continue
         suite = suites.Suite(f"android-{version}", ["--android", version],
                              f"run-aosp-tests {version}")
-        for kernel in selection.kernels:
-            yield from _suite(suite, kernel, f"build/aosp/{version}/tests")
+        for kernel in selection.kernels if version == selection.androids[-1] else selection.in_full:
+            yield from steps.lab(console, suite, kernel, f"build/aosp/{version}/tests")
 
 
-def _demo(selection: Selection) -> Iterator[Result]:
+def _demo(console: Console, selection: Selection) -> Iterator[Result]:
     for kernel in selection.kernels:
-        yield _make("demo", f"KERNELS={kernel}")
+        yield steps.make(console, "demo", f"KERNELS={kernel}")
 
 
-STAGES: dict[str, Callable[[Selection], Iterator[Result]]] = {
-    "lint": _lint,
-    "unit": _unit,
-    "fuzz": _fuzz,
-    "lab": _lab,
-    "guests": _guests,
-    "channels": _channels,
-    "aosp": _aosp,
-    "demo": _demo,
+def _compat(console: Console, selection: Selection) -> Iterator[Result]:
+    yield from steps.pytest(console, "scripts/compat/tests")
+    yield from _table(console, selection,
+                      "compat/suites-short" if selection.short else "compat/suites")
+
+
+def _examples(console: Console, selection: Selection) -> Iterator[Result]:
+    kernel = selection.kernels[-1]
+    options = ["--guests", "3", "--add", "build/examples/bin", "--add-root", "build/channels/root"]
+    yield from steps.lab(console, suites.Suite("examples", options, "examples_test"), kernel)
+    title = "the plot of the delays"
+    yield of_status(title, console.run(title, [
+        "Documentation/examples/sensors/plot", f"{steps.REPORTS}/examples-{kernel}.ktap",
+        "build/examples/delays.svg"]))
+
+
+def _arm64(console: Console, selection: Selection) -> Iterator[Result]:
+    yield from _table(console, selection, "suites-arm64")
+
+
+def _install(console: Console, selection: Selection) -> Iterator[Result]:
+    yield from steps.pytest(console, "scripts/packaging/tests")
+
+
+_SELFTESTS = ("lab", "selftests")
+_GUESTS = Stage(_guests, (*_SELFTESTS, "demo-programs", "static-x86_64"))
+
+STAGES = {
+    "lint": Stage(_lint),
+    "scripts": Stage(_scripts),
+    "fuzz": Stage(_fuzz, ("fuzz-targets",)),
+    "lab": Stage(_lab, ("lab",)),
+    "guests": _GUESTS,
+    "channels": Stage(_channels, (*_SELFTESTS, "channel-servers")),
+    "aosp": Stage(_aosp, ("lab", "aosp-tests")),
+    "demo": Stage(_demo, ("lab", "demo-programs")),
+    "compat": Stage(_compat, (*_SELFTESTS, "compat-programs"), _newest),
+    "unit": Stage(_unit),
 }
 
 # These are run only when they are named.
-EXTRA_STAGES: dict[str, Callable[[Selection], Iterator[Result]]] = {
-    "examples": _examples,
-    "debug": _debug,
-    "arm64": _arm64,
-    "install": _install,
+EXTRA_STAGES = {
+    "examples": Stage(_examples, (*_SELFTESTS, "channel-servers", "example-programs"), _newest),
+    "debug": replace(_GUESTS, narrow=_debugging),
+    "arm64": Stage(_arm64, (*_SELFTESTS, "arm64", "arm64-selftests"), _newest),
+    "install": Stage(_install, (*_SELFTESTS, "demo-programs", "deb")),
 }

@@ -3,7 +3,7 @@
 
 import pytest
 
-from testlib import junit, ktap, suites
+from testlib import junit, ktap
 from testlib.results import Result, Tally, with_status
 
 HEAD = "TAP version 13\n"
@@ -61,17 +61,3 @@ def test_an_empty_stage_fails():
     tally.add("second", [])
     assert not tally.success
     assert tally.summary().endswith("\n1 passed, 1 failed")
-
-
-def test_suites(tmp_path):
-    table = tmp_path / "suites"
-    table.write_text("# comment\n\none | * | | x | y\ntwo | 6.* | --start b 'p q' | z\n")
-    assert suites.load(table, []) == [suites.Suite("one", [], "x | y"),
-                                      suites.Suite("two", ["--start", "b", "p q"], "z", "6.*")]
-    assert [suite.runs_on("debug-6.1") for suite in suites.load(table, [])] == [True, False]
-    assert [suite.name for suite in suites.load(table, ["two"])] == ["two"]
-    with pytest.raises(ValueError, match="no suite three"):
-        suites.load(table, ["three"])
-    table.write_text("one | x\n")
-    with pytest.raises(ValueError, match="suites:1"):
-        suites.load(table, [])

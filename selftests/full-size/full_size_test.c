@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 /*
  * The default object limit. Linux 6.1 looks at every handle of a process to
- * number a new one, so this is for 6.12 only.
+ * number a new one, so this is for 6.12 and later.
  */
 #include "lib/harness.h"
 #include "lib/objects.h"
