@@ -185,18 +185,17 @@ void record_requests(const Dialect& dialect) {
     for (const uint8_t options : {4, 8, int{kFromLink}}) {
         add_request(story, 0, add.code, add.parcel, options);
     }
-    for (const uint32_t code :
-         {6, B_PACK_CHARS('_', 'P', 'N', 'G'), B_PACK_CHARS('_', 'N', 'T', 'F')}) {
+    for (const uint32_t code : {6U, kPingTransaction, kInterfaceTransaction}) {
         add_request(story, 0, code, add.parcel);
     }
     story.byte(kDeath).keep();
 
-    CallerLayout layout{dialect.generation >= Dialect::kAndroid10, {}};
+    TokenLayout layout{dialect.generation >= Dialect::kAndroid10, {}};
     if (dialect.aidl()) {
         layout.marker = dialect.marker;
     }
     for (uint32_t code = 1; code <= 6; ++code) {
-        ParcelWriter parcel = layout.begin("org.netbinder.IManager");
+        ParcelWriter parcel = write_interface_token(layout, "org.netbinder.IManager");
         code >= 5 ? parcel.handle(Handle{7}) : parcel.string16("b");
         Seed seed;
         add_request(seed.byte(kManager).byte(kLinksChange), 1, code, parcel);
@@ -237,8 +236,8 @@ void run(Input input) {
 void write_seeds() {
     for (int number = 0; number <= static_cast<int>(model::Release::k16); ++number) {
         const auto release = static_cast<model::Release>(number);
-        record_release(release, Dialect::kSystem, 0);
-        record_release(release, Dialect::kVendor, 1 + std::min(number, 6));
+        record_release(release, kSystemMarker, 0);
+        record_release(release, kVendorMarker, 1 + std::min(number, 6));
     }
     for (const auto generation : {Dialect::kAndroid8, Dialect::kAndroid10, Dialect::kAndroid11}) {
         record_requests({generation});

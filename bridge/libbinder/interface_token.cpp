@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "core/local_parcel.h"
+#include "libbinder/constants.h"
 
 namespace netbinder {
 namespace {
@@ -13,9 +13,7 @@ constexpr size_t kWord = sizeof(uint32_t);
 // libbinder sets one bit in each token's strict-mode word. It moved in Android 10.
 constexpr uint32_t kGather = 1U << 31;
 constexpr uint32_t kOldGather = 1U << 22;
-constexpr uint32_t kMarkers[] = {B_PACK_CHARS('S', 'Y', 'S', 'T'), B_PACK_CHARS('V', 'N', 'D', 'R'),
-                                 B_PACK_CHARS('R', 'E', 'C', 'O'),
-                                 B_PACK_CHARS('U', 'N', 'K', 'N')};
+constexpr uint32_t kNoWorkSource = 0xffffffff;
 
 bool is_digit(char c) {
     return c >= '0' && c <= '9';
@@ -64,6 +62,33 @@ std::string hidl_name(Bytes data) {
 }
 
 }  // namespace
+
+ParcelWriter write_interface_token(const TokenLayout& layout, std::string_view interface) {
+    ParcelWriter parcel;
+    parcel.int32(kGather);
+    if (layout.has_work_source) {
+        parcel.int32(kNoWorkSource);
+    }
+    if (layout.marker) {
+        parcel.int32(*layout.marker);
+    }
+    parcel.string16(interface);
+    return parcel;
+}
+
+// The name follows one, two or three words.
+std::optional<TokenLayout> take_interface_token(ParcelReader& reader, std::string_view interface) {
+    ParcelReader header = reader;
+    for (int words = 1; words <= 3; ++words) {
+        const auto word = header.int32();
+        ParcelReader rest = header;
+        if (word && rest.string16() == interface) {
+            reader = rest;
+            return TokenLayout{words >= 2, words == 3 ? word : std::nullopt};
+        }
+    }
+    return std::nullopt;
+}
 
 std::string read_interface_token(Bytes data) {
     if (data.size() < 3 * kWord) {

@@ -52,22 +52,22 @@ void ParcelWriter::null_object() {
 }
 
 std::optional<uint32_t> ParcelReader::int32() {
-    if (!fits(position_, sizeof(uint32_t), parcel_.data.size())) {
+    if (!fits(position_, sizeof(uint32_t), parcel_->data.size())) {
         return std::nullopt;
     }
-    return load<uint32_t>(parcel_.data, std::exchange(position_, position_ + sizeof(uint32_t)));
+    return load<uint32_t>(parcel_->data, std::exchange(position_, position_ + sizeof(uint32_t)));
 }
 
 std::optional<std::string> ParcelReader::string16() {
     const size_t start = position_;
     const auto length = int32();
-    if (!length || !fits(position_, string16_size(*length), parcel_.data.size())) {
+    if (!length || !fits(position_, string16_size(*length), parcel_->data.size())) {
         position_ = start;
         return std::nullopt;
     }
     std::string text(*length, '?');
     for (size_t i = 0; i < text.size(); ++i) {
-        const auto unit = load<char16_t>(parcel_.data, position_ + i * sizeof(char16_t));
+        const auto unit = load<char16_t>(parcel_->data, position_ + i * sizeof(char16_t));
         if (unit < 0x80) {
             text[i] = static_cast<char>(unit);
         }
@@ -77,13 +77,26 @@ std::optional<std::string> ParcelReader::string16() {
 }
 
 std::optional<netbinder_handle> ParcelReader::handle() {
-    for (const LocalParcel::Object& object : parcel_.objects) {
+    for (const LocalParcel::Object& object : parcel_->objects) {
         if (object.offset == position_ && object.header.type == BINDER_TYPE_HANDLE) {
             position_ += sizeof(netbinder_handle);
             return object.handle;
         }
     }
     return std::nullopt;
+}
+
+bool ParcelReader::skip(uint32_t word) {
+    return ParcelReader(*this).int32() == word && int32();
+}
+
+bool ParcelReader::skip_null_object() {
+    if (!fits(position_, sizeof(flat_binder_object), parcel_->data.size()) ||
+        load<uint32_t>(parcel_->data, position_) != BINDER_TYPE_BINDER) {
+        return false;
+    }
+    position_ += sizeof(flat_binder_object);
+    return true;
 }
 
 }  // namespace netbinder

@@ -17,7 +17,7 @@ public:
     // `text` is ASCII.
     void string16(std::string_view text);
     void handle(Handle handle);
-    // One of the sending link's own nodes.
+    // One of the sending attachment's own nodes.
     void node(ImportId node);
     void null_object();
 
@@ -34,16 +34,19 @@ private:
 // A read that fails gives nothing, and leaves the position where it was.
 class ParcelReader {
 public:
-    explicit ParcelReader(const LocalParcel& parcel) : parcel_(parcel) {}
+    explicit ParcelReader(const LocalParcel& parcel) : parcel_(&parcel) {}
 
     std::optional<uint32_t> int32();
     // Characters beyond ASCII become '?'.
     std::optional<std::string> string16();
     // A strong handle, which binder has put here: not bytes that look like one.
     std::optional<netbinder_handle> handle();
+    // Each takes what comes next only if it is that.
+    bool skip(uint32_t word);
+    bool skip_null_object();
 
 private:
-    const LocalParcel& parcel_;
+    const LocalParcel* parcel_;
     size_t position_ = 0;
 };
 

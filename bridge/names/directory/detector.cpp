@@ -2,18 +2,11 @@
 #include "names/directory/detector.h"
 
 #include <algorithm>
-#include <array>
 
 #include "base/errors.h"
 
 namespace netbinder {
 namespace {
-
-constexpr uint32_t kInterfaceTransaction = B_PACK_CHARS('_', 'N', 'T', 'F');
-// The C servicemanager's only error. libhwbinder and libbinder have others.
-constexpr int32_t kRefusedByC = -1;
-constexpr std::array kMarkers = {Dialect::kSystem, Dialect::kVendor, Dialect::kLinux,
-                                 Dialect::kRecovery};
 
 Error foreign() {
     return error(
@@ -36,7 +29,7 @@ Dialect::Request Detector::probe() const {
 
 Detector::Verdict Detector::on_reply(const LocalParcel& reply) {
     if (stage_ == kInterface) {
-        if (ParcelReader(reply).string16() != Dialect::kInterface) {
+        if (ParcelReader(reply).string16() != kServicemanagerInterface) {
             return foreign();
         }
         stage_ = kHeader;

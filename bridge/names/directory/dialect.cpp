@@ -4,21 +4,11 @@
 #include <map>
 
 #include "base/errors.h"
+#include "libbinder/interface_token.h"
+#include "libbinder/stability.h"
 
 namespace netbinder {
 namespace {
-
-constexpr uint32_t kStrictMode = 0x80000000;
-constexpr uint32_t kNoWorkSource = 0xffffffff;
-constexpr uint32_t kDefaultPriority = 8;
-constexpr uint32_t kAllPriorities = 15;
-
-constexpr uint32_t kVendorLevel = 3;
-constexpr uint32_t kSystemLevel = 12;
-constexpr uint32_t kVintfLevel = 63;
-// Android 12 has this in the low byte of a stability word, and the level in the high one.
-constexpr uint32_t kStabilityVersion = 1;
-constexpr int kLevelShift = 24;
 
 constexpr uint32_t kParcelablePresent = 1;
 constexpr uint32_t kServiceTag = 0;
@@ -41,19 +31,6 @@ constexpr Codes codes(Dialect::Generation generation) {
 std::string marker_text(uint32_t marker) {
     return {static_cast<char>(marker >> 24), static_cast<char>(marker >> 16),
             static_cast<char>(marker >> 8), static_cast<char>(marker)};
-}
-
-// Takes the next word only if it is `value`.
-bool skip(ParcelReader& reader, uint32_t value) {
-    return ParcelReader(reader).int32() == value && reader.int32();
-}
-
-bool skip_null_binder(ParcelReader& reader) {
-    bool whole = skip(reader, BINDER_TYPE_BINDER);
-    for (size_t i = 1; i < sizeof(flat_binder_object) / sizeof(uint32_t); ++i) {
-        whole = whole && reader.int32();
-    }
-    return whole;
 }
 
 std::string describe_layout(std::string_view layout) {
@@ -114,16 +91,9 @@ std::string layout_warning(std::string_view ours, std::string_view theirs) {
 }
 
 Dialect::Request Dialect::begin(uint32_t code) const {
-    Request request{code, {}};
-    request.parcel.int32(kStrictMode);
-    if (generation >= kAndroid10) {
-        request.parcel.int32(kNoWorkSource);
-    }
-    if (aidl()) {
-        request.parcel.int32(marker);
-    }
-    request.parcel.string16(kInterface);
-    return request;
+    const TokenLayout layout{generation >= kAndroid10,
+                             aidl() ? std::optional(marker) : std::nullopt};
+    return {code, write_interface_token(layout, kServicemanagerInterface)};
 }
 
 Dialect::Request Dialect::list(uint32_t index) const {
@@ -152,10 +122,8 @@ Dialect::Request Dialect::get(std::string_view name) const {
 // libbinder refuses an object that has no level, or one that it does not know. Such an object gets
 // the level of the servicemanager's own programs.
 uint32_t Dialect::stability_word(uint32_t level) const {
-    if (level != kVendorLevel && level != kSystemLevel && level != kVintfLevel) {
-        level = marker == kVendor ? kVendorLevel : kSystemLevel;
-    }
-    return generation == kAndroid12 ? level << kLevelShift | kStabilityVersion : level;
+    const uint32_t known = Stability::is_known(level) ? level : Stability::own_level(marker);
+    return Stability{known, generation == kAndroid12}.word();
 }
 
 Dialect::Request Dialect::add(std::string_view name, Handle handle, uint32_t stability) const {
@@ -180,7 +148,7 @@ Result<void> Dialect::read_exception(ParcelReader& reader) const {
     if (!exception) {
         return error("its reply is empty");
     }
-    if (*exception != 0) {
+    if (static_cast<Exception>(*exception) != Exception::kNone) {
         return error("it answers with exception {} ({})", static_cast<int32_t>(*exception),
                      reader.string16().value_or(""));
     }
@@ -221,24 +189,25 @@ Result<Dialect::Found> Dialect::read_found(const LocalParcel& reply) const {
         return found;
     }
 
-    found.in_union = skip(reader, kParcelablePresent);
+    found.in_union = reader.skip(kParcelablePresent);
     if (found.in_union) {
         const auto tag = reader.int32();
         if (tag && *tag != kServiceTag) {
             return found;  // an accessor for RPC binder, which is not the service
         }
-        if (skip(reader, kParcelablePresent)) {
+        if (reader.skip(kParcelablePresent)) {
             reader.int32();  // the size of a ServiceWithMetadata, from 15 r20 on
         }
     }
     const auto handle = reader.handle();
-    const auto word = handle || skip_null_binder(reader) ? reader.int32() : std::nullopt;
+    const auto word = handle || reader.skip_null_object() ? reader.int32() : std::nullopt;
     if (!word) {
         return error("its reply to a look-up is malformed");
     }
-    found.versioned = (*word & 0xff) == kStabilityVersion;
+    const Stability stability = Stability::from_word(*word);
+    found.versioned = stability.versioned;
     if (handle) {
-        found.service = {*handle, found.versioned ? *word >> kLevelShift : *word};
+        found.service = {*handle, stability.level};
     }
     return found;
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include "libbinder/constants.h"
 #include "libbinder/parcel.h"
 
 namespace netbinder {
@@ -16,14 +17,6 @@ struct Dialect {
         kAndroid15r6,  // other codes, and a look-up gives a union
         kAndroid16,    // other codes again
     };
-    // Which build of libbinder the servicemanager has. It refuses the others' parcels.
-    enum Marker : uint32_t {
-        kSystem = B_PACK_CHARS('S', 'Y', 'S', 'T'),
-        kVendor = B_PACK_CHARS('V', 'N', 'D', 'R'),
-        kRecovery = B_PACK_CHARS('R', 'E', 'C', 'O'),
-        kLinux = B_PACK_CHARS('U', 'N', 'K', 'N'),
-    };
-    static constexpr std::string_view kInterface = "android.os.IServiceManager";
 
     struct Request {
         uint32_t code;
@@ -41,7 +34,7 @@ struct Dialect {
     };
 
     Generation generation = kAndroid11;
-    Marker marker = kSystem;
+    uint32_t marker = kSystemMarker;
 
     // The generation that a value of the setting `servicemanager` stands for. Nothing for "auto".
     static std::optional<Generation> named(std::string_view setting);

@@ -119,7 +119,7 @@ TEST(Detector, SettingOverridesTheGuess) {
     model::ServiceManager manager(Release::k11, kVndr);
     const auto dialect = detect(manager, "android-12");
     ASSERT_TRUE(dialect);
-    EXPECT_EQ(*dialect, (Dialect{Dialect::kAndroid12, Dialect::kVendor}));
+    EXPECT_EQ(*dialect, (Dialect{Dialect::kAndroid12, kVndr}));
     for (const char* wrong : {"android-9", "android-10", "android-16"}) {
         EXPECT_THAT(error_of(detect(manager, wrong)), HasSubstr("correct 'servicemanager'"));
     }
@@ -164,7 +164,7 @@ TEST(Dialect, OnlyGetStartsALazyService) {
 
 TEST(Dialect, GivesALevelToAnObjectThatHasNone) {
     for_each_manager([](model::ServiceManager& manager, const Dialect& dialect) {
-        const uint32_t own = dialect.marker == Dialect::kVendor ? 3 : 12;
+        const uint32_t own = dialect.marker == kVndr ? 3 : 12;
         for (const auto& [sent, kept] : std::map<uint32_t, uint32_t>{
                  {0, own}, {3, 3}, {12, 12}, {63, 63}, {5, own}, {0xffffffff, own}}) {
             ASSERT_EQ(manager.call(dialect.add("x", Handle{7}, sent)).status, 0);
@@ -190,7 +190,7 @@ TEST(Dialect, WritesTheseBytes) {
     expect({Dialect::kAndroid11}, 3, {0x80000000, 0xffffffff, kSyst}, {12, 0, 8});
     expect({Dialect::kAndroid12}, 3, {0x80000000, 0xffffffff, kSyst}, {0x0c000001, 0, 8});
     expect({Dialect::kAndroid15r6}, 4, {0x80000000, 0xffffffff, kSyst}, {12, 0, 8});
-    expect({Dialect::kAndroid16, Dialect::kLinux}, 5, {0x80000000, 0xffffffff, kUnkn}, {12, 0, 8});
+    expect({Dialect::kAndroid16, kUnkn}, 5, {0x80000000, 0xffffffff, kUnkn}, {12, 0, 8});
 }
 
 TEST(Dialect, AnAccessorIsNotTheService) {

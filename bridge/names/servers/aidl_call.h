@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include "libbinder/constants.h"
+#include "libbinder/interface_token.h"
 #include "names/directory/local_client.h"
 
 // Serving an AIDL interface. Each caller is answered in the layout of its own request.
@@ -8,14 +10,6 @@ namespace netbinder {
 
 using Request = LocalClient::Request;
 using Reply = LocalClient::Reply;
-
-// As android.os.Parcel numbers them.
-enum class Exception : int32_t {
-    kSecurity = -1,
-    kIllegalArgument = -3,
-    kIllegalState = -5,
-    kUnsupported = -7,
-};
 
 struct Refusal {
     Exception exception;
@@ -33,12 +27,9 @@ struct Binder {
 
 // What the header of a request shows of its sender's libbinder.
 struct CallerLayout {
-    bool has_work_source = false;    // Android 10 on
-    std::optional<uint32_t> marker;  // Android 11 on, where a stability follows each object
-    bool versioned = false;          // Android 12, which only its servicemanager shows
+    TokenLayout token;
+    bool versioned = false;  // Android 12, which only its servicemanager shows
 
-    // The start of a call to that process.
-    ParcelWriter begin(std::string_view interface) const;
     void write(ParcelWriter& parcel, const Binder& binder) const;
 };
 
@@ -60,10 +51,5 @@ Reply dispatch(const Request& request, std::string_view interface, bool versione
 Reply reply_with(const Verdict& verdict = std::nullopt);
 Reply reply_with(const AidlCall& call, const Binder& result);
 Reply status_reply(int32_t status);
-
-// libbinder's status_t.
-constexpr int32_t kUnknownTransaction = -EBADMSG;
-constexpr int32_t kNotEnoughData = -ENODATA;
-constexpr int32_t kBadType = INT32_MIN + 1;
 
 }  // namespace netbinder

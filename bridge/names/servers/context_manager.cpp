@@ -162,7 +162,8 @@ Verdict ContextManager::unwatch(const std::string& name, AidlCall& call) {
 }
 
 void ContextManager::notify(const Callbacks::Callback& callback, const Binder& binder) {
-    ParcelWriter parcel = callback.layout.begin("android.os.IServiceCallback");
+    ParcelWriter parcel =
+        write_interface_token(callback.layout.token, "android.os.IServiceCallback");
     parcel.string16(callback.subject);
     callback.layout.write(parcel, binder);
     client_.send(callback.object->handle(), kOnRegistration, std::move(parcel));

@@ -152,7 +152,8 @@ Reply Manager::answer_about_links(AidlCall& call) {
 }
 
 void Manager::notify(const Callbacks::Callback& callback, uint32_t code, const Machine& peer) {
-    ParcelWriter parcel = callback.layout.begin("org.netbinder.ILinkCallback");
+    ParcelWriter parcel =
+        write_interface_token(callback.layout.token, "org.netbinder.ILinkCallback");
     parcel.string16(peer.uri);
     parcel.string16(peer.name);
     client_.send(callback.object->handle(), code, std::move(parcel));

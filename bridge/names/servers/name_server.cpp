@@ -6,9 +6,6 @@ namespace {
 
 enum Method : uint32_t { kGet = 1, kCheck, kAdd, kList, kWatch, kUnwatch, kIsDeclared };
 
-// The C servicemanager's only error.
-constexpr int32_t kOldFailure = -1;
-
 Refusal read_only() {
     return {Exception::kUnsupported, "this view only lists and looks up"};
 }
@@ -16,8 +13,8 @@ Refusal read_only() {
 }  // namespace
 
 Reply NameServer::answer(const Request& request, bool versioned) {
-    return dispatch(request, "android.os.IServiceManager", versioned, [this](AidlCall& call) {
-        return call.layout.marker ? answer_aidl(call) : answer_old(call);
+    return dispatch(request, kServicemanagerInterface, versioned, [this](AidlCall& call) {
+        return call.layout.token.marker ? answer_aidl(call) : answer_old(call);
     });
 }
 
@@ -80,7 +77,7 @@ Reply NameServer::answer_old(AidlCall& call) {
         const auto index = call.arguments.int32();
         const auto names = list(call.arguments.int32().value_or(kAllPriorities));
         if (!index || *index >= names.size()) {
-            return status_reply(kOldFailure);
+            return status_reply(kRefusedByC);
         }
         reply.parcel.string16(names[*index]);
         return reply;
@@ -88,10 +85,10 @@ Reply NameServer::answer_old(AidlCall& call) {
 
     const auto name = call.arguments.string16();
     if (!name || method > kList) {
-        return status_reply(kOldFailure);
+        return status_reply(kRefusedByC);
     }
     if (method == kAdd) {
-        return add(*name, call) ? status_reply(kOldFailure) : reply_with();
+        return add(*name, call) ? status_reply(kRefusedByC) : reply_with();
     }
     const Binder found = find(*name);
     call.layout.write(reply.parcel, found);

@@ -23,9 +23,6 @@ protected:
     virtual Verdict watch(const std::string& name, AidlCall& call);
     virtual Verdict unwatch(const std::string& name, AidlCall& call);
 
-    static constexpr uint32_t kDefaultPriority = 8;
-    static constexpr uint32_t kAllPriorities = 15;
-
 private:
     Reply answer_aidl(AidlCall& call);
     Reply answer_old(AidlCall& call);

@@ -14,6 +14,7 @@
 
 #include "base/fd.h"
 #include "base/platform.h"
+#include "libbinder/constants.h"
 
 namespace netbinder::cli {
 namespace {
@@ -51,13 +52,13 @@ std::string host_of(const ifaddrs& entry) {
     return text;
 }
 
-// A oneway call is refused or accepted at once, so a stopped manager holds nothing up.
+// A oneway call is refused or accepted at once, so a stopped servicemanager holds nothing up.
 bool answers_on_handle_0(int binder) {
     struct [[gnu::packed]] {
         uint32_t command = BC_TRANSACTION;
         binder_transaction_data call{};
     } out;
-    out.call.code = B_PACK_CHARS('_', 'P', 'N', 'G');
+    out.call.code = kPingTransaction;
     out.call.flags = TF_ONE_WAY;
     uint32_t in[32] = {};
     binder_write_read io{};

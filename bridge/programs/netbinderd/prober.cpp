@@ -3,13 +3,13 @@
 
 #include <algorithm>
 
+#include "libbinder/constants.h"
+
 namespace netbinder {
 namespace {
 
 using Answer = LocalClient::Answer;
 
-constexpr uint32_t kPingTransaction = B_PACK_CHARS('_', 'P', 'N', 'G');
-constexpr uint32_t kInterfaceTransaction = B_PACK_CHARS('_', 'N', 'T', 'F');
 constexpr std::chrono::seconds kListTimeout{2};
 constexpr size_t kMaxInterfaceSize = 255;
 // A call cannot be taken back, so those to a service that hangs would pile up.

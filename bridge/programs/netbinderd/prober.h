@@ -8,7 +8,7 @@
 
 namespace netbinder {
 
-// Calls shared services for `netbinder list` and `netbinder ping`, from the directory's link.
+// Calls shared services for `netbinder list` and `netbinder ping`, from the directory's attachment.
 class Prober {
 public:
     Prober(Loop& loop, const Devices& devices) : loop_(loop), devices_(devices) {}
