@@ -2,21 +2,27 @@
 // The input answers the bridge's calls to a servicemanager, or calls the bridge's own services.
 #include "fuzz/stand_in_attachment.h"
 #include "libbinder/interface_token.h"
-#include "names/servers/context_manager.h"
-#include "names/servers/manager.h"
+#include "names/servers/builtin_servicemanager.h"
+#include "names/servers/netbinder_service.h"
 #include "testing/model_servicemanager.h"
 
 namespace netbinder::fuzz {
 namespace {
 
 // The first byte.
-enum Role : uint8_t { kClient, kContextManager, kManager, kRoles };
+enum Role : uint8_t { kClient, kBuiltin, kNetbinderService, kRoles };
 
 enum Question : uint8_t { kList, kCheck, kGet, kAdd, kServiceDies, kQuestions };
 enum Answer : uint8_t { kDead, kFailed, kStatus, kReply, kAnswers };
 
 // The bits of a request's first byte.
-enum Option : uint8_t { kOneway = 1, kFromLink = 2, kUids = 12, kDeath = 16, kLinksChange = 32 };
+enum Option : uint8_t {
+    kOneway = 1,
+    kFromAttachment = 2,
+    kUids = 12,
+    kDeath = 16,
+    kLinksChange = 32
+};
 
 constexpr std::array kSettings = {"auto",       "android-8",  "android-9",     "android-10",
                                   "android-11", "android-12", "android-15-r6", "android-16"};
@@ -27,7 +33,8 @@ void on_failure(const Error& cause) {
 
 class Client final : private LocalClient::Listener {
 public:
-    explicit Client(uint8_t setting) : manager_(client_, kSettings[setting % kSettings.size()]) {}
+    explicit Client(uint8_t setting)
+        : servicemanager_(client_, kSettings[setting % kSettings.size()]) {}
 
     // `answer` is called for each call that the question takes.
     void ask(uint8_t question, const std::function<void()>& answer) {
@@ -38,7 +45,7 @@ public:
                 require_cause(result.error().message);
             }
         };
-        const auto keep = [&](const Result<ServiceManager::Service>& found) {
+        const auto keep = [&](const Result<ServicemanagerClient::Service>& found) {
             end(found);
             if (found && found->object) {
                 service_ = *found;
@@ -49,20 +56,20 @@ public:
             kernel.kill(0);
             return;
         }
-        if (question == kList || !manager_.dialect()) {
-            manager_.list(end);
+        if (question == kList || !servicemanager_.dialect()) {
+            servicemanager_.list(end);
         } else if (question == kAdd && service_.object) {
-            manager_.add("added", service_, end);
+            servicemanager_.add("added", service_, end);
         } else if (question == kGet) {
-            manager_.get("lazy", keep);
+            servicemanager_.get("lazy", keep);
         } else {
-            manager_.check("service", keep);
+            servicemanager_.check("service", keep);
         }
         for (kernel.settle(); !kernel.calls.empty(); kernel.calls.pop_front()) {
             answer();
         }
         require(ends == 1, "a question to the servicemanager does not end exactly once");
-        if (const auto dialect = manager_.dialect()) {
+        if (const auto dialect = servicemanager_.dialect()) {
             require(!dialect->name().empty() && dialect->layout().size() <= 64 &&
                         !layout_warning(dialect->layout(), "other").empty(),
                     "a dialect has no name");
@@ -91,8 +98,8 @@ private:
     void on_failed(const Error& cause) override { on_failure(cause); }
 
     LocalClient client_{StandInAttachment::loop(), StandInAttachment::attach(), *this};
-    ServiceManager manager_;
-    ServiceManager::Service service_;
+    ServicemanagerClient servicemanager_;
+    ServicemanagerClient::Service service_;
 
 public:
     StandInAttachment& kernel = StandInAttachment::last();
@@ -116,7 +123,7 @@ void call_services(Input input, const std::function<void()>& change_links) {
         netbinder_delivery& call = event.delivery;
         call.context = options & kOneway ? 0 : context;
         call.flags = options & kOneway ? TF_ONE_WAY : 0;
-        call.origin = options & kFromLink;
+        call.origin = options & kFromAttachment;
         call.uid = options & kUids;
         call.node = input.byte() % 8;
         call.code = input.number();
@@ -135,8 +142,8 @@ void call_services(Input input, const std::function<void()>& change_links) {
 
 // What the unit tests' servicemanager of this release answers.
 void record_release(model::Release release, uint32_t marker, uint8_t setting) {
-    model::ServiceManager manager(release, marker);
-    manager.services["service"] = {7, 12};
+    model::Servicemanager servicemanager(release, marker);
+    servicemanager.services["service"] = {7, 12};
     Client client(setting);
     Seed seed;
     seed.byte(kClient).byte(setting);
@@ -148,7 +155,7 @@ void record_release(model::Release release, uint32_t marker, uint8_t setting) {
             for (const uint32_t word : model::words_of(to_bytes(call.data))) {
                 request.parcel.int32(word);
             }
-            model::Answer answer = manager.call(request);
+            model::Answer answer = servicemanager.call(request);
             if (answer.status != 0) {
                 answer.words = {static_cast<uint32_t>(answer.status)};
             }
@@ -170,7 +177,7 @@ void add_request(Seed& seed, uint8_t node, uint32_t code, const ParcelWriter& pa
 // Each method, as each generation of libbinder calls it.
 void record_requests(const Dialect& dialect) {
     const Dialect::Request add = dialect.add("a", Handle{7}, 12);
-    for (const Role role : {kContextManager, kManager}) {
+    for (const Role role : {kBuiltin, kNetbinderService}) {
         for (uint32_t code = 1; code <= 7; ++code) {
             Seed seed;
             seed.byte(role).byte(kLinksChange);
@@ -181,8 +188,8 @@ void record_requests(const Dialect& dialect) {
     }
     // A watch, the same name from a user, another user and a kernel, the watch's end, and a death.
     Seed story;
-    add_request(story.byte(kContextManager), 0, 5, add.parcel);
-    for (const uint8_t options : {4, 8, int{kFromLink}}) {
+    add_request(story.byte(kBuiltin), 0, 5, add.parcel);
+    for (const uint8_t options : {4, 8, int{kFromAttachment}}) {
         add_request(story, 0, add.code, add.parcel, options);
     }
     for (const uint32_t code : {6U, kPingTransaction, kInterfaceTransaction}) {
@@ -198,7 +205,7 @@ void record_requests(const Dialect& dialect) {
         ParcelWriter parcel = write_interface_token(layout, "org.netbinder.IManager");
         code >= 5 ? parcel.handle(Handle{7}) : parcel.string16("b");
         Seed seed;
-        add_request(seed.byte(kManager).byte(kLinksChange), 1, code, parcel);
+        add_request(seed.byte(kNetbinderService).byte(kLinksChange), 1, code, parcel);
         seed.byte(kLinksChange).keep();
     }
 }
@@ -215,19 +222,20 @@ void run(Input input) {
         }
         break;
     }
-    case kContextManager: {
-        const auto manager =
-            ContextManager::open(loop, "binder", StandInAttachment::attach(), on_failure);
+    case kBuiltin: {
+        const auto servicemanager =
+            BuiltinServicemanager::open(loop, "binder", StandInAttachment::attach(), on_failure);
         call_services(input, [] {});
         break;
     }
     default: {
         Directory directory(loop, "binder", "auto", StandInAttachment::attach(), on_failure);
-        Manager manager(loop, "binder", "auto", StandInAttachment::attach(), directory, on_failure);
+        NetbinderService service(loop, "binder", "auto", StandInAttachment::attach(), directory,
+                                 on_failure);
         bool linked = false;
         call_services(input, [&] {
             linked = !linked;
-            manager.set_roster({{}, {linked ? 1U : 0U, {"b", {1}}}});
+            service.set_roster({{}, {linked ? 1U : 0U, {"b", {1}}}});
         });
     }
     }

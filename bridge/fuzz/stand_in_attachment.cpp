@@ -86,7 +86,7 @@ StandInAttachment::Sent StandInAttachment::check(const netbinder_command& comman
         require(
             object.header.type == BINDER_TYPE_BINDER ||
                 (object.header.type == BINDER_TYPE_HANDLE && refs_.contains(object.node.handle)),
-            "a handle is sent that the link does not hold");
+            "a handle is sent that the attachment does not hold");
     }
     return {command, std::string(to_text(model::bytes_at(send.data, send.data_size)))};
 }
@@ -112,7 +112,8 @@ void StandInAttachment::submit(const netbinder_command& command) {
         }
         break;
     case NETBINDER_OP_REF_GET:
-        require(refs_.contains(command.ref.handle), "a handle is kept that the link does not hold");
+        require(refs_.contains(command.ref.handle),
+                "a handle is kept that the attachment does not hold");
         ++refs_[command.ref.handle];
         break;
     case NETBINDER_OP_REF_PUT:

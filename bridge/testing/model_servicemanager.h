@@ -3,7 +3,7 @@
 
 #include <map>
 
-#include "names/directory/dialect.h"
+#include "names/client/dialect.h"
 
 // For tests: what each release of AOSP's servicemanager accepts and answers, word by word. It
 // shares no constant and no parcel code with the dialects. The sources are cmds/servicemanager/
@@ -61,14 +61,14 @@ struct Answer {
     }
 };
 
-class ServiceManager {
+class Servicemanager {
 public:
     struct Service {
         uint32_t handle = 0;
         uint32_t level = 0;
     };
 
-    ServiceManager(Release release, uint32_t marker) : release_(release), marker_(marker) {
+    Servicemanager(Release release, uint32_t marker) : release_(release), marker_(marker) {
         if (aidl()) {
             services["manager"] = {1, 12};
         }

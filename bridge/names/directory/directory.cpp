@@ -23,7 +23,7 @@ Directory::Directory(Loop& loop, std::string device, const std::string& servicem
     : device_(std::move(device)),
       on_failure_(std::move(on_failure)),
       client_(loop, std::move(attachment), *this),
-      manager_(client_, servicemanager),
+      servicemanager_(client_, servicemanager),
       step_(loop, [this] { step(); }),
       retry_(loop, [this] { rescan(); }),
       error_retry_(loop,
@@ -48,7 +48,7 @@ void Directory::on_registry_changed() {
 }
 
 void Directory::on_death(const LocalClient::Object& object) {
-    if (manager_.is(object)) {
+    if (servicemanager_.is(object)) {
         on_dialect(std::nullopt);
         rescan();
     }
@@ -109,7 +109,7 @@ void Directory::visit_soon(const std::string& name, bool urgent) {
 // A list and a visit take turns, so that neither a busy servicemanager nor a long list of names
 // holds up a new one.
 void Directory::step() {
-    if (manager_.take_refusal()) {
+    if (servicemanager_.take_refusal()) {
         retry_after_error();
     }
     while (!busy_ && may_visit_ && !visits_.empty()) {
@@ -119,7 +119,7 @@ void Directory::step() {
             continue;
         }
         busy_ = true;
-        manager_.check(name, [this, name](const Result<Service>& found) {
+        servicemanager_.check(name, [this, name](const Result<Service>& found) {
             busy_ = false;
             if (found) {
                 on_found(name, *found);
@@ -133,7 +133,7 @@ void Directory::step() {
     }
     if (!busy_ && std::exchange(must_list_, false)) {
         busy_ = true;
-        manager_.list([this](const auto& names) {
+        servicemanager_.list([this](const auto& names) {
             busy_ = false;
             on_listed(names);
             step_.schedule();
@@ -141,8 +141,8 @@ void Directory::step() {
     }
 }
 
-void Directory::on_listed(const Result<std::optional<ServiceManager::Names>>& names) {
-    on_dialect(manager_.dialect());
+void Directory::on_listed(const Result<std::optional<ServicemanagerClient::Names>>& names) {
+    on_dialect(servicemanager_.dialect());
     const std::string cause = names ? "" : names.error().message;
     if (std::exchange(list_error_, cause) != cause && !names) {
         log::warn("{}: {}: {}", device_,
@@ -153,7 +153,7 @@ void Directory::on_listed(const Result<std::optional<ServiceManager::Names>>& na
     // will not list may still look names up and add them.
     may_visit_ = dialect_.has_value();
     if (may_visit_) {
-        visit_all(names && *names ? **names : ServiceManager::Names{});
+        visit_all(names && *names ? **names : ServicemanagerClient::Names{});
     } else {
         visits_.clear();  // visit_all() will find those that still matter
         to_visit_.clear();
@@ -180,7 +180,7 @@ void Directory::on_dialect(const std::optional<Dialect>& dialect) {
     }
 }
 
-void Directory::visit_all(const ServiceManager::Names& listed) {
+void Directory::visit_all(const ServicemanagerClient::Names& listed) {
     for (const std::string& name : listed) {
         if (name.empty() && !std::exchange(long_name_logged_, true)) {
             log_.warn("{}: a name is too long for the servicemanager to list, and is not exported",
@@ -250,7 +250,7 @@ bool Directory::should_run(const std::string& name) const {
 void Directory::start(const std::string& name) {
     if (starts_.try_start(name, Timer::Clock::now())) {
         busy_ = true;
-        manager_.get(name, [this, name](const Result<Service>& found) {
+        servicemanager_.get(name, [this, name](const Result<Service>& found) {
             busy_ = false;
             if (!found) {
                 log_.warn("{}: cannot ask the servicemanager to start {}: {}", device_, name,
@@ -320,15 +320,15 @@ void Directory::add(const std::string& name, const Member& member, Member::Impor
 
     busy_ = true;
     unconfirmed_[name] = import.service.object;
-    manager_.add(name, import.service,
-                 [this, name, peer = member.name()](const Result<void>& added) {
-                     busy_ = false;
-                     if (!added) {
-                         log_.warn("peer {}: cannot register {} with the servicemanager: {}", peer,
-                                   name, added.error().message);
-                     }
-                     visit_soon(name, true);
-                 });
+    servicemanager_.add(name, import.service,
+                        [this, name, peer = member.name()](const Result<void>& added) {
+                            busy_ = false;
+                            if (!added) {
+                                log_.warn("peer {}: cannot register {} with the servicemanager: {}",
+                                          peer, name, added.error().message);
+                            }
+                            visit_soon(name, true);
+                        });
 }
 
 }  // namespace netbinder

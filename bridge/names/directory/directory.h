@@ -16,7 +16,7 @@ namespace netbinder {
 // do whatever makes the peers and the servicemanager agree with what was found.
 class Directory final : private LocalClient::Listener {
 public:
-    using Service = ServiceManager::Service;
+    using Service = ServicemanagerClient::Service;
 
     using OnFailure = std::function<void(const Error&)>;
 
@@ -42,9 +42,9 @@ private:
     // Only what happens on this machine is urgent, so that a peer cannot starve other names.
     void visit_soon(const std::string& name, bool urgent);
     void step();
-    void on_listed(const Result<std::optional<ServiceManager::Names>>& names);
+    void on_listed(const Result<std::optional<ServicemanagerClient::Names>>& names);
     void on_dialect(const std::optional<Dialect>& dialect);
-    void visit_all(const ServiceManager::Names& listed);
+    void visit_all(const ServicemanagerClient::Names& listed);
     void on_found(const std::string& name, const Service& found);
     void import(const std::string& name, const Service& found);
     void add(const std::string& name, const Member& member, Member::Import& import);
@@ -55,7 +55,7 @@ private:
     std::string device_;
     OnFailure on_failure_;
     LocalClient client_;
-    ServiceManager manager_;
+    ServicemanagerClient servicemanager_;
     std::optional<Dialect> dialect_;
     std::string list_error_;  // the last one, which is not logged again
     std::vector<Member*> members_;

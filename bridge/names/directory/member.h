@@ -7,7 +7,7 @@
 #include "config/config.h"
 #include "core/session.h"
 #include "io/timer.h"
-#include "names/directory/service_manager.h"
+#include "names/client/servicemanager_client.h"
 
 namespace netbinder {
 
@@ -17,7 +17,7 @@ class Directory;
 // within its grants. All that it was given must outlive it.
 class Member {
 public:
-    using Service = ServiceManager::Service;
+    using Service = ServicemanagerClient::Service;
 
     struct Import {
         std::string remote_name;

@@ -3,7 +3,7 @@
 
 #include "libbinder/constants.h"
 #include "libbinder/interface_token.h"
-#include "names/directory/local_client.h"
+#include "names/client/local_client.h"
 
 // Serving an AIDL interface. Each caller is answered in the layout of its own request.
 namespace netbinder {
@@ -18,7 +18,7 @@ struct Refusal {
 // Nothing is success.
 using Verdict = std::optional<Refusal>;
 
-// Another process's object, one of the serving link's nodes, or null.
+// Another process's object, one of the serving attachment's nodes, or null.
 struct Binder {
     LocalClient::Ref object{};
     std::optional<ImportId> node{};

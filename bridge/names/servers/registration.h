@@ -2,12 +2,12 @@
 #pragma once
 
 #include "io/timer.h"
-#include "names/directory/service_manager.h"
+#include "names/client/servicemanager_client.h"
 
 namespace netbinder {
 
-// Keeps a node of one link registered as "netbinder". It speaks to the servicemanager through
-// another link, to which that node is an object like any other.
+// Keeps a node of one attachment registered as "netbinder". It speaks to the servicemanager through
+// another attachment, to which that node is an object like any other.
 class Registration {
 public:
     Registration(Loop& loop, std::string device, const std::string& servicemanager,
@@ -22,7 +22,7 @@ public:
     bool versioned() const;
 
 private:
-    using Service = ServiceManager::Service;
+    using Service = ServicemanagerClient::Service;
 
     void step();
     void start_over();
@@ -35,7 +35,7 @@ private:
     LocalClient& client_;
     const Attachment& owner_;
     ImportId node_;
-    ServiceManager servicemanager_;
+    ServicemanagerClient servicemanager_;
     LocalClient::Ref object_;  // null until a servicemanager has answered
     uint32_t stability_ = 0;
     bool wanted_ = false;

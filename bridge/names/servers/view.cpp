@@ -5,7 +5,7 @@
 
 namespace netbinder {
 
-// A link that is no member's, such as another bridge's, gets nothing.
+// An attachment that is no member's, such as another bridge's, gets nothing.
 bool View::caller_may_have(const std::string& local_name, const Member::Service& service) const {
     const auto is_offered_to_caller = [&](const Member* member) {
         if (member->attachment().number() != origin_) {

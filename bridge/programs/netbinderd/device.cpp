@@ -18,11 +18,11 @@ Result<std::unique_ptr<Device>> Device::open(Loop& loop, const std::string& path
         if (!seat) {
             return seat.error();
         }
-        auto opened = ContextManager::open(loop, path, std::move(*seat), on_failure);
+        auto opened = BuiltinServicemanager::open(loop, path, std::move(*seat), on_failure);
         if (!opened) {
             return opened.error();
         }
-        device->context_manager_ = std::move(*opened);
+        device->builtin_ = std::move(*opened);
     }
     device->directory_ = std::make_unique<Directory>(loop, path, config.servicemanager(path),
                                                      std::move(*attachment), on_failure);
@@ -30,8 +30,8 @@ Result<std::unique_ptr<Device>> Device::open(Loop& loop, const std::string& path
     if (!own) {
         return own.error();
     }
-    device->manager_ = std::make_unique<Manager>(loop, path, config.servicemanager(path),
-                                                 std::move(*own), *device->directory_, on_failure);
+    device->service_ = std::make_unique<NetbinderService>(
+        loop, path, config.servicemanager(path), std::move(*own), *device->directory_, on_failure);
     return device;
 }
 

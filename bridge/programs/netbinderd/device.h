@@ -2,8 +2,8 @@
 #pragma once
 
 #include "names/directory/directory.h"
-#include "names/servers/context_manager.h"
-#include "names/servers/manager.h"
+#include "names/servers/builtin_servicemanager.h"
+#include "names/servers/netbinder_service.h"
 
 namespace netbinder {
 
@@ -17,7 +17,7 @@ public:
 
     const std::string& path() const { return path_; }
     Directory& directory() { return *directory_; }
-    void set_roster(const Roster& roster) { manager_->set_roster(roster); }
+    void set_roster(const Roster& roster) { service_->set_roster(roster); }
 
     std::vector<const Session*> sessions;
 
@@ -25,9 +25,9 @@ private:
     explicit Device(std::string path) : path_(std::move(path)) {}
 
     std::string path_;
-    std::unique_ptr<ContextManager> context_manager_;  // if it is built in
+    std::unique_ptr<BuiltinServicemanager> builtin_;  // if it is built in
     std::unique_ptr<Directory> directory_;
-    std::unique_ptr<Manager> manager_;
+    std::unique_ptr<NetbinderService> service_;
 };
 
 using Devices = std::vector<std::unique_ptr<Device>>;

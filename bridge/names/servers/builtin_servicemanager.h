@@ -6,14 +6,15 @@
 
 namespace netbinder {
 
-// The built-in servicemanager. It has a link of its own, so the directory is one of its clients.
-class ContextManager final : private NameServer, private LocalClient::Listener {
+// The built-in servicemanager. It has an attachment of its own, so the directory is one of its
+// clients.
+class BuiltinServicemanager final : private NameServer, private LocalClient::Listener {
 public:
     using OnFailure = std::function<void(const Error&)>;
 
-    static Result<std::unique_ptr<ContextManager>> open(Loop& loop, const std::string& device,
-                                                        std::unique_ptr<Attachment> attachment,
-                                                        OnFailure on_failure);
+    static Result<std::unique_ptr<BuiltinServicemanager>> open(
+        Loop& loop, const std::string& device, std::unique_ptr<Attachment> attachment,
+        OnFailure on_failure);
 
 private:
     struct Entry {
@@ -23,7 +24,7 @@ private:
         bool from_bridge;
     };
 
-    ContextManager(Loop& loop, std::unique_ptr<Attachment> attachment, OnFailure on_failure);
+    BuiltinServicemanager(Loop& loop, std::unique_ptr<Attachment> attachment, OnFailure on_failure);
 
     Binder find(const std::string& name) override;
     std::vector<std::string> list(uint32_t priorities) override;

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
-#include "names/directory/dialect.h"
+#include "names/client/dialect.h"
 
 namespace netbinder {
 
-// Finds out a context manager's dialect. It does no I/O: send probe(), pass the answer in, and go
+// Finds out a servicemanager's dialect. It does no I/O: send probe(), pass the answer in, and go
 // on until there is a verdict.
 //
 // Every probe is an interface query or a look-up of "manager". A servicemanager that has lazy

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-#include "names/servers/manager.h"
+#include "names/servers/netbinder_service.h"
 
 #include <sodium.h>
 
@@ -32,9 +32,10 @@ std::string machine_uri(const PublicKey& key) {
            sodium_bin2base64(text, sizeof(text), key.data(), key.size(), kVariant);
 }
 
-Manager::Manager(Loop& loop, const std::string& device, const std::string& servicemanager,
-                 std::unique_ptr<Attachment> attachment, Directory& directory,
-                 Directory::OnFailure on_failure)
+NetbinderService::NetbinderService(Loop& loop, const std::string& device,
+                                   const std::string& servicemanager,
+                                   std::unique_ptr<Attachment> attachment, Directory& directory,
+                                   Directory::OnFailure on_failure)
     : directory_(directory),
       on_failure_(std::move(on_failure)),
       client_(loop, std::move(attachment), *this),
@@ -45,15 +46,15 @@ Manager::Manager(Loop& loop, const std::string& device, const std::string& servi
     client_.serve([this](const Request& request) { return answer(request); });
 }
 
-void Manager::add_machine(std::string name, std::string uri) {
-    const ImportId manager{next_node_++};
+void NetbinderService::add_machine(std::string name, std::string uri) {
+    const ImportId service{next_node_++};
     const ImportId view{next_node_++};
-    client_.add_node(manager);
+    client_.add_node(service);
     client_.add_node(view);
-    machines_.push_back({std::move(name), std::move(uri), manager, view});
+    machines_.push_back({std::move(name), std::move(uri), service, view});
 }
 
-void Manager::set_roster(const Roster& roster) {
+void NetbinderService::set_roster(const Roster& roster) {
     machines_.front().uri = machine_uri(roster.key);
     for (auto peer = machines_.begin() + 1; peer != machines_.end();) {
         if (std::any_of(roster.linked.begin(), roster.linked.end(),
@@ -61,7 +62,7 @@ void Manager::set_roster(const Roster& roster) {
             ++peer;
             continue;
         }
-        client_.kill_node(peer->manager);
+        client_.kill_node(peer->service);
         client_.kill_node(peer->view);
         notify_all(kOnLinkDown, *peer);
         peer = machines_.erase(peer);
@@ -75,12 +76,12 @@ void Manager::set_roster(const Roster& roster) {
     }
 }
 
-Reply Manager::answer(const Request& request) {
+Reply NetbinderService::answer(const Request& request) {
     const ImportId node{request.delivery.node};
     for (const Machine& machine : machines_) {
-        if (node == machine.manager) {
+        if (node == machine.service) {
             return dispatch(request, "org.netbinder.IManager", registration_.versioned(),
-                            [&](AidlCall& call) { return answer_manager(machine, call); });
+                            [&](AidlCall& call) { return answer_service(machine, call); });
         }
         if (node == machine.view) {
             return View(directory_, client_, machine.name, request.delivery.origin,
@@ -91,7 +92,7 @@ Reply Manager::answer(const Request& request) {
     return {Reply::kDead};
 }
 
-Reply Manager::answer_manager(const Machine& machine, AidlCall& call) {
+Reply NetbinderService::answer_service(const Machine& machine, AidlCall& call) {
     switch (call.delivery.code) {
     case kGetUri: {
         Reply reply = reply_with();
@@ -123,7 +124,7 @@ Reply Manager::answer_manager(const Machine& machine, AidlCall& call) {
     }
 }
 
-Reply Manager::answer_about_links(AidlCall& call) {
+Reply NetbinderService::answer_about_links(AidlCall& call) {
     if (call.delivery.code == kGetPeer) {
         const auto wanted = call.arguments.string16();
         if (!wanted) {
@@ -131,7 +132,7 @@ Reply Manager::answer_about_links(AidlCall& call) {
         }
         for (const Machine& machine : machines_) {
             if (!wanted->empty() && (*wanted == machine.uri || *wanted == machine.name)) {
-                return reply_with(call, own(machine.manager));
+                return reply_with(call, own(machine.service));
             }
         }
         return reply_with(call, Binder{});
@@ -151,7 +152,8 @@ Reply Manager::answer_about_links(AidlCall& call) {
     return reply_with(refusal);
 }
 
-void Manager::notify(const Callbacks::Callback& callback, uint32_t code, const Machine& peer) {
+void NetbinderService::notify(const Callbacks::Callback& callback, uint32_t code,
+                              const Machine& peer) {
     ParcelWriter parcel =
         write_interface_token(callback.layout.token, "org.netbinder.ILinkCallback");
     parcel.string16(peer.uri);
@@ -159,7 +161,7 @@ void Manager::notify(const Callbacks::Callback& callback, uint32_t code, const M
     client_.send(callback.object->handle(), code, std::move(parcel));
 }
 
-void Manager::notify_all(uint32_t code, const Machine& peer) {
+void NetbinderService::notify_all(uint32_t code, const Machine& peer) {
     for (const auto& callback : callbacks_.all()) {
         notify(callback, code, peer);
     }

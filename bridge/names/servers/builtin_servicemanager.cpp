@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-#include "names/servers/context_manager.h"
+#include "names/servers/builtin_servicemanager.h"
 
 #include <algorithm>
 #include <thread>
@@ -58,31 +58,31 @@ Verdict check_name(const std::string& name) {
 
 }  // namespace
 
-ContextManager::ContextManager(Loop& loop, std::unique_ptr<Attachment> attachment,
-                               OnFailure on_failure)
+BuiltinServicemanager::BuiltinServicemanager(Loop& loop, std::unique_ptr<Attachment> attachment,
+                                             OnFailure on_failure)
     : on_failure_(std::move(on_failure)), client_(loop, std::move(attachment), *this) {
     client_.add_node(kListedNode);
     entries_["manager"] = {{.node = kListedNode}, kDefaultPriority, 0, true};
     client_.serve([this](const Request& request) { return answer(request); });
 }
 
-Result<std::unique_ptr<ContextManager>> ContextManager::open(Loop& loop, const std::string& device,
-                                                             std::unique_ptr<Attachment> attachment,
-                                                             OnFailure on_failure) {
-    std::unique_ptr<ContextManager> manager(
-        new ContextManager(loop, std::move(attachment), std::move(on_failure)));
-    if (const int code = take_seat(manager->client_); code != 0) {
+Result<std::unique_ptr<BuiltinServicemanager>> BuiltinServicemanager::open(
+    Loop& loop, const std::string& device, std::unique_ptr<Attachment> attachment,
+    OnFailure on_failure) {
+    std::unique_ptr<BuiltinServicemanager> servicemanager(
+        new BuiltinServicemanager(loop, std::move(attachment), std::move(on_failure)));
+    if (const int code = take_seat(servicemanager->client_); code != 0) {
         return seat_error(device, code);
     }
-    return manager;
+    return servicemanager;
 }
 
-Binder ContextManager::find(const std::string& name) {
+Binder BuiltinServicemanager::find(const std::string& name) {
     const auto found = entries_.find(name);
     return found == entries_.end() ? Binder{} : found->second.binder;
 }
 
-std::vector<std::string> ContextManager::list(uint32_t priorities) {
+std::vector<std::string> BuiltinServicemanager::list(uint32_t priorities) {
     std::vector<std::string> names;
     for (const auto& [name, entry] : entries_) {
         if (entry.priority & priorities) {
@@ -92,7 +92,7 @@ std::vector<std::string> ContextManager::list(uint32_t priorities) {
     return names;
 }
 
-Verdict ContextManager::admit(const std::string& name, const Entry& entry) const {
+Verdict BuiltinServicemanager::admit(const std::string& name, const Entry& entry) const {
     if (name == "manager" || (is_reserved(name) && !entry.from_bridge)) {
         return Refusal{Exception::kSecurity, "that name is the bridge's"};
     }
@@ -119,8 +119,8 @@ Verdict ContextManager::admit(const std::string& name, const Entry& entry) const
     return std::nullopt;
 }
 
-// Of all links, only a bridge's own can call the context manager.
-Verdict ContextManager::add(const std::string& name, AidlCall& call) {
+// Of all attachments, only a bridge's own can call the servicemanager.
+Verdict BuiltinServicemanager::add(const std::string& name, AidlCall& call) {
     if (Verdict refusal = check_name(name)) {
         return refusal;
     }
@@ -143,7 +143,7 @@ Verdict ContextManager::add(const std::string& name, AidlCall& call) {
     return std::nullopt;
 }
 
-Verdict ContextManager::watch(const std::string& name, AidlCall& call) {
+Verdict BuiltinServicemanager::watch(const std::string& name, AidlCall& call) {
     if (Verdict refusal = check_name(name)) {
         return refusal;
     }
@@ -156,12 +156,12 @@ Verdict ContextManager::watch(const std::string& name, AidlCall& call) {
     return refusal;
 }
 
-Verdict ContextManager::unwatch(const std::string& name, AidlCall& call) {
+Verdict BuiltinServicemanager::unwatch(const std::string& name, AidlCall& call) {
     return callbacks_.remove(
         {name, call.read_binder(client_).object, call.layout, call.delivery.uid});
 }
 
-void ContextManager::notify(const Callbacks::Callback& callback, const Binder& binder) {
+void BuiltinServicemanager::notify(const Callbacks::Callback& callback, const Binder& binder) {
     ParcelWriter parcel =
         write_interface_token(callback.layout.token, "android.os.IServiceCallback");
     parcel.string16(callback.subject);
@@ -169,7 +169,7 @@ void ContextManager::notify(const Callbacks::Callback& callback, const Binder& b
     client_.send(callback.object->handle(), kOnRegistration, std::move(parcel));
 }
 
-void ContextManager::on_death(const LocalClient::Object& object) {
+void BuiltinServicemanager::on_death(const LocalClient::Object& object) {
     std::erase_if(entries_,
                   [&](const auto& entry) { return entry.second.binder.object.get() == &object; });
     callbacks_.on_death(object);

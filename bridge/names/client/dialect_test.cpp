@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: Apache-2.0
-#include "names/directory/dialect.h"
+#include "names/client/dialect.h"
 
 #include <gmock/gmock.h>
 
-#include "names/directory/detector.h"
+#include "names/client/detector.h"
 #include "testing/helpers.h"
 #include "testing/model_servicemanager.h"
 
@@ -42,10 +42,10 @@ const std::vector<Case> kCases = {
     {Release::k16, "android-16", Dialect::kAndroid16, "android-11"},
 };
 
-Result<Dialect> detect(model::ServiceManager& manager, std::string_view setting) {
+Result<Dialect> detect(model::Servicemanager& servicemanager, std::string_view setting) {
     Detector detector(setting);
     for (int probes = 0; probes < 6; ++probes) {
-        const model::Answer answer = manager.call(detector.probe());
+        const model::Answer answer = servicemanager.call(detector.probe());
         const auto verdict = answer.status != 0 ? detector.on_status(answer.status)
                                                 : detector.on_reply(answer.parcel());
         if (!verdict) {
@@ -59,17 +59,18 @@ Result<Dialect> detect(model::ServiceManager& manager, std::string_view setting)
 }
 
 // Every release with every marker, found out and named.
-void for_each_manager(const std::function<void(model::ServiceManager&, const Dialect&)>& test) {
+void for_each_servicemanager(
+    const std::function<void(model::Servicemanager&, const Dialect&)>& test) {
     for (const Case& each : kCases) {
         for (const uint32_t marker : {kSyst, kVndr, kReco, kUnkn}) {
             for (const char* setting : {"auto", each.setting}) {
                 SCOPED_TRACE(testing::Message()
                              << "release " << static_cast<int>(each.release) << ", " << setting
                              << ", marker " << std::hex << marker);
-                model::ServiceManager manager(each.release, marker);
-                const auto dialect = detect(manager, setting);
+                model::Servicemanager servicemanager(each.release, marker);
+                const auto dialect = detect(servicemanager, setting);
                 ASSERT_EQ(error_of(dialect), "no error");
-                test(manager, *dialect);
+                test(servicemanager, *dialect);
             }
         }
     }
@@ -84,15 +85,15 @@ TEST(Detector, TellsEveryReleaseAndMarkerHarmlessly) {
         for (const uint32_t marker : {kSyst, kVndr, kReco, kUnkn}) {
             for (const bool hidden : {false, true}) {
                 SCOPED_TRACE(testing::Message() << each.setting << ' ' << std::hex << marker);
-                model::ServiceManager manager(each.release, marker);
-                manager.denies_look_ups = hidden;
-                const auto dialect = detect(manager, "auto");
+                model::Servicemanager servicemanager(each.release, marker);
+                servicemanager.denies_look_ups = hidden;
+                const auto dialect = detect(servicemanager, "auto");
                 ASSERT_EQ(error_of(dialect), "no error");
                 EXPECT_EQ(dialect->generation, each.detected);
                 EXPECT_EQ(dialect->marker, dialect->aidl() ? marker : kSyst);
                 EXPECT_THAT(dialect->layout(), testing::StartsWith(each.layout));
-                EXPECT_EQ(manager.adds, 0);
-                EXPECT_THAT(manager.started, IsEmpty());
+                EXPECT_EQ(servicemanager.adds, 0);
+                EXPECT_THAT(servicemanager.started, IsEmpty());
             }
         }
     }
@@ -111,64 +112,64 @@ TEST(Detector, AsksAForeignManagerOneQuestion) {
 }
 
 TEST(Detector, GivesUpOnAnUnknownMarker) {
-    model::ServiceManager manager(Release::k16, 0x41424344);
-    EXPECT_THAT(error_of(detect(manager, "auto")), HasSubstr("is left alone"));
+    model::Servicemanager servicemanager(Release::k16, 0x41424344);
+    EXPECT_THAT(error_of(detect(servicemanager, "auto")), HasSubstr("is left alone"));
 }
 
 TEST(Detector, SettingOverridesTheGuess) {
-    model::ServiceManager manager(Release::k11, kVndr);
-    const auto dialect = detect(manager, "android-12");
+    model::Servicemanager servicemanager(Release::k11, kVndr);
+    const auto dialect = detect(servicemanager, "android-12");
     ASSERT_TRUE(dialect);
     EXPECT_EQ(*dialect, (Dialect{Dialect::kAndroid12, kVndr}));
     for (const char* wrong : {"android-9", "android-10", "android-16"}) {
-        EXPECT_THAT(error_of(detect(manager, wrong)), HasSubstr("correct 'servicemanager'"));
+        EXPECT_THAT(error_of(detect(servicemanager, wrong)), HasSubstr("correct 'servicemanager'"));
     }
-    EXPECT_EQ(manager.services.size(), 1U);
+    EXPECT_EQ(servicemanager.services.size(), 1U);
 }
 
 TEST(Dialect, AddsChecksAndLists) {
-    for_each_manager([](model::ServiceManager& manager, const Dialect& dialect) {
-        const auto added = manager.call(dialect.add("a.b/c", Handle{7}, 63));
+    for_each_servicemanager([](model::Servicemanager& servicemanager, const Dialect& dialect) {
+        const auto added = servicemanager.call(dialect.add("a.b/c", Handle{7}, 63));
         ASSERT_EQ(added.status, 0);
         EXPECT_TRUE(dialect.read_add(added.parcel()));
 
-        const auto found = dialect.read_found(manager.call(dialect.check("a.b/c")).parcel());
+        const auto found = dialect.read_found(servicemanager.call(dialect.check("a.b/c")).parcel());
         ASSERT_TRUE(found && found->service);
         EXPECT_EQ(found->service->handle.handle, 7U);
         EXPECT_EQ(found->service->stability, dialect.aidl() ? 63U : 0U);
 
-        const auto names = dialect.read_list(manager.call(dialect.list(0)).parcel());
+        const auto names = dialect.read_list(servicemanager.call(dialect.list(0)).parcel());
         ASSERT_TRUE(names);
         if (dialect.aidl()) {
             EXPECT_THAT(*names, ElementsAre("a.b/c", "manager"));
         } else {
             EXPECT_THAT(*names, ElementsAre("a.b/c"));
-            EXPECT_EQ(manager.call(dialect.list(1)).status, -1);
+            EXPECT_EQ(servicemanager.call(dialect.list(1)).status, -1);
         }
     });
 }
 
 TEST(Dialect, OnlyGetStartsALazyService) {
-    for_each_manager([](model::ServiceManager& manager, const Dialect& dialect) {
+    for_each_servicemanager([](model::Servicemanager& servicemanager, const Dialect& dialect) {
         for (const auto& request : {dialect.check("checked"), dialect.get("got")}) {
-            const auto answer = manager.call(request);
+            const auto answer = servicemanager.call(request);
             ASSERT_EQ(answer.status, 0);
             const auto found = dialect.read_found(answer.parcel());
             ASSERT_TRUE(found);
             EXPECT_FALSE(found->service);
         }
-        EXPECT_EQ(manager.started,
+        EXPECT_EQ(servicemanager.started,
                   dialect.aidl() ? std::vector<std::string>{"got"} : std::vector<std::string>{});
     });
 }
 
 TEST(Dialect, GivesALevelToAnObjectThatHasNone) {
-    for_each_manager([](model::ServiceManager& manager, const Dialect& dialect) {
+    for_each_servicemanager([](model::Servicemanager& servicemanager, const Dialect& dialect) {
         const uint32_t own = dialect.marker == kVndr ? 3 : 12;
         for (const auto& [sent, kept] : std::map<uint32_t, uint32_t>{
                  {0, own}, {3, 3}, {12, 12}, {63, 63}, {5, own}, {0xffffffff, own}}) {
-            ASSERT_EQ(manager.call(dialect.add("x", Handle{7}, sent)).status, 0);
-            EXPECT_EQ(manager.services.at("x").level, dialect.aidl() ? kept : 0);
+            ASSERT_EQ(servicemanager.call(dialect.add("x", Handle{7}, sent)).status, 0);
+            EXPECT_EQ(servicemanager.services.at("x").level, dialect.aidl() ? kept : 0);
         }
     });
 }

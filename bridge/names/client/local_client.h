@@ -41,7 +41,7 @@ public:
 
     class Listener {
     public:
-        // There is a new context manager, or its names may have changed.
+        // There is a new servicemanager, or its names may have changed.
         virtual void on_registry_changed() = 0;
         virtual void on_death(const Object& object) = 0;
         virtual void on_failed(const Error& cause) = 0;
@@ -67,7 +67,7 @@ public:
     };
     using Server = std::function<Reply(const Request&)>;
 
-    static constexpr Handle kContextManager{0};
+    static constexpr Handle kServicemanager{0};
 
     LocalClient(Loop& loop, std::unique_ptr<Attachment> attachment, Listener& listener);
 
@@ -81,12 +81,12 @@ public:
     // The node lives until it is killed.
     void add_node(ImportId node);
     void kill_node(ImportId node);
-    // Makes node 0, as the context manager. Gives 0 or an errno.
+    // Makes node 0, as the servicemanager. Gives 0 or an errno.
     int be_servicemanager() { return attachment_->be_servicemanager(); }
 
     // Keeps a handle from the parcel of an answer.
     Ref keep(const netbinder_handle& handle);
-    // Keeps a remote node of a peer's link.
+    // Keeps a remote node of a peer's attachment.
     Result<Ref> keep(const Attachment& from, ImportId node);
     // Keeps another client's object. It is null if that is one of this client's nodes.
     Result<Ref> keep(const Object& other);

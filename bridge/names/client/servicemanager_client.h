@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
-#include "names/directory/detector.h"
-#include "names/directory/local_client.h"
+#include "names/client/detector.h"
+#include "names/client/local_client.h"
 
 namespace netbinder {
 
 // The machine's own servicemanager, as its client sees it.
-class ServiceManager {
+class ServicemanagerClient {
 public:
     struct Service {
         LocalClient::Ref object;  // null if there is none
@@ -20,11 +20,11 @@ public:
     using Done = std::function<void(Result<T>)>;
 
     // `setting` is the value of `servicemanager` in the configuration.
-    ServiceManager(LocalClient& client, std::string setting)
+    ServicemanagerClient(LocalClient& client, std::string setting)
         : client_(client), setting_(std::move(setting)) {}
 
     // Also finds out the dialect if that is not known, so it comes first. It gives nothing if there
-    // is no context manager.
+    // is no servicemanager.
     void list(Done<std::optional<Names>> done);
     void check(std::string_view name, Done<Service> done);
     // Like check(), but has a lazy service started. It does not wait for that.

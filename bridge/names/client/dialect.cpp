@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-#include "names/directory/dialect.h"
+#include "names/client/dialect.h"
 
 #include <map>
 

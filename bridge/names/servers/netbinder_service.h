@@ -13,12 +13,12 @@ std::string machine_uri(const PublicKey& key);
 
 // The service "netbinder" of one device: org.netbinder.IManager, for this machine and for each
 // linked peer.
-class Manager final : private LocalClient::Listener {
+class NetbinderService final : private LocalClient::Listener {
 public:
     // `servicemanager` is the setting of that name.
-    Manager(Loop& loop, const std::string& device, const std::string& servicemanager,
-            std::unique_ptr<Attachment> attachment, Directory& directory,
-            Directory::OnFailure on_failure);
+    NetbinderService(Loop& loop, const std::string& device, const std::string& servicemanager,
+                     std::unique_ptr<Attachment> attachment, Directory& directory,
+                     Directory::OnFailure on_failure);
 
     void set_roster(const Roster& roster);
 
@@ -26,7 +26,7 @@ private:
     struct Machine {
         std::string name;  // empty for this one
         std::string uri;
-        ImportId manager;
+        ImportId service;
         ImportId view;
     };
 
@@ -36,7 +36,7 @@ private:
 
     void add_machine(std::string name, std::string uri);
     Reply answer(const Request& request);
-    Reply answer_manager(const Machine& machine, AidlCall& call);
+    Reply answer_service(const Machine& machine, AidlCall& call);
     Reply answer_about_links(AidlCall& call);
     Binder own(ImportId node) const { return {{}, node, registration_.stability()}; }
     void notify(const Callbacks::Callback& callback, uint32_t code, const Machine& peer);

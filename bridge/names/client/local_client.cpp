@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-#include "names/directory/local_client.h"
+#include "names/client/local_client.h"
 
 namespace netbinder {
 namespace {
@@ -143,7 +143,7 @@ void LocalClient::on_result(const netbinder_command& command) {
     }
 }
 
-// The failure of this link would end the bridge, so a lack of kernel memory is waited out.
+// The failure of this attachment would end the bridge, so a lack of kernel memory is waited out.
 bool LocalClient::put_off(const netbinder_command& command) {
     if (command.op == NETBINDER_OP_NODE_KILL || command.op == NETBINDER_OP_NODE_PUT) {
         return command.result == -ENOENT;  // it was never made

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-#include "names/directory/service_manager.h"
+#include "names/client/servicemanager_client.h"
 
 #include "base/errors.h"
 
@@ -25,15 +25,15 @@ Error no_reply(const Answer& answer) {
 
 }  // namespace
 
-void ServiceManager::call(Dialect::Request request, LocalClient::OnAnswer on_answer) {
-    client_.call(LocalClient::kContextManager, request.code, std::move(request.parcel),
+void ServicemanagerClient::call(Dialect::Request request, LocalClient::OnAnswer on_answer) {
+    client_.call(LocalClient::kServicemanager, request.code, std::move(request.parcel),
                  [this, on_answer = std::move(on_answer)](const Answer& answer) {
                      refused_ |= answer.kind == Answer::kFailed;
                      on_answer(answer);
                  });
 }
 
-void ServiceManager::list(Listed done) {
+void ServicemanagerClient::list(Listed done) {
     if (known_ && !(itself_ && itself_->dead())) {
         list_from({}, false, std::move(done));
     } else {
@@ -41,7 +41,7 @@ void ServiceManager::list(Listed done) {
     }
 }
 
-void ServiceManager::detect(Detector detector, Listed done) {
+void ServicemanagerClient::detect(Detector detector, Listed done) {
     known_ = false;
     itself_ = nullptr;
     call(detector.probe(), [this, detector, done = std::move(done)](const Answer& answer) mutable {
@@ -71,7 +71,7 @@ void ServiceManager::detect(Detector detector, Listed done) {
 
 // Not every servicemanager's death can be watched. But another generation refuses the first call of
 // a list, and then the dialect is found out again.
-void ServiceManager::list_from(Names names, bool just_detected, Listed done) {
+void ServicemanagerClient::list_from(Names names, bool just_detected, Listed done) {
     Dialect::Request request = dialect_.list(names.size());
     call(std::move(request), [this, names = std::move(names), just_detected,
                               done = std::move(done)](const Answer& answer) mutable {
@@ -101,15 +101,15 @@ void ServiceManager::list_from(Names names, bool just_detected, Listed done) {
     });
 }
 
-void ServiceManager::check(std::string_view name, Done<Service> done) {
+void ServicemanagerClient::check(std::string_view name, Done<Service> done) {
     look_up(dialect_.check(name), std::move(done));
 }
 
-void ServiceManager::get(std::string_view name, Done<Service> done) {
+void ServicemanagerClient::get(std::string_view name, Done<Service> done) {
     look_up(dialect_.get(name), std::move(done));
 }
 
-void ServiceManager::look_up(Dialect::Request request, Done<Service> done) {
+void ServicemanagerClient::look_up(Dialect::Request request, Done<Service> done) {
     call(std::move(request), [this, done = std::move(done)](const Answer& answer) {
         const auto found =
             answer.kind == Answer::kReply ? dialect_.read_found(*answer.parcel) : no_reply(answer);
@@ -123,7 +123,7 @@ void ServiceManager::look_up(Dialect::Request request, Done<Service> done) {
     });
 }
 
-void ServiceManager::add(std::string_view name, const Service& service, Done<void> done) {
+void ServicemanagerClient::add(std::string_view name, const Service& service, Done<void> done) {
     call(dialect_.add(name, service.object->handle(), service.stability),
          [this, done = std::move(done)](const Answer& answer) {
              done(answer.kind == Answer::kReply ? dialect_.read_add(*answer.parcel)

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-#include "names/directory/detector.h"
+#include "names/client/detector.h"
 
 #include <algorithm>
 
