@@ -45,7 +45,7 @@ public:
                 require_cause(result.error().message);
             }
         };
-        const auto keep = [&](const Result<ServicemanagerClient::Service>& found) {
+        const auto keep = [&](const Result<Service>& found) {
             end(found);
             if (found && found->object) {
                 service_ = *found;
@@ -94,12 +94,12 @@ public:
 
 private:
     void on_registry_changed() override {}
-    void on_death(const LocalClient::Object&) override {}
+    void on_death(const HeldObject&) override {}
     void on_failed(const Error& cause) override { on_failure(cause); }
 
     LocalClient client_{StandInAttachment::loop(), StandInAttachment::attach(), *this};
     ServicemanagerClient servicemanager_;
-    ServicemanagerClient::Service service_;
+    Service service_;
 
 public:
     StandInAttachment& kernel = StandInAttachment::last();

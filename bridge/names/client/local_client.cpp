@@ -26,20 +26,25 @@ netbinder_command oneway_command(uint32_t handle, uint32_t code) {
 
 }  // namespace
 
-// The cookie tells an obituary of this object from one of an earlier holder of its handle.
-LocalClient::Object::Object(LocalClient& client, const netbinder_handle& handle)
-    : client_(client),
-      handle_(Handle{handle.handle}),
-      cookie_(uint64_t{++client.last_watch_} << 32 | handle.handle),
-      dead_(handle.limits.flags & NETBINDER_NODE_DEAD) {
-    client_.attachment_->get_ref(handle_, true);
-    client_.attachment_->watch(handle_, cookie_);
-}
+struct LocalClient::Watched : HeldObject {
+    Watched(LocalClient& holder, const netbinder_handle& given)
+        : HeldObject{Handle{given.handle}, (given.limits.flags & NETBINDER_NODE_DEAD) != 0},
+          client(holder),
+          cookie(uint64_t{++holder.last_watch_} << 32 | given.handle) {
+        client.attachment_->get_ref(handle, true);
+        client.attachment_->watch(handle, cookie);
+    }
+    Watched(const Watched&) = delete;
+    Watched& operator=(const Watched&) = delete;
+    ~Watched() {
+        client.attachment_->put_ref(handle, true);
+        client.objects_.erase(handle);
+    }
 
-LocalClient::Object::~Object() {
-    client_.attachment_->put_ref(handle_, true);
-    client_.objects_.erase(handle_);
-}
+    LocalClient& client;
+    // It tells an obituary of this object from one of an earlier holder of its handle.
+    uint64_t cookie;
+};
 
 LocalClient::LocalClient(Loop& loop, std::unique_ptr<Attachment> attachment, Listener& listener)
     : listener_(listener), attachment_(std::move(attachment)), retry_(loop, [this] { retry(); }) {
@@ -80,35 +85,35 @@ void LocalClient::kill_node(ImportId node) {
     attachment_->put_node(node, true);
 }
 
-LocalClient::Ref LocalClient::keep(const netbinder_handle& handle) {
-    std::weak_ptr<Object>& known = objects_[Handle{handle.handle}];
-    Ref object = known.lock();
+ObjectRef LocalClient::keep(const netbinder_handle& handle) {
+    std::weak_ptr<Watched>& known = objects_[Handle{handle.handle}];
+    auto object = known.lock();
     if (!object) {
-        known = object = std::make_shared<Object>(*this, handle);
+        known = object = std::make_shared<Watched>(*this, handle);
     }
     return object;
 }
 
-Result<LocalClient::Ref> LocalClient::keep(const Attachment& from, ImportId node) {
+Result<ObjectRef> LocalClient::keep(const Attachment& from, ImportId node) {
     const auto copied = attachment_->copy(from, node);
     if (!copied) {
         return copied.error();
     }
-    Ref object = adopt(copied->value());
+    ObjectRef object = adopt(copied->value());
     object->imported = true;
     return object;
 }
 
-Result<LocalClient::Ref> LocalClient::keep(const Object& other) {
-    const auto copied = attachment_->copy(*other.client_.attachment_, other.handle_);
+Result<ObjectRef> LocalClient::keep(const LocalClient& other, const HeldObject& object) {
+    const auto copied = attachment_->copy(*other.attachment_, object.handle);
     if (!copied) {
         return copied.error();
     }
     return *copied ? adopt(**copied) : nullptr;
 }
 
-LocalClient::Ref LocalClient::adopt(const netbinder_handle& copied) {
-    Ref object = keep(copied);
+ObjectRef LocalClient::adopt(const netbinder_handle& copied) {
+    ObjectRef object = keep(copied);
     attachment_->put_ref(Handle{copied.handle}, true);
     return object;
 }
@@ -169,16 +174,16 @@ void LocalClient::retry() {
         }
     }
     for (const uint64_t cookie : std::exchange(unwatched_, {})) {
-        if (const Ref object = find_watched(cookie)) {
-            attachment_->watch(object->handle_, cookie);
+        if (const auto object = find_watched(cookie)) {
+            attachment_->watch(object->handle, cookie);
         }
     }
 }
 
-LocalClient::Ref LocalClient::find_watched(uint64_t cookie) const {
+std::shared_ptr<LocalClient::Watched> LocalClient::find_watched(uint64_t cookie) const {
     const auto found = objects_.find(Handle{static_cast<uint32_t>(cookie)});
-    Ref object = found == objects_.end() ? nullptr : found->second.lock();
-    return object && object->cookie_ == cookie ? object : nullptr;
+    auto object = found == objects_.end() ? nullptr : found->second.lock();
+    return object && object->cookie == cookie ? object : nullptr;
 }
 
 void LocalClient::on_event(const netbinder_event& event) {
@@ -194,8 +199,8 @@ void LocalClient::on_event(const netbinder_event& event) {
                {event.fail.failure == NETBINDER_DEAD ? Answer::kDead : Answer::kFailed});
         break;
     case NETBINDER_EV_DEATH:
-        if (const Ref object = find_watched(event.cookie)) {
-            object->dead_ = true;
+        if (const auto object = find_watched(event.cookie)) {
+            object->dead = true;
             listener_.on_death(*object);
         }
         break;

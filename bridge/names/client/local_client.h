@@ -8,6 +8,7 @@
 #include "base/log.h"
 #include "io/timer.h"
 #include "libbinder/parcel.h"
+#include "names/client/service.h"
 #include "ring/attachment.h"
 
 namespace netbinder {
@@ -15,35 +16,11 @@ namespace netbinder {
 // The bridge as a binder process of its own machine: it makes calls, and holds and serves objects.
 class LocalClient final : private Attachment::Handler {
 public:
-    // A strong reference. There is one for each object, so pointers can be compared.
-    class Object {
-    public:
-        Object(LocalClient& client, const netbinder_handle& handle);
-        Object(const Object&) = delete;
-        Object& operator=(const Object&) = delete;
-        ~Object();
-
-        Handle handle() const { return handle_; }
-        bool dead() const { return dead_; }
-
-        // It came from a peer.
-        bool imported = false;
-
-    private:
-        friend LocalClient;
-        LocalClient& client_;
-        Handle handle_;
-        uint64_t cookie_;
-        bool dead_;
-    };
-    // None may outlive the client.
-    using Ref = std::shared_ptr<Object>;
-
     class Listener {
     public:
         // There is a new servicemanager, or its names may have changed.
         virtual void on_registry_changed() = 0;
-        virtual void on_death(const Object& object) = 0;
+        virtual void on_death(const HeldObject& object) = 0;
         virtual void on_failed(const Error& cause) = 0;
 
     protected:
@@ -63,7 +40,7 @@ public:
     struct Reply {
         enum { kParcel, kStatus, kDead } kind = kParcel;
         ParcelWriter parcel{};
-        Ref held{};  // what the parcel names, if nothing else keeps it
+        ObjectRef held{};  // what the parcel names, if nothing else keeps it
     };
     using Server = std::function<Reply(const Request&)>;
 
@@ -85,15 +62,16 @@ public:
     int be_servicemanager() { return attachment_->be_servicemanager(); }
 
     // Keeps a handle from the parcel of an answer.
-    Ref keep(const netbinder_handle& handle);
+    ObjectRef keep(const netbinder_handle& handle);
     // Keeps a remote node of a peer's attachment.
-    Result<Ref> keep(const Attachment& from, ImportId node);
+    Result<ObjectRef> keep(const Attachment& from, ImportId node);
     // Keeps another client's object. It is null if that is one of this client's nodes.
-    Result<Ref> keep(const Object& other);
+    Result<ObjectRef> keep(const LocalClient& other, const HeldObject& object);
 
     const Attachment& attachment() const { return *attachment_; }
 
 private:
+    struct Watched;
     struct Call {
         ParcelWriter request;
         OnAnswer on_answer;
@@ -105,12 +83,12 @@ private:
     void submit(netbinder_command command, ParcelWriter parcel);
     void on_sent(const netbinder_command& command);
     void on_call(const netbinder_event& event);
-    Ref adopt(const netbinder_handle& copied);
+    ObjectRef adopt(const netbinder_handle& copied);
     void on_reply(const netbinder_event& event);
     void answer(uint64_t context, const Answer& answer);
     bool put_off(const netbinder_command& command);
     void retry();
-    Ref find_watched(uint64_t cookie) const;
+    std::shared_ptr<Watched> find_watched(uint64_t cookie) const;
 
     Listener& listener_;
     std::unique_ptr<Attachment> attachment_;
@@ -118,7 +96,7 @@ private:
     std::vector<ImportId> unmade_;     // for lack of memory
     std::vector<uint64_t> unwatched_;  // likewise; cookies
     Timer retry_;
-    std::map<Handle, std::weak_ptr<Object>> objects_;
+    std::map<Handle, std::weak_ptr<Watched>> objects_;
     std::map<uint64_t, Call> calls_;  // by context
     Server server_;
     std::map<uint64_t, ParcelWriter> sending_;  // replies and oneway calls, by their commands' tags

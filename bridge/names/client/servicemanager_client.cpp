@@ -34,7 +34,7 @@ void ServicemanagerClient::call(Dialect::Request request, LocalClient::OnAnswer 
 }
 
 void ServicemanagerClient::list(Listed done) {
-    if (known_ && !(itself_ && itself_->dead())) {
+    if (known_ && !(itself_ && itself_->dead)) {
         list_from({}, false, std::move(done));
     } else {
         detect(Detector(setting_), std::move(done));
@@ -124,7 +124,7 @@ void ServicemanagerClient::look_up(Dialect::Request request, Done<Service> done)
 }
 
 void ServicemanagerClient::add(std::string_view name, const Service& service, Done<void> done) {
-    call(dialect_.add(name, service.object->handle(), service.stability),
+    call(dialect_.add(name, service.object->handle, service.stability),
          [this, done = std::move(done)](const Answer& answer) {
              done(answer.kind == Answer::kReply ? dialect_.read_add(*answer.parcel)
                                                 : no_reply(answer));

@@ -9,12 +9,6 @@ namespace netbinder {
 // The machine's own servicemanager, as its client sees it.
 class ServicemanagerClient {
 public:
-    struct Service {
-        LocalClient::Ref object;  // null if there is none
-        uint32_t stability = 0;
-
-        bool alive() const { return object && !object->dead(); }
-    };
     using Names = std::vector<std::string>;
     template <typename T>
     using Done = std::function<void(Result<T>)>;
@@ -36,7 +30,7 @@ public:
         return known_ ? std::optional(dialect_) : std::nullopt;
     }
     // Whether this is the servicemanager itself. The C one has no such object.
-    bool is(const LocalClient::Object& object) const { return itself_.get() == &object; }
+    bool is(const HeldObject& object) const { return itself_.get() == &object; }
 
     // Whether binder has refused a call since this was last asked. That may pass, as a lack of
     // memory does.
@@ -55,7 +49,7 @@ private:
     Dialect dialect_;
     bool known_ = false;
     bool refused_ = false;
-    LocalClient::Ref itself_;
+    ObjectRef itself_;
 };
 
 }  // namespace netbinder

@@ -1,39 +1,33 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "names/directory/lazy_starts.h"
 
-#include <algorithm>
 #include <utility>
 
 namespace netbinder {
 namespace {
 
-using namespace std::chrono_literals;
-
-constexpr LazyStarts::Clock::duration kFirstBackOff = 1s;
-constexpr LazyStarts::Clock::duration kLongestBackOff = 60s;
-constexpr LazyStarts::Clock::duration kLongRun = 60s;
+constexpr std::chrono::seconds kLongRun{60};
 constexpr unsigned kMaxUnanswered = 6;
 
 }  // namespace
 
 bool LazyStarts::try_start(const std::string& name, Clock::time_point now) {
-    Service& service = services_[name];
+    State& service = services_[name];
     if (const auto since = std::exchange(service.running_since, std::nullopt);
         since && now - *since >= kLongRun) {
-        service.back_off = {};
+        service.backoff.reset();
     }
     const bool start = service.unanswered < kMaxUnanswered && now >= service.not_before;
     if (start) {
         ++service.unanswered;
-        service.back_off = std::clamp(service.back_off * 2, kFirstBackOff, kLongestBackOff);
-        service.not_before = now + service.back_off;
+        service.not_before = now + service.backoff.next();
     }
     service.waiting = service.unanswered < kMaxUnanswered;
     return start;
 }
 
 void LazyStarts::on_running(const std::string& name, Clock::time_point now) {
-    Service& service = services_[name];
+    State& service = services_[name];
     service.running_since = service.running_since.value_or(now);
     service.unanswered = 0;
     service.waiting = false;

@@ -7,6 +7,8 @@
 #include <string>
 #include <vector>
 
+#include "base/backoff.h"
+
 namespace netbinder {
 
 // When to ask for services that should run and do not. It reads no clock.
@@ -30,15 +32,15 @@ public:
     std::optional<Clock::time_point> next_due() const;
 
 private:
-    struct Service {
+    struct State {
         Clock::time_point not_before{};
-        Clock::duration back_off{};
+        Backoff backoff{std::chrono::seconds(1), std::chrono::seconds(60)};
         std::optional<Clock::time_point> running_since;
         unsigned unanswered = 0;
         bool waiting = false;  // for not_before
     };
 
-    std::map<std::string, Service> services_;
+    std::map<std::string, State> services_;
 };
 
 }  // namespace netbinder

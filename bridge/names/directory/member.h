@@ -1,34 +1,15 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
-#include <set>
-
-#include "base/log.h"
-#include "config/config.h"
 #include "core/session.h"
-#include "io/timer.h"
-#include "names/client/servicemanager_client.h"
+#include "names/directory/directory.h"
 
 namespace netbinder {
 
-class Directory;
-
-// One linked peer in one device's directory: what it has been offered, and what it has offered,
-// within its grants. All that it was given must outlive it.
-class Member {
+// Joins one session to its device's directory, for as long as it lasts. All that it was given must
+// outlive it.
+class Member final : private PeerNames::Port {
 public:
-    using Service = ServicemanagerClient::Service;
-
-    struct Import {
-        std::string remote_name;
-        Service service;
-        bool registered = false;  // the servicemanager has it under its local name
-        // For adding it again, to a servicemanager that did not take it.
-        Timer::Clock::time_point not_before{};
-        Timer::Clock::duration back_off{};
-        bool clash_logged = false;
-    };
-
     Member(Directory& directory, const PeerConfig& config, Attachment& attachment,
            Session& session);
     Member(const Member&) = delete;
@@ -38,40 +19,27 @@ public:
     void on_offer(const std::string& remote_name, ImportId node, uint32_t stability);
     void on_withdraw(const std::string& remote_name);
     void on_reoffer();
-    void on_layout(std::string_view name);
+    void on_layout(std::string_view name) { names_.on_layout(name); }
     // The peer's configuration has changed, and grants no less than it did.
     void regrant();
 
-    const std::string& name() const { return config_.name; }
     const Attachment& attachment() const { return attachment_; }
     // One line with a cause and its cure, or empty. The link works all the same.
-    const std::string& warning() const { return warning_; }
-    const std::map<std::string, Service>& offered() const { return offered_; }
-    // By their names here.
-    const std::map<std::string, Import>& imports() const { return imports_; }
+    const std::string& warning() const { return names_.warning(); }
 
 private:
-    friend Directory;
-
-    void set_own_layout(const std::string& name);
-    void compare_layouts();
-    void retry_offers();
-    bool count_name(const std::string& name);
-    void share(const std::string& name, const Service& service);
+    Result<bool> offer(const std::string& name, const Service& service) override;
+    void withdraw(const std::string& name) override { session_.withdraw(name); }
+    void ask_for_offers() override { session_.ask_for_offers(); }
+    void announce_layout(const std::string& name) override { session_.announce_layout(name); }
+    Result<ObjectRef> keep(ImportId node) override;
+    uint32_t origin() const override { return attachment_.number(); }
+    void warn(std::string_view text) override { log_.warn("peer {}: {}", names_.name(), text); }
 
     Directory& directory_;
-    const PeerConfig& config_;
     Attachment& attachment_;
     Session& session_;
-    NameSet may_use_;
-    NameSet may_offer_;
-    std::map<std::string, Service> offered_;
-    std::map<std::string, Import> imports_;
-    std::set<std::string> names_;  // that count against the most that it may offer
-    bool lost_an_offer_ = false;
-    std::string own_layout_;
-    std::string layout_;  // as the peer announced it
-    std::string warning_;
+    PeerNames names_;
     log::RateLimiter log_;
 };
 

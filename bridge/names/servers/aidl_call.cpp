@@ -9,7 +9,7 @@ void CallerLayout::write(ParcelWriter& parcel, const Binder& binder) const {
     uint32_t level =
         binder.stability != 0 ? binder.stability : Stability::own_level(token.marker.value_or(0));
     if (binder.object) {
-        parcel.handle(binder.object->handle());
+        parcel.handle(binder.object->handle);
     } else if (binder.node) {
         parcel.node(*binder.node);
     } else {

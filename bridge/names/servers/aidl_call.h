@@ -20,7 +20,7 @@ using Verdict = std::optional<Refusal>;
 
 // Another process's object, one of the serving attachment's nodes, or null.
 struct Binder {
-    LocalClient::Ref object{};
+    ObjectRef object{};
     std::optional<ImportId> node{};
     uint32_t stability = 0;  // a level; 0 for the receiver's own
 };

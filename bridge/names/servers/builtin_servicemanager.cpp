@@ -125,7 +125,7 @@ Verdict BuiltinServicemanager::add(const std::string& name, AidlCall& call) {
         return refusal;
     }
     const Binder binder = call.read_binder(client_);
-    if (!binder.object || binder.object->dead()) {
+    if (!binder.object || binder.object->dead) {
         return Refusal{Exception::kIllegalArgument, "the service is null or dead"};
     }
     call.arguments.int32();  // whether Android's isolated processes may use it
@@ -166,10 +166,10 @@ void BuiltinServicemanager::notify(const Callbacks::Callback& callback, const Bi
         write_interface_token(callback.layout.token, "android.os.IServiceCallback");
     parcel.string16(callback.subject);
     callback.layout.write(parcel, binder);
-    client_.send(callback.object->handle(), kOnRegistration, std::move(parcel));
+    client_.send(callback.object->handle, kOnRegistration, std::move(parcel));
 }
 
-void BuiltinServicemanager::on_death(const LocalClient::Object& object) {
+void BuiltinServicemanager::on_death(const HeldObject& object) {
     std::erase_if(entries_,
                   [&](const auto& entry) { return entry.second.binder.object.get() == &object; });
     callbacks_.on_death(object);

@@ -33,7 +33,7 @@ private:
     Verdict unwatch(const std::string& name, AidlCall& call) override;
 
     void on_registry_changed() override {}
-    void on_death(const LocalClient::Object& object) override;
+    void on_death(const HeldObject& object) override;
     void on_failed(const Error& cause) override { on_failure_(cause); }
 
     Verdict admit(const std::string& name, const Entry& entry) const;

@@ -15,7 +15,7 @@ auto same_as(const Callbacks::Callback& callback) {
 }  // namespace
 
 Verdict Callbacks::add(const Callback& callback) {
-    if (!callback.object || callback.object->dead()) {
+    if (!callback.object || callback.object->dead) {
         return Refusal{Exception::kIllegalArgument, "the callback is null or dead"};
     }
     if (std::any_of(all_.begin(), all_.end(), same_as(callback))) {
@@ -37,7 +37,7 @@ Verdict Callbacks::remove(const Callback& callback) {
     return std::nullopt;
 }
 
-void Callbacks::on_death(const LocalClient::Object& object) {
+void Callbacks::on_death(const HeldObject& object) {
     std::erase_if(all_, [&](const Callback& each) { return each.object.get() == &object; });
 }
 

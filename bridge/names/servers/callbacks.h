@@ -14,7 +14,7 @@ class Callbacks {
 public:
     struct Callback {
         std::string subject;
-        LocalClient::Ref object;
+        ObjectRef object;
         CallerLayout layout;
         uint32_t uid;
     };
@@ -22,7 +22,7 @@ public:
     // An object is listed once for each subject.
     Verdict add(const Callback& callback);
     Verdict remove(const Callback& callback);
-    void on_death(const LocalClient::Object& object);
+    void on_death(const HeldObject& object);
 
     const std::vector<Callback>& all() const { return all_; }
 

@@ -158,7 +158,7 @@ void NetbinderService::notify(const Callbacks::Callback& callback, uint32_t code
         write_interface_token(callback.layout.token, "org.netbinder.ILinkCallback");
     parcel.string16(peer.uri);
     parcel.string16(peer.name);
-    client_.send(callback.object->handle(), code, std::move(parcel));
+    client_.send(callback.object->handle, code, std::move(parcel));
 }
 
 void NetbinderService::notify_all(uint32_t code, const Machine& peer) {

@@ -31,7 +31,7 @@ private:
     };
 
     void on_registry_changed() override { registration_.verify(); }
-    void on_death(const LocalClient::Object& object) override { callbacks_.on_death(object); }
+    void on_death(const HeldObject& object) override { callbacks_.on_death(object); }
     void on_failed(const Error& cause) override { on_failure_(cause); }
 
     void add_machine(std::string name, std::string uri);

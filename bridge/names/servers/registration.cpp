@@ -1,18 +1,12 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "names/servers/registration.h"
 
-#include <algorithm>
-
 namespace netbinder {
 namespace {
 
-using namespace std::chrono_literals;
-
 constexpr std::string_view kName = "netbinder";
-constexpr Timer::Clock::duration kFirstBackOff = 100ms;
-constexpr Timer::Clock::duration kLongestBackOff = 10s;
 // The entry of a bridge that has just exited is gone by then.
-constexpr Timer::Clock::duration kQuietBackOff = 800ms;
+constexpr std::chrono::milliseconds kQuietBackoff{800};
 
 }  // namespace
 
@@ -102,16 +96,15 @@ bool Registration::is_registered(const Result<Service>& found) {
 
 void Registration::finish() {
     busy_ = false;
-    back_off_ = {};
+    backoff_.reset();
     last_cause_.clear();
     step_.schedule();
 }
 
 void Registration::fail(std::string_view cause) {
     busy_ = false;
-    back_off_ = std::clamp(back_off_ * 2, kFirstBackOff, kLongestBackOff);
-    retry_.start(back_off_);
-    if (back_off_ > kQuietBackOff && cause != last_cause_) {
+    retry_.start(backoff_.next());
+    if (backoff_.last() > kQuietBackoff && cause != last_cause_) {
         last_cause_ = cause;
         log::warn("{}: cannot register {} with the servicemanager: {}", device_, kName, cause);
     }

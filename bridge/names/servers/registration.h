@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include "base/backoff.h"
 #include "io/timer.h"
 #include "names/client/servicemanager_client.h"
 
@@ -22,8 +23,6 @@ public:
     bool versioned() const;
 
 private:
-    using Service = ServicemanagerClient::Service;
-
     void step();
     void start_over();
     void add();
@@ -36,11 +35,11 @@ private:
     const Attachment& owner_;
     ImportId node_;
     ServicemanagerClient servicemanager_;
-    LocalClient::Ref object_;  // null until a servicemanager has answered
+    ObjectRef object_;  // null until a servicemanager has answered
     uint32_t stability_ = 0;
     bool wanted_ = false;
     bool busy_ = false;
-    Timer::Clock::duration back_off_{};
+    Backoff backoff_{std::chrono::milliseconds(100), std::chrono::seconds(10)};
     std::string last_cause_;
     Task step_;
     Timer retry_;

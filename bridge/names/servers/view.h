@@ -22,11 +22,11 @@ public:
     Binder find(const std::string& name) override;
 
 private:
-    using Visitor = std::function<void(const std::string& name, const Member::Service& service)>;
+    using Visitor = std::function<void(const std::string& name, const Service& service)>;
 
     std::vector<std::string> list(uint32_t priorities) override;
     void for_each(const Visitor& visit) const;
-    bool caller_may_have(const std::string& local_name, const Member::Service& service) const;
+    bool caller_may_have(const std::string& local_name, const Service& service) const;
 
     const Directory& directory_;
     LocalClient& client_;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
-#include "names/directory/directory.h"
+#include "names/directory/member.h"
 #include "names/servers/builtin_servicemanager.h"
 #include "names/servers/netbinder_service.h"
 

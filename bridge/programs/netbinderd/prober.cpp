@@ -39,16 +39,16 @@ std::vector<Prober::Entry> Prober::entries() const {
     std::vector<Entry> all;
     for (const auto& device : devices_) {
         const std::string on = device_name(device->path());
-        for (const Member* member : device->directory().members()) {
-            for (const auto& [name, import] : member->imports()) {
-                all.push_back({{name, "import", member->name(), on, "", import.remote_name,
-                                import.registered},
-                               device.get(),
-                               import.service.object});
-            }
-            for (const auto& [name, service] : member->offered()) {
+        for (const PeerNames* peer : device->directory().peers()) {
+            for (const auto& [name, import] : peer->imports()) {
                 all.push_back(
-                    {{name, "export", member->name(), on, "", ""}, device.get(), service.object});
+                    {{name, "import", peer->name(), on, "", import.remote_name, import.registered},
+                     device.get(),
+                     import.service.object});
+            }
+            for (const auto& [name, service] : peer->offered()) {
+                all.push_back(
+                    {{name, "export", peer->name(), on, "", ""}, device.get(), service.object});
             }
         }
     }
@@ -65,7 +65,7 @@ void Prober::call(const Entry& entry, uint32_t code, LocalClient::OnAnswer on_an
     }
     ++count->second;
     entry.device->directory().client().call(
-        entry.object->handle(), code, {},
+        entry.object->handle, code, {},
         [this, count, on_answer = std::move(on_answer)](const Answer& answer) {
             if (--count->second == 0) {
                 unanswered_.erase(count);
@@ -77,7 +77,7 @@ void Prober::call(const Entry& entry, uint32_t code, LocalClient::OnAnswer on_an
 void Prober::list(std::function<void(const std::vector<SharedName>&)> done) {
     const auto listing = listings_.emplace_back(std::make_shared<Listing>(*this, std::move(done)));
     const std::vector<Entry> all = entries();
-    std::map<LocalClient::Ref, std::vector<size_t>> rows_of;
+    std::map<ObjectRef, std::vector<size_t>> rows_of;
     for (const Entry& entry : all) {
         rows_of[entry.object].push_back(listing->names.size());
         listing->names.push_back(entry.name);

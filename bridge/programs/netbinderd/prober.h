@@ -24,7 +24,7 @@ private:
     struct Entry {
         SharedName name;
         Device* device;
-        LocalClient::Ref object;
+        ObjectRef object;
     };
 
     std::vector<Entry> entries() const;
@@ -34,7 +34,7 @@ private:
     Loop& loop_;
     const Devices& devices_;
     std::list<std::shared_ptr<Listing>> listings_;
-    std::map<LocalClient::Ref, size_t> unanswered_;
+    std::map<ObjectRef, size_t> unanswered_;
 };
 
 }  // namespace netbinder

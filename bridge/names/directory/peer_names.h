@@ -1,0 +1,110 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include <functional>
+#include <set>
+
+#include "base/backoff.h"
+#include "config/config.h"
+#include "names/client/service.h"
+
+namespace netbinder {
+
+// What one linked peer has been offered on one device, and what it has offered, within its grants.
+// It has no I/O and no clock. The Reconciler tells it of all that concerns a name.
+class PeerNames {
+public:
+    // The way to the peer. It must not call back.
+    class Port {
+    public:
+        // False if the service is the peer's own, which it is not offered.
+        virtual Result<bool> offer(const std::string& name, const Service& service) = 0;
+        virtual void withdraw(const std::string& name) = 0;
+        virtual void ask_for_offers() = 0;
+        virtual void announce_layout(const std::string& name) = 0;
+        // Keeps the object of the offer that is being seen to.
+        virtual Result<ObjectRef> keep(ImportId node) = 0;
+        // What the origin of a delivery is if the peer made the call.
+        virtual uint32_t origin() const = 0;
+        virtual void warn(std::string_view text) = 0;
+
+    protected:
+        ~Port() = default;
+    };
+
+    struct Import {
+        std::string remote_name;
+        Service service;
+        bool registered = false;  // the servicemanager has it under its local name
+        // For adding it again, to a servicemanager that did not take it.
+        std::chrono::steady_clock::time_point not_before{};
+        Backoff backoff{std::chrono::milliseconds(100), std::chrono::seconds(30)};
+        bool clash_logged = false;
+
+        void reset_backoff() {
+            not_before = {};
+            backoff.reset();
+        }
+    };
+
+    // Whether the directory or the servicemanager may still have a local name.
+    using Remembers = std::function<bool(const std::string&)>;
+
+    static constexpr size_t kMaxImports = 4096;
+
+    // `device` is its path. `config` and `port` must outlive it.
+    PeerNames(std::string device, const PeerConfig& config, Port& port);
+
+    const std::string& name() const { return config_.name; }
+    uint32_t origin() const { return port_.origin(); }
+    // One line with a cause and its cure, or empty. The link works all the same.
+    const std::string& warning() const { return warning_; }
+    const NameSet& may_use() const { return may_use_; }
+    const std::map<std::string, Service>& offered() const { return offered_; }
+    // By their names here.
+    const std::map<std::string, Import>& imports() const { return imports_; }
+
+    // The peer's configuration has changed, and grants no less than it did.
+    void regrant();
+    void on_layout(std::string_view name);
+    void set_own_layout(const std::string& name);
+
+    // Offers or withdraws the name, so that the peer has `service` if it may. False if that failed
+    // in a way that may pass.
+    [[nodiscard]] bool share(const std::string& name, const Service& service);
+    // Each name is offered again when it is next shared.
+    void on_reoffer();
+
+    // Each gives the local names whose import it may have changed.
+    std::optional<std::string> on_offer(const std::string& remote_name, ImportId node,
+                                        uint32_t stability, const Remembers& remembers);
+    std::optional<std::string> on_withdraw(const std::string& remote_name);
+    std::vector<std::string> on_death(const HeldObject& object);
+
+    // Null unless the peer offers a live service that has this name here.
+    Import* live_import(const std::string& name);
+    void on_servicemanager_gone();
+
+    // Whether an offer could not be kept, for a cause that may pass.
+    bool lost_an_offer() const { return lost_an_offer_; }
+    void retry_offers();
+
+private:
+    void compare_layouts();
+    bool count_name(const std::string& name, const Remembers& remembers);
+
+    std::string device_;
+    const PeerConfig& config_;
+    Port& port_;
+    NameSet may_use_;
+    NameSet may_offer_;
+    std::map<std::string, Service> offered_;
+    std::map<std::string, Import> imports_;
+    std::set<std::string> counted_;  // against kMaxImports
+    bool lost_an_offer_ = false;
+    std::string own_layout_;
+    std::string layout_;  // as the peer announced it
+    std::string warning_;
+};
+
+}  // namespace netbinder

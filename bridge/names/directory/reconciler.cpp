@@ -1,0 +1,337 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "names/directory/reconciler.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace netbinder {
+namespace {
+
+using Time = Reconciler::Time;
+
+// By now a dead entry would have been dropped.
+constexpr std::chrono::seconds kStuckBackoff{1};
+// The kernel tells of a registration when it is sent. A servicemanager with several threads may
+// answer our list before it has seen to that.
+constexpr std::chrono::milliseconds kSecondLook{500};
+
+std::optional<Time> earlier(std::optional<Time> a, std::optional<Time> b) {
+    return a && (!b || *a < *b) ? a : b;
+}
+
+bool take_if_due(std::optional<Time>& deadline, Time now) {
+    return deadline && *deadline <= now && std::exchange(deadline, std::nullopt);
+}
+
+}  // namespace
+
+// A list and a visit take turns, so that neither a busy servicemanager nor a long list of names
+// holds up a new one.
+std::optional<Time> Reconciler::step(Time now) {
+    see_to_deadlines(now);
+    if (request_) {
+        return next_deadline();
+    }
+    if (may_visit_ && !visits_.empty()) {
+        request_ = {visits_.pop(), {}};
+        port_.check(request_->name);
+    } else if (std::exchange(must_list_, false)) {
+        request_ = Request{};
+        port_.list();
+    }
+    return next_deadline();
+}
+
+void Reconciler::see_to_deadlines(Time now) {
+    if (take_if_due(retry_at_, now)) {
+        for (PeerNames* peer : peers_) {
+            peer->retry_offers();
+        }
+        must_list_ = true;
+    }
+    if (std::exchange(failed_, false)) {
+        after_failure_.start(now);
+        retry_at_ = after_failure_.end();
+    }
+    must_list_ |= take_if_due(rescan_at_, now);
+    for (const std::string& name : starts_.take_due(now)) {
+        visits_.push(name, false);
+    }
+}
+
+std::optional<Time> Reconciler::next_deadline() const {
+    return earlier(earlier(retry_at_, rescan_at_), starts_.next_due());
+}
+
+Reconciler::Request Reconciler::end_request() {
+    port_.wake();
+    return std::exchange(request_, std::nullopt).value();
+}
+
+void Reconciler::rescan() {
+    must_list_ = true;
+    port_.wake();
+}
+
+void Reconciler::rescan_at(Time time) {
+    rescan_at_ = earlier(rescan_at_, time);
+    port_.wake();
+}
+
+void Reconciler::visit_soon(const std::string& name, bool urgent) {
+    visits_.push(name, urgent);
+    port_.wake();
+}
+
+void Reconciler::join(PeerNames& peer) {
+    peers_.push_back(&peer);
+    starts_.renew();
+    rescan();
+}
+
+void Reconciler::leave(PeerNames& peer) {
+    std::erase(peers_, &peer);
+    rescan();
+}
+
+void Reconciler::regrant(PeerNames& peer) {
+    peer.regrant();
+    starts_.renew();
+    rescan();
+}
+
+void Reconciler::on_offer(PeerNames& peer, const std::string& remote_name, ImportId node,
+                          uint32_t stability) {
+    const auto remembers = [this](const std::string& name) {
+        return entries_.contains(name) || unconfirmed_.contains(name) || visits_.contains(name);
+    };
+    if (const auto name = peer.on_offer(remote_name, node, stability, remembers)) {
+        visit_soon(*name, false);
+    } else if (peer.lost_an_offer()) {
+        on_passing_failure();
+    }
+}
+
+void Reconciler::on_withdraw(PeerNames& peer, const std::string& remote_name) {
+    if (const auto name = peer.on_withdraw(remote_name)) {
+        visit_soon(*name, false);
+    }
+}
+
+void Reconciler::on_reoffer(PeerNames& peer) {
+    peer.on_reoffer();
+    rescan();
+}
+
+void Reconciler::on_registry_changed(Time now) {
+    if (!peers_.empty()) {
+        rescan();
+        rescan_at(now + kSecondLook);
+    }
+}
+
+void Reconciler::on_servicemanager_died() {
+    set_dialect(std::nullopt);
+    rescan();
+}
+
+void Reconciler::on_death(const HeldObject& object) {
+    for (const auto& [name, service] : entries_) {
+        if (service.object.get() == &object) {
+            visit_soon(name, !object.imported);
+        }
+    }
+    for (PeerNames* peer : peers_) {
+        for (const std::string& name : peer->on_death(object)) {
+            visit_soon(name, false);
+        }
+    }
+}
+
+void Reconciler::on_passing_failure() {
+    failed_ = true;
+    port_.wake();
+}
+
+// With no servicemanager there is nothing to do until the kernel tells of a new one. One that will
+// not list may still look names up and add them.
+void Reconciler::on_listed(const std::optional<Dialect>& dialect, const Names& names) {
+    end_request();
+    set_dialect(dialect);
+    may_visit_ = dialect.has_value();
+    if (may_visit_) {
+        visit_all(names);
+    } else {
+        visits_.clear();  // visit_all() will find those that still matter
+    }
+}
+
+void Reconciler::on_checked(const Result<Service>& found, Time now) {
+    const std::string name = end_request().name;
+    if (found) {
+        visit(name, *found, now);
+    } else {
+        port_.warn(fmt::format("{}: cannot look {} up in the servicemanager: {}", device_, name,
+                               found.error().message));
+    }
+    may_visit_ = !must_list_;
+}
+
+// The kernel tells when the service registers.
+void Reconciler::on_started(const Result<void>& started) {
+    const std::string name = end_request().name;
+    if (!started) {
+        port_.warn(fmt::format("{}: cannot ask the servicemanager to start {}: {}", device_, name,
+                               started.error().message));
+    }
+}
+
+// Some servicemanagers keep an old entry and still answer that all is well, so only the next
+// visit tells whether this worked.
+void Reconciler::on_added(const Result<void>& added) {
+    const auto [name, peer] = end_request();
+    if (!added) {
+        port_.warn(fmt::format("peer {}: cannot register {} with the servicemanager: {}", peer,
+                               name, added.error().message));
+    }
+    visit_soon(name, true);
+}
+
+void Reconciler::set_dialect(const std::optional<Dialect>& dialect) {
+    if (std::exchange(dialect_, dialect) != dialect) {
+        starts_.renew();
+        if (dialect) {
+            port_.on_dialect(*dialect);
+        }
+    }
+    for (PeerNames* peer : peers_) {
+        if (dialect) {
+            peer->set_own_layout(dialect->layout());
+        } else {
+            peer->on_servicemanager_gone();
+        }
+    }
+}
+
+void Reconciler::visit_all(const Names& listed) {
+    for (const std::string& name : listed) {
+        if (name.empty() && !std::exchange(long_name_logged_, true)) {
+            port_.warn(fmt::format(
+                "{}: a name is too long for the servicemanager to list, and is not exported",
+                device_));
+        }
+        const auto wants = [&](const PeerNames* peer) { return peer->may_use().matches(name); };
+        if (can_be_shared(name) && std::any_of(peers_.begin(), peers_.end(), wants)) {
+            visits_.push(name, !entries_.contains(name) && !visits_.contains(name));
+        }
+    }
+    for (const auto& [name, service] : entries_) {
+        visits_.push(name, false);
+    }
+    for (const auto& [name, object] : unconfirmed_) {
+        visits_.push(name, false);
+    }
+    for (const PeerNames* peer : peers_) {
+        for (const auto& [name, import] : peer->imports()) {
+            visits_.push(name, false);
+        }
+        // A lazy service is not listed until it runs. No pattern with '*' is a name.
+        for (const std::string& name : peer->may_use().patterns()) {
+            if (can_be_shared(name)) {
+                visits_.push(name, false);
+            }
+        }
+    }
+}
+
+void Reconciler::visit(const std::string& name, const Service& found, Time now) {
+    const auto cares = [&](const PeerNames* peer) {
+        return peer->may_use().matches(name) || peer->imports().contains(name);
+    };
+    // An imported entry is remembered while it lives, so that it is never taken for a local one.
+    if (found.alive() &&
+        (found.object->imported || std::any_of(peers_.begin(), peers_.end(), cares))) {
+        entries_[name] = found;
+    } else {
+        entries_.erase(name);
+    }
+    unconfirmed_.erase(name);
+    for (PeerNames* peer : peers_) {
+        if (!peer->share(name, found)) {
+            on_passing_failure();
+        }
+    }
+    import(name, found, now);
+
+    if (!should_run(name)) {
+        starts_.forget(name);
+    } else if (found.alive()) {
+        starts_.on_running(name, now);
+    } else if (starts_.try_start(name, now)) {
+        request_ = {name, {}};
+        port_.start(name);
+    }
+}
+
+// Only the AIDL servicemanager has lazy services, and a name that a peer fills is not one.
+bool Reconciler::should_run(const std::string& name) const {
+    const auto names_it = [&](auto* peer) { return peer->may_use().names_exactly(name); };
+    const auto fills_it = [&](auto* peer) { return peer->imports().contains(name); };
+    return dialect_ && dialect_->aidl() && std::any_of(peers_.begin(), peers_.end(), names_it) &&
+           std::none_of(peers_.begin(), peers_.end(), fills_it);
+}
+
+// A live entry stays if it is local or if a peer still offers it. Otherwise the peer that has been
+// linked longest gets the name.
+void Reconciler::import(const std::string& name, const Service& found, Time now) {
+    std::vector<std::pair<PeerNames*, PeerNames::Import*>> offers;
+    const PeerNames* holder = nullptr;
+    for (PeerNames* peer : peers_) {
+        PeerNames::Import* import = peer->live_import(name);
+        if (!import) {
+            continue;
+        }
+        import->registered = import->service.object == found.object;
+        if (import->registered) {
+            holder = peer;
+            import->reset_backoff();
+            import->clash_logged = false;
+        } else {
+            offers.emplace_back(peer, import);
+        }
+    }
+
+    if (holder || (found.alive() && !found.object->imported)) {
+        for (const auto& [peer, import] : offers) {
+            if (!std::exchange(import->clash_logged, true)) {
+                port_.warn(fmt::format("peer {}: not importing {}: {} has that name", peer->name(),
+                                       name,
+                                       holder ? "peer " + holder->name() : "a local service"));
+            }
+        }
+    } else if (!offers.empty()) {
+        add(name, *offers.front().first, *offers.front().second, now);
+    }
+}
+
+void Reconciler::add(const std::string& name, const PeerNames& peer, PeerNames::Import& import,
+                     Time now) {
+    if (now < import.not_before) {
+        rescan_at(import.not_before);
+        return;
+    }
+    const auto wait = import.backoff.next();
+    import.not_before = now + wait;
+    if (wait > kStuckBackoff && wait <= 2 * kStuckBackoff) {
+        port_.warn(fmt::format(
+            "peer {}: {} is still not registered: the servicemanager keeps an earlier entry, "
+            "or refuses this one",
+            peer.name(), name));
+    }
+    unconfirmed_[name] = import.service.object;
+    request_ = {name, peer.name()};
+    port_.add(name, import.service);
+}
+
+}  // namespace netbinder
