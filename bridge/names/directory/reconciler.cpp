@@ -33,14 +33,26 @@ std::optional<Time> Reconciler::step(Time now) {
     if (request_) {
         return next_deadline();
     }
+    if (owes_list_ && (visits_.empty() || unpaid_visits_ == 0)) {
+        must_list_ = true;
+    }
     if (may_visit_ && !visits_.empty()) {
+        unpaid_visits_ -= unpaid_visits_ > 0;
         request_ = {visits_.pop(), {}};
         port_.check(request_->name);
-    } else if (std::exchange(must_list_, false)) {
-        request_ = Request{};
-        port_.list();
+    } else if (must_list_) {
+        list(now);
     }
     return next_deadline();
+}
+
+void Reconciler::list(Time now) {
+    must_list_ = false;
+    if (std::exchange(owes_list_, false) && now < last_echo_ + kSecondLook) {
+        echo_due_ = last_echo_ + kSecondLook;
+    }
+    request_ = Request{};
+    port_.list();
 }
 
 void Reconciler::see_to_deadlines(Time now) {
@@ -55,13 +67,21 @@ void Reconciler::see_to_deadlines(Time now) {
         retry_at_ = after_failure_.end();
     }
     must_list_ |= take_if_due(rescan_at_, now);
+    owes_list_ |= take_if_due(echo_due_, now);
+    while (!later_visits_.empty() && later_visits_.begin()->first <= now) {
+        visits_.push(later_visits_.extract(later_visits_.begin()).value().second, false);
+    }
     for (const std::string& name : starts_.take_due(now)) {
         visits_.push(name, false);
     }
 }
 
 std::optional<Time> Reconciler::next_deadline() const {
-    return earlier(earlier(retry_at_, rescan_at_), starts_.next_due());
+    std::optional<Time> next = starts_.next_due();
+    for (const auto& deadline : {retry_at_, rescan_at_, echo_due_}) {
+        next = earlier(next, deadline);
+    }
+    return later_visits_.empty() ? next : earlier(next, later_visits_.begin()->first);
 }
 
 Reconciler::Request Reconciler::end_request() {
@@ -71,11 +91,6 @@ Reconciler::Request Reconciler::end_request() {
 
 void Reconciler::rescan() {
     must_list_ = true;
-    port_.wake();
-}
-
-void Reconciler::rescan_at(Time time) {
-    rescan_at_ = earlier(rescan_at_, time);
     port_.wake();
 }
 
@@ -125,9 +140,16 @@ void Reconciler::on_reoffer(PeerNames& peer) {
 }
 
 void Reconciler::on_registry_changed(Time now) {
-    if (!peers_.empty()) {
+    if (peers_.empty()) {
+        return;
+    }
+    if (expects_echo_) {
+        last_echo_ = now;
+        echo_due_ = earlier(echo_due_, now + kSecondLook);
+        port_.wake();
+    } else {
+        rescan_at_ = earlier(rescan_at_, now + kSecondLook);
         rescan();
-        rescan_at(now + kSecondLook);
     }
 }
 
@@ -158,6 +180,8 @@ void Reconciler::on_passing_failure() {
 // not list may still look names up and add them.
 void Reconciler::on_listed(const std::optional<Dialect>& dialect, const Names& names) {
     end_request();
+    expects_echo_ = false;
+    unpaid_visits_ = names.size();
     set_dialect(dialect);
     may_visit_ = dialect.has_value();
     if (may_visit_) {
@@ -169,6 +193,7 @@ void Reconciler::on_listed(const std::optional<Dialect>& dialect, const Names& n
 
 void Reconciler::on_checked(const Result<Service>& found, Time now) {
     const std::string name = end_request().name;
+    expects_echo_ = false;
     if (found) {
         visit(name, *found, now);
     } else {
@@ -318,7 +343,7 @@ void Reconciler::import(const std::string& name, const Service& found, Time now)
 void Reconciler::add(const std::string& name, const PeerNames& peer, PeerNames::Import& import,
                      Time now) {
     if (now < import.not_before) {
-        rescan_at(import.not_before);
+        later_visits_.emplace(import.not_before, name);
         return;
     }
     const auto wait = import.backoff.next();
@@ -330,6 +355,7 @@ void Reconciler::add(const std::string& name, const PeerNames& peer, PeerNames::
             peer.name(), name));
     }
     unconfirmed_[name] = import.service.object;
+    expects_echo_ = true;  // until the next answer but one, since the echo may follow the answer
     request_ = {name, peer.name()};
     port_.add(name, import.service);
 }

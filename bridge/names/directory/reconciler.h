@@ -80,7 +80,7 @@ private:
     std::optional<Time> next_deadline() const;
     Request end_request();
     void rescan();
-    void rescan_at(Time time);
+    void list(Time now);
     // Only what happens on this machine is urgent, so that a peer cannot starve other names.
     void visit_soon(const std::string& name, bool urgent);
     void set_dialect(const std::optional<Dialect>& dialect);
@@ -104,6 +104,14 @@ private:
     bool may_visit_ = false;  // a servicemanager has answered, and it is not the list's turn
     bool long_name_logged_ = false;
     std::optional<Time> rescan_at_;
+    // The kernel tells of our own add too. That echo may hide somebody else's registration, so it
+    // calls for a list, but one list serves for many.
+    bool expects_echo_ = false;
+    Time last_echo_;
+    std::optional<Time> echo_due_;
+    bool owes_list_ = false;
+    size_t unpaid_visits_ = 0;  // until as many have been made as the last list had names
+    std::set<std::pair<Time, std::string>> later_visits_;
     bool failed_ = false;  // since the last step
     Pause after_failure_{{std::chrono::milliseconds(100), std::chrono::seconds(30)},
                          std::chrono::seconds(30)};

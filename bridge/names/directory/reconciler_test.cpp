@@ -395,5 +395,56 @@ TEST_F(Names, AWithdrawnOneCountsAgainstThePeerUntilItIsForgotten) {
     EXPECT_TRUE(b.names.imports().contains("y"));
 }
 
+TEST_F(Names, ImportingManyCostsWorkInProportion) {
+    constexpr size_t kCount = 300;
+    for (const auto latency : {0ms, 200ms}) {
+        model::Directory machine;
+        machine.latency = latency;
+        Peer& b = machine.link("b", "", "*");
+        for (size_t i = 0; i < kCount; ++i) {
+            b.offers("x." + std::to_string(i));
+        }
+        machine.run_for(1h);
+        EXPECT_EQ(machine.entries.size(), kCount);
+        EXPECT_LE(machine.names_listed, 6 * kCount);
+        EXPECT_LE(machine.requests.size(), 6 * kCount);
+    }
+}
+
+TEST_F(Names, RefusedOnesAreTriedAgainWithoutAListForEach) {
+    here.refuses_adds = true;
+    Peer& b = here.link("b", "", "*");
+    for (int i = 0; i < 20; ++i) {
+        b.offers("x." + std::to_string(i));
+        here.run_for(1ms);
+    }
+    here.run_for(400ms);
+    EXPECT_EQ(here.count("add x.19"), 3U);
+    EXPECT_EQ(here.count("list"), 1U);
+}
+
+TEST_F(Names, ARegistrationThatHidesBehindOurOwnIsFoundWhileImportsGoOn) {
+    here.latency = 100ms;
+    Peer& b = here.link("b", "local*", "*");
+    for (int i = 0; i < 50; ++i) {
+        b.offers("x." + std::to_string(i));
+    }
+    here.run_until_served("add x.5");
+    here.entries["local"] = model::new_object();
+    here.run_until_served("add x.15");
+    EXPECT_EQ(b.heard(), Lines{"offer local"});
+}
+
+TEST_F(Names, TheLastEchoGetsItsSecondLookToo) {
+    Peer& b = here.link("b", "local*", "*");
+    b.offers("x");
+    here.run_for(499ms);
+    b.offers("y");
+    here.run_for(100ms);
+    here.entries["local"] = model::new_object();
+    here.run_for(400ms);
+    EXPECT_EQ(b.heard(), Lines{"offer local"});
+}
+
 }  // namespace
 }  // namespace netbinder
