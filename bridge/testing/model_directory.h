@@ -136,6 +136,8 @@ public:
     void run_until_served(const std::string& request) {
         ASSERT_TRUE(run(now_ + std::chrono::hours(1), request)) << request << " is never made";
     }
+    // Passes that answer in, and makes no step.
+    void answer() { std::exchange(answer_, nullptr)(); }
     bool idle() const { return !deadline_ && !awake_ && !serve_ && !answer_; }
 
     Duration elapsed() const { return std::chrono::duration_cast<Duration>(now_ - kStart); }
@@ -184,7 +186,7 @@ private:
             } else if (!dialect) {
                 found = Error{"it is not running"};
             }
-            answer_ = [this, found] { reconciler.on_checked(found, now_); };
+            answer_ = [this, found] { reconciler.on_checked(found); };
         });
     }
     void start(const std::string& name) override {
@@ -223,7 +225,7 @@ private:
             if (std::exchange(awake_, false) || (deadline_ && *deadline_ <= now_)) {
                 deadline_ = reconciler.step(now_);
             } else if (answer_) {
-                std::exchange(answer_, nullptr)();
+                answer();
             } else if (serve_) {
                 now_ += latency;
                 std::exchange(serve_, nullptr)();

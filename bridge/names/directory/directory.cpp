@@ -50,9 +50,8 @@ void Directory::list() {
 }
 
 void Directory::check(const std::string& name) {
-    servicemanager_.check(name, [this](const Result<Service>& found) {
-        reconciler_.on_checked(found, Timer::Clock::now());
-    });
+    servicemanager_.check(name,
+                          [this](const Result<Service>& found) { reconciler_.on_checked(found); });
 }
 
 void Directory::start(const std::string& name) {

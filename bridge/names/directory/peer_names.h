@@ -39,6 +39,7 @@ public:
         // For adding it again, to a servicemanager that did not take it.
         std::chrono::steady_clock::time_point not_before{};
         Backoff backoff{std::chrono::milliseconds(100), std::chrono::seconds(30)};
+        unsigned hesitations = 0;  // look-ups in a row that a registration has overtaken
         bool clash_logged = false;
 
         void reset_backoff() {

@@ -15,6 +15,10 @@ constexpr std::chrono::seconds kStuckBackoff{1};
 // The kernel tells of a registration when it is sent. A servicemanager with several threads may
 // answer our list before it has seen to that.
 constexpr std::chrono::milliseconds kSecondLook{500};
+// Bounded, so that a process that keeps the servicemanager busy cannot keep all imports out.
+constexpr unsigned kMaxHesitations = 3;
+constexpr Pause kPace{{std::chrono::milliseconds(10), std::chrono::seconds(1)},
+                      std::chrono::seconds(5)};
 
 std::optional<Time> earlier(std::optional<Time> a, std::optional<Time> b) {
     return a && (!b || *a < *b) ? a : b;
@@ -30,6 +34,10 @@ bool take_if_due(std::optional<Time>& deadline, Time now) {
 // holds up a new one.
 std::optional<Time> Reconciler::step(Time now) {
     see_to_deadlines(now);
+    if (request_ && request_->found) {
+        visit(end_request(), now);
+        may_visit_ = !must_list_;
+    }
     if (request_) {
         return next_deadline();
     }
@@ -38,7 +46,7 @@ std::optional<Time> Reconciler::step(Time now) {
     }
     if (may_visit_ && !visits_.empty()) {
         unpaid_visits_ -= unpaid_visits_ > 0;
-        request_ = {visits_.pop(), {}};
+        request_ = Request{visits_.pop()};
         port_.check(request_->name);
     } else if (must_list_) {
         list(now);
@@ -51,6 +59,7 @@ void Reconciler::list(Time now) {
     if (std::exchange(owes_list_, false) && now < last_echo_ + kSecondLook) {
         echo_due_ = last_echo_ + kSecondLook;
     }
+    std::erase_if(paces_, [&](const auto& pace) { return pace.second.is_forgotten(now); });
     request_ = Request{};
     port_.list();
 }
@@ -140,6 +149,9 @@ void Reconciler::on_reoffer(PeerNames& peer) {
 }
 
 void Reconciler::on_registry_changed(Time now) {
+    if (request_) {
+        request_->overtaken = true;
+    }
     if (peers_.empty()) {
         return;
     }
@@ -191,15 +203,15 @@ void Reconciler::on_listed(const std::optional<Dialect>& dialect, const Names& n
     }
 }
 
-void Reconciler::on_checked(const Result<Service>& found, Time now) {
-    const std::string name = end_request().name;
+void Reconciler::on_checked(const Result<Service>& found) {
     expects_echo_ = false;
     if (found) {
-        visit(name, *found, now);
-    } else {
-        port_.warn(fmt::format("{}: cannot look {} up in the servicemanager: {}", device_, name,
-                               found.error().message));
+        request_->found = *found;
+        port_.wake();
+        return;
     }
+    port_.warn(fmt::format("{}: cannot look {} up in the servicemanager: {}", device_,
+                           end_request().name, found.error().message));
     may_visit_ = !must_list_;
 }
 
@@ -215,12 +227,12 @@ void Reconciler::on_started(const Result<void>& started) {
 // Some servicemanagers keep an old entry and still answer that all is well, so only the next
 // visit tells whether this worked.
 void Reconciler::on_added(const Result<void>& added) {
-    const auto [name, peer] = end_request();
+    const Request add = end_request();
     if (!added) {
-        port_.warn(fmt::format("peer {}: cannot register {} with the servicemanager: {}", peer,
-                               name, added.error().message));
+        port_.warn(fmt::format("peer {}: cannot register {} with the servicemanager: {}", add.peer,
+                               add.name, added.error().message));
     }
-    visit_soon(name, true);
+    visit_soon(add.name, true);
 }
 
 void Reconciler::set_dialect(const std::optional<Dialect>& dialect) {
@@ -270,7 +282,9 @@ void Reconciler::visit_all(const Names& listed) {
     }
 }
 
-void Reconciler::visit(const std::string& name, const Service& found, Time now) {
+void Reconciler::visit(const Request& check, Time now) {
+    const std::string& name = check.name;
+    const Service& found = *check.found;
     const auto cares = [&](const PeerNames* peer) {
         return peer->may_use().matches(name) || peer->imports().contains(name);
     };
@@ -287,14 +301,14 @@ void Reconciler::visit(const std::string& name, const Service& found, Time now) 
             on_passing_failure();
         }
     }
-    import(name, found, now);
+    import(check, now);
 
     if (!should_run(name)) {
         starts_.forget(name);
     } else if (found.alive()) {
         starts_.on_running(name, now);
     } else if (starts_.try_start(name, now)) {
-        request_ = {name, {}};
+        request_ = Request{name};
         port_.start(name);
     }
 }
@@ -309,7 +323,9 @@ bool Reconciler::should_run(const std::string& name) const {
 
 // A live entry stays if it is local or if a peer still offers it. Otherwise the peer that has been
 // linked longest gets the name.
-void Reconciler::import(const std::string& name, const Service& found, Time now) {
+void Reconciler::import(const Request& check, Time now) {
+    const std::string& name = check.name;
+    const Service& found = *check.found;
     std::vector<std::pair<PeerNames*, PeerNames::Import*>> offers;
     const PeerNames* holder = nullptr;
     for (PeerNames* peer : peers_) {
@@ -335,17 +351,33 @@ void Reconciler::import(const std::string& name, const Service& found, Time now)
                                        holder ? "peer " + holder->name() : "a local service"));
             }
         }
-    } else if (!offers.empty()) {
+    } else if (!offers.empty() && may_add(check, *offers.front().second, now)) {
         add(name, *offers.front().first, *offers.front().second, now);
     }
 }
 
+// No servicemanager can add a name only if it is free, so an add replaces a local service that
+// registers after our look-up. The look-up is therefore made again if anybody may have done so, and
+// nothing that a peer sends gives it more tries at the moment that is left.
+bool Reconciler::may_add(const Request& check, PeerNames::Import& import, Time now) {
+    const auto pace = paces_.find(check.name);
+    const Time not_before =
+        std::max(import.not_before, pace == paces_.end() ? Time{} : pace->second.end());
+    if (now < not_before) {
+        later_visits_.emplace(not_before, check.name);
+        return false;
+    }
+    if (check.overtaken && import.hesitations++ < kMaxHesitations) {
+        visit_soon(check.name, true);
+        return false;
+    }
+    return true;
+}
+
 void Reconciler::add(const std::string& name, const PeerNames& peer, PeerNames::Import& import,
                      Time now) {
-    if (now < import.not_before) {
-        later_visits_.emplace(import.not_before, name);
-        return;
-    }
+    import.hesitations = 0;
+    paces_.try_emplace(name, kPace).first->second.start(now);
     const auto wait = import.backoff.next();
     import.not_before = now + wait;
     if (wait > kStuckBackoff && wait <= 2 * kStuckBackoff) {
@@ -356,7 +388,7 @@ void Reconciler::add(const std::string& name, const PeerNames& peer, PeerNames::
     }
     unconfirmed_[name] = import.service.object;
     expects_echo_ = true;  // until the next answer but one, since the echo may follow the answer
-    request_ = {name, peer.name()};
+    request_ = Request{name, peer.name()};
     port_.add(name, import.service);
 }
 

@@ -66,14 +66,17 @@ public:
 
     // There is no dialect if there is no servicemanager that can be spoken to.
     void on_listed(const std::optional<Dialect>& dialect, const Names& names);
-    void on_checked(const Result<Service>& found, Time now);
+    void on_checked(const Result<Service>& found);
     void on_started(const Result<void>& started);
     void on_added(const Result<void>& added);
 
 private:
     struct Request {
         std::string name;
-        std::string peer;  // for an add: its name, since it may leave meanwhile
+        std::string peer{};  // for an add: its name, since it may leave meanwhile
+        // For a check. Its answer waits for the next step, and so for the events that came with it.
+        std::optional<Service> found{};
+        bool overtaken = false;  // by somebody's registration, which may be of this name
     };
 
     void see_to_deadlines(Time now);
@@ -85,8 +88,9 @@ private:
     void visit_soon(const std::string& name, bool urgent);
     void set_dialect(const std::optional<Dialect>& dialect);
     void visit_all(const Names& listed);
-    void visit(const std::string& name, const Service& found, Time now);
-    void import(const std::string& name, const Service& found, Time now);
+    void visit(const Request& check, Time now);
+    void import(const Request& check, Time now);
+    bool may_add(const Request& check, PeerNames::Import& import, Time now);
     void add(const std::string& name, const PeerNames& peer, PeerNames::Import& import, Time now);
     bool should_run(const std::string& name) const;
 
@@ -115,7 +119,8 @@ private:
     bool failed_ = false;  // since the last step
     Pause after_failure_{{std::chrono::milliseconds(100), std::chrono::seconds(30)},
                          std::chrono::seconds(30)};
-    std::optional<Time> retry_at_;  // for all that has failed
+    std::optional<Time> retry_at_;        // for all that has failed
+    std::map<std::string, Pause> paces_;  // between the adds of a name, whoever offers it
     LazyStarts starts_;
 };
 

@@ -446,5 +446,59 @@ TEST_F(Names, TheLastEchoGetsItsSecondLookToo) {
     EXPECT_EQ(b.heard(), Lines{"offer local"});
 }
 
+TEST_F(Names, ALocalServiceThatRegistersDuringOurLookUpIsNotReplaced) {
+    for (const bool answer_first : {false, true}) {
+        model::Directory machine;
+        machine.link("b", "", "*").offers("x");
+        machine.run_until_served("check x");
+        if (answer_first) {
+            machine.answer();
+        }
+        const ObjectRef local = machine.publish("x");
+        machine.run_for(1min);
+        EXPECT_EQ(machine.entry("x"), local);
+    }
+}
+
+TEST_F(Names, ABusyServicemanagerStillGetsImports) {
+    const ObjectRef far = here.link("b", "", "*").offers("x");
+    for (int look_ups = 0; look_ups < 4; ++look_ups) {
+        here.run_until_served("check x");
+        EXPECT_FALSE(here.entry("x"));
+        here.publish("other");
+    }
+    here.run_until_served("check x");
+    EXPECT_EQ(here.entry("x"), far);
+}
+
+TEST_F(Names, NothingThatAPeerDoesGetsOneAddedMoreThanOnceASecond) {
+    Peer* b = &here.link("b", "", "*");
+    for (int round = 0; round < 400; ++round) {
+        const ObjectRef far = b->offers("x");
+        here.run_for(10ms);
+        if (round % 4 == 1) {
+            b->withdraws("x");
+        } else if (round % 4 == 2) {
+            here.kill(far);
+        } else if (round % 4 == 3) {
+            here.unlink(*b);
+            b = &here.link("b", "", "*");
+        }
+    }
+    EXPECT_EQ(here.times_of("add x"),
+              (Milliseconds{0, 10, 30, 70, 150, 310, 630, 1270, 2270, 3270}));
+    const ObjectRef last = b->offers("x");
+    here.run_for(1s);
+    EXPECT_EQ(here.entry("x"), last);
+
+    // After a quiet spell, a service that restarts has its name again at once.
+    here.run_for(10s);
+    b->offers("x");
+    here.run_for(10ms);
+    const ObjectRef restarted = b->offers("x");
+    here.settle();
+    EXPECT_EQ(here.entry("x"), restarted);
+}
+
 }  // namespace
 }  // namespace netbinder
