@@ -5,6 +5,11 @@
 #include "names/client/dialect.h"
 
 namespace netbinder {
+namespace {
+
+constexpr std::chrono::seconds kNoMoreOrphans{60};
+
+}  // namespace
 
 PeerNames::PeerNames(std::string device, const PeerConfig& config, Port& port)
     : device_(std::move(device)),
@@ -77,7 +82,7 @@ void PeerNames::on_reoffer() {
 bool PeerNames::count_name(const std::string& name, const Remembers& remembers) {
     if (counted_.size() >= kMaxImports && !counted_.contains(name)) {
         std::erase_if(counted_, [&](const std::string& old) {
-            return !imports_.contains(old) && !remembers(old);
+            return !imports_.contains(old) && !orphans_.contains(old) && !remembers(old);
         });
         if (counted_.size() >= kMaxImports) {
             return false;
@@ -111,6 +116,12 @@ std::optional<std::string> PeerNames::on_offer(const std::string& remote_name, I
         port_.warn(fmt::format("cannot import {}: {}", remote_name, object.error().message));
         return std::nullopt;
     }
+    if ((*object)->dead) {
+        imports_.erase(*name);
+        orphans_.insert(*name);
+        return name;
+    }
+    orphans_.erase(*name);
     if (Import& import = imports_[*name]; import.service.object != *object) {
         import = {remote_name, Service { *object, stability }};
     }
@@ -119,7 +130,7 @@ std::optional<std::string> PeerNames::on_offer(const std::string& remote_name, I
 
 std::optional<std::string> PeerNames::on_withdraw(const std::string& remote_name) {
     const auto name = config_.renames.local_name(remote_name);
-    return name && imports_.erase(*name) > 0 ? name : std::nullopt;
+    return name && imports_.erase(*name) + orphans_.erase(*name) > 0 ? name : std::nullopt;
 }
 
 std::vector<std::string> PeerNames::on_death(const HeldObject& object) {
@@ -131,6 +142,7 @@ std::vector<std::string> PeerNames::on_death(const HeldObject& object) {
     }
     for (const std::string& name : names) {
         imports_.erase(name);
+        orphans_.insert(name);
     }
     return names;
 }
@@ -151,6 +163,25 @@ void PeerNames::retry_offers() {
     if (std::exchange(lost_an_offer_, false)) {
         port_.ask_for_offers();
     }
+}
+
+// The withdrawal that follows an ordinary death comes within the first wait, which then costs
+// nothing and does not grow.
+std::optional<PeerNames::Time> PeerNames::ask_for_orphans(Time now) {
+    if (orphans_.empty()) {
+        ask_at_.reset();
+    } else if (!ask_at_) {
+        if (now - last_asked_ > kNoMoreOrphans) {
+            orphan_backoff_.reset();
+        }
+        ask_at_ = now + (orphan_backoff_.last() == Backoff::Duration{} ? orphan_backoff_.next()
+                                                                       : orphan_backoff_.last());
+    } else if (*ask_at_ <= now) {
+        port_.ask_for_offers();
+        last_asked_ = now;
+        ask_at_ = now + orphan_backoff_.next();
+    }
+    return ask_at_;
 }
 
 }  // namespace netbinder

@@ -32,12 +32,14 @@ public:
         ~Port() = default;
     };
 
+    using Time = std::chrono::steady_clock::time_point;
+
     struct Import {
         std::string remote_name;
         Service service;
         bool registered = false;  // the servicemanager has it under its local name
         // For adding it again, to a servicemanager that did not take it.
-        std::chrono::steady_clock::time_point not_before{};
+        Time not_before{};
         Backoff backoff{std::chrono::milliseconds(100), std::chrono::seconds(30)};
         unsigned hesitations = 0;  // look-ups in a row that a registration has overtaken
         bool clash_logged = false;
@@ -90,6 +92,10 @@ public:
     bool lost_an_offer() const { return lost_an_offer_; }
     void retry_offers();
 
+    // An object can be dead here alone, if the peer has cut it off. So the peer is asked for its
+    // offers while a name has died and has not been withdrawn. Gives the time of the next request.
+    std::optional<Time> ask_for_orphans(Time now);
+
 private:
     void compare_layouts();
     bool count_name(const std::string& name, const Remembers& remembers);
@@ -103,6 +109,10 @@ private:
     std::map<std::string, Import> imports_;
     std::set<std::string> counted_;  // against kMaxImports
     bool lost_an_offer_ = false;
+    std::set<std::string> orphans_;  // still offered, but with a dead object
+    Backoff orphan_backoff_{std::chrono::seconds(1), std::chrono::seconds(30)};
+    std::optional<Time> ask_at_;
+    Time last_asked_;
     std::string own_layout_;
     std::string layout_;  // as the peer announced it
     std::string warning_;

@@ -75,6 +75,10 @@ void Reconciler::see_to_deadlines(Time now) {
         after_failure_.start(now);
         retry_at_ = after_failure_.end();
     }
+    orphans_due_.reset();
+    for (PeerNames* peer : peers_) {
+        orphans_due_ = earlier(orphans_due_, peer->ask_for_orphans(now));
+    }
     must_list_ |= take_if_due(rescan_at_, now);
     owes_list_ |= take_if_due(echo_due_, now);
     while (!later_visits_.empty() && later_visits_.begin()->first <= now) {
@@ -87,7 +91,7 @@ void Reconciler::see_to_deadlines(Time now) {
 
 std::optional<Time> Reconciler::next_deadline() const {
     std::optional<Time> next = starts_.next_due();
-    for (const auto& deadline : {retry_at_, rescan_at_, echo_due_}) {
+    for (const auto& deadline : {retry_at_, rescan_at_, echo_due_, orphans_due_}) {
         next = earlier(next, deadline);
     }
     return later_visits_.empty() ? next : earlier(next, later_visits_.begin()->first);

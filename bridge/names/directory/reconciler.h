@@ -121,6 +121,7 @@ private:
                          std::chrono::seconds(30)};
     std::optional<Time> retry_at_;        // for all that has failed
     std::map<std::string, Pause> paces_;  // between the adds of a name, whoever offers it
+    std::optional<Time> orphans_due_;
     LazyStarts starts_;
 };
 

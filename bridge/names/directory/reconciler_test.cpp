@@ -500,5 +500,41 @@ TEST_F(Names, NothingThatAPeerDoesGetsOneAddedMoreThanOnceASecond) {
     EXPECT_EQ(here.entry("x"), restarted);
 }
 
+TEST_F(Names, OneThatDiesAndIsNotWithdrawnIsAskedForUntilItComesBack) {
+    Peer& b = here.link("b", "", "*");
+    const ObjectRef cut_off = b.offers("x");
+    here.settle();
+    here.kill(cut_off);
+    // The peer offers the dead object for as long as anybody here holds it.
+    for (const auto wait : {1s, 2s, 4s, 8s, 16s, 30s, 30s}) {
+        here.run_for(wait - 1ms);
+        EXPECT_EQ(b.heard(), Lines{});
+        here.run_for(1ms);
+        EXPECT_EQ(b.heard(), Lines{"reoffer"});
+        b.offers("x", cut_off);
+        EXPECT_EQ(cut_off.use_count(), 1);
+    }
+    const ObjectRef fresh = b.offers("x");
+    here.run_for(2min);
+    EXPECT_EQ(here.entry("x"), fresh);
+    EXPECT_EQ(b.heard(), Lines{});
+
+    here.kill(fresh);
+    here.run_for(1s);
+    EXPECT_EQ(b.heard(), Lines{"reoffer"});
+}
+
+TEST_F(Names, OneThatDiesAndIsWithdrawnIsNotAskedFor) {
+    Peer& b = here.link("b", "", "*");
+    const ObjectRef far = b.offers("x");
+    here.settle();
+    here.kill(far);
+    here.run_for(100ms);
+    b.withdraws("x");
+    here.run_for(1min);
+    EXPECT_EQ(b.heard(), Lines{});
+    EXPECT_TRUE(here.idle());
+}
+
 }  // namespace
 }  // namespace netbinder
