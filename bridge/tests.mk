@@ -26,7 +26,7 @@ $(T)/tests.pch: testing/precompiled.h
 $(T)/product.pch $(T)/tests.pch:
 	$(call say,PCH,$<)
 	@mkdir -p $(@D)
-	$(Q)$(compile_test) -fpch-instantiate-templates -x c++-header -o $@ $<
+	$(Q)$(compile_test) -fpch-instantiate-templates -Xclang -fno-pch-timestamp -x c++-header -o $@ $<
 
 $(T)/%.o: %.cpp $(T)/product.pch $(T)/tests.pch | $(generated:=.h)
 	$(call say,ASAN,$<)

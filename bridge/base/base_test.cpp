@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #include <gtest/gtest.h>
 
+#include "base/backoff.h"
 #include "base/bytes.h"
 #include "base/log.h"
 #include "base/text.h"
@@ -49,6 +50,23 @@ TEST(Text, DecodesWhatEditorsSave) {
     EXPECT_EQ(*decode_text("\xff\xfe\x3d\xd8\x00\xde"sv), "\U0001f600");
     EXPECT_EQ(decode_text("ab\nc\0"sv).error().message, "line 2 is not UTF-8 or UTF-16 text");
     EXPECT_FALSE(decode_text("\xff\xfe\x61"));
+}
+
+TEST(Backoff, DoublesUpToItsBoundAndStartsAfresh) {
+    using std::chrono::milliseconds;
+    Backoff backoff(milliseconds(100), milliseconds(350));
+    EXPECT_EQ(backoff.last().count(), 0);
+    for (const int wait : {100, 200, 350, 350}) {
+        EXPECT_EQ(backoff.next().count(), wait);
+    }
+    backoff.reset();
+    EXPECT_EQ(backoff.next().count(), 100);
+}
+
+TEST(Error, HasTheKindOfItsErrno) {
+    EXPECT_EQ(errno_error("a", EADDRINUSE).kind, Error::Kind::kAddressInUse);
+    EXPECT_EQ(errno_error("a", ECONNRESET).kind, Error::Kind::kHungUp);
+    EXPECT_EQ(errno_error(std::strerror(ECONNRESET), EIO).kind, Error::Kind::kOther);
 }
 
 }  // namespace

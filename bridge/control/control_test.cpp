@@ -8,6 +8,7 @@
 #include <future>
 
 #include "control/client.h"
+#include "control/reports.h"
 #include "control/server.h"
 #include "control/status.h"
 #include "testing/helpers.h"
@@ -91,6 +92,42 @@ TEST(Status, CallsAnErrorAnErrorOnlyWhileTheLinkIsDown) {
     EXPECT_THAT(status_to_text({peer}),
                 HasSubstr("up\n  warning: odd\\x1b\n  round trip: 1.250 ms\n"));
     EXPECT_THAT(status_to_text({peer}), testing::Not(HasSubstr("error")));
+}
+
+TEST(Status, NamesWhatIsMissingAndWhoIsOlder) {
+    constexpr Feature kWanted[] = {{1, "one", "no ones"}, {2, "two", "no twos"}};
+    PeerStatus peer{"b", "up", ""};
+    EXPECT_THAT(status_to_json({peer}), HasSubstr(R"("missing":[]})"));
+    peer.add_missing("kernel", kWanted, Features(1 | 4));
+    EXPECT_THAT(status_to_json({peer}),
+                HasSubstr(R"("missing":[{"feature":"two","older":"kernel","effect":"no twos"}])"));
+    EXPECT_THAT(status_to_text(*status_from_json(status_to_json({peer}))),
+                HasSubstr("up\n  missing: two, as the kernel is older: no twos\n  calls"));
+}
+
+TEST(Status, IsReadFromAnOlderOrANewerBridge) {
+    const std::string json = status_to_json({kPeer});
+    const std::string field = R"("missing":[])";
+    const auto with = [&](const std::string& fields) {
+        return status_from_json(std::string(json).replace(json.find(field), field.size(), fields));
+    };
+    const auto newer = with(field + R"(,"later":{"a":[1]})");
+    ASSERT_TRUE(newer) << newer.error().message;
+    EXPECT_TRUE(newer->at(0) == kPeer);
+    const auto older = with(R"("other":0)");
+    ASSERT_TRUE(older) << older.error().message;
+    EXPECT_THAT(status_to_text(*older), HasSubstr("the running bridge is older than this command"));
+}
+
+TEST(Reports, AreReadFromANewerBridge) {
+    const auto newer = [](std::string json) { return json.insert(1, R"("later":[{}],)"); };
+    EXPECT_TRUE(names_from_json(newer(to_json(std::vector<SharedName>(1)))));
+    EXPECT_TRUE(ping_from_json(newer(to_json(PingReply{}))));
+    EXPECT_EQ(monitor_line_from_json(newer(to_json(CallRecord{})))->index(), 0U);
+    const auto unknown = monitor_line_from_json(R"({"later":1})");
+    ASSERT_TRUE(unknown) << unknown.error().message;
+    EXPECT_TRUE(std::holds_alternative<std::monostate>(*unknown));
+    EXPECT_FALSE(monitor_line_from_json("1"));
 }
 
 TEST_F(ControlTest, LetsAChosenGroupInWhateverTheUmask) {

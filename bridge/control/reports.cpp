@@ -121,11 +121,15 @@ Result<PingReply> ping_from_json(std::string_view text) {
     return parse(text, decode<PingReply>);
 }
 
-Result<std::variant<CallRecord, uint64_t>> monitor_line_from_json(std::string_view text) {
-    using Line = std::variant<CallRecord, uint64_t>;
-    return parse<Line>(text, [](const Json& json) {
-        return json.contains("lost") ? Line(json.at("lost").get<uint64_t>())
-                                     : Line(decode<CallRecord>(json));
+Result<MonitorLine> monitor_line_from_json(std::string_view text) {
+    return parse<MonitorLine>(text, [](const Json& json) -> MonitorLine {
+        if (json.contains("lost")) {
+            return json.at("lost").get<uint64_t>();
+        }
+        if (json.is_object() && !json.contains("started_us")) {
+            return std::monostate();
+        }
+        return decode<CallRecord>(json);
     });
 }
 

@@ -9,7 +9,7 @@
 #include "base/result.h"
 
 // What list, ping and monitor report. Documentation/reference/command.md describes each field.
-// The JSON is one line of ASCII, with no line end.
+// The JSON is one line of ASCII, with no line end. Readers pass over the fields of a newer bridge.
 namespace netbinder {
 
 struct SharedName {
@@ -63,7 +63,8 @@ std::string loss_to_json(uint64_t lost_calls);
 
 Result<std::vector<SharedName>> names_from_json(std::string_view text);
 Result<PingReply> ping_from_json(std::string_view text);
-// A call, or the number of those that were lost.
-Result<std::variant<CallRecord, uint64_t>> monitor_line_from_json(std::string_view text);
+// A call, the number of those that were lost, or something that only a newer bridge says.
+using MonitorLine = std::variant<CallRecord, uint64_t, std::monostate>;
+Result<MonitorLine> monitor_line_from_json(std::string_view text);
 
 }  // namespace netbinder

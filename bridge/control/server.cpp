@@ -109,7 +109,7 @@ private:
         send(std::exchange(backlog_, {}));
     }
 
-    void on_failed(std::string_view) override { leave(); }
+    void on_failed(const Error&) override { leave(); }
 
     void leave() {
         server_.clients_.remove_if(

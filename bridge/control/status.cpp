@@ -33,6 +33,16 @@ constexpr std::pair<const char*, uint64_t PeerStatus::*> kNumbers[] = {
 
 }  // namespace
 
+void PeerStatus::add_missing(std::string_view older, std::span<const Feature> wanted,
+                             Features has) {
+    for (const Feature& feature : wanted) {
+        if (!has.has(feature)) {
+            missing->push_back(
+                {std::string(feature.name), std::string(older), std::string(feature.effect)});
+        }
+    }
+}
+
 std::string status_to_json(const std::vector<PeerStatus>& peers) {
     Json list = Json::array();
     for (const PeerStatus& peer : peers) {
@@ -46,6 +56,11 @@ std::string status_to_json(const std::vector<PeerStatus>& peers) {
         entry["last_error"] = peer.last_error;
         entry["warning"] = peer.warning;
         entry["kernel_links"] = peer.kernel_links;
+        entry["missing"] = Json::array();
+        for (const MissingFeature& each : *peer.missing) {
+            entry["missing"].push_back(
+                {{"feature", each.feature}, {"older", each.older}, {"effect", each.effect}});
+        }
         list.push_back(std::move(entry));
     }
     return Json{{"peers", list}}.dump(-1, ' ', true, Json::error_handler_t::replace);
@@ -64,6 +79,13 @@ Result<std::vector<PeerStatus>> status_from_json(std::string_view text) {
             for (const auto& [key, member] : kNumbers) {
                 entry.at(key).get_to(peer.*member);
             }
+            if (!entry.contains("missing")) {
+                peer.missing.reset();
+                continue;
+            }
+            for (const Json& each : entry.at("missing")) {
+                peer.missing->push_back({each.at("feature"), each.at("older"), each.at("effect")});
+            }
         }
         return peers;
     } catch (const Json::exception& error) {
@@ -78,6 +100,13 @@ std::string status_to_text(const std::vector<PeerStatus>& peers) {
                             escape(peer.state));
         if (!peer.warning.empty()) {
             text += fmt::format("  warning: {}\n", escape(peer.warning));
+        }
+        if (!peer.missing) {
+            text += "  missing: not known, as the running bridge is older than this command\n";
+        }
+        for (const MissingFeature& each : peer.missing.value_or(std::vector<MissingFeature>())) {
+            text += fmt::format("  missing: {}, as the {} is older: {}\n", escape(each.feature),
+                                escape(each.older), escape(each.effect));
         }
         if (peer.state != "up" && !peer.last_error.empty()) {
             text += fmt::format("  last error: {}\n", escape(peer.last_error));

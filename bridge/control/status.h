@@ -5,9 +5,18 @@
 #include <string>
 #include <vector>
 
+#include "base/features.h"
 #include "base/result.h"
 
 namespace netbinder {
+
+struct MissingFeature {
+    std::string feature;
+    std::string older;  // "peer" or "kernel"
+    std::string effect;
+
+    bool operator==(const MissingFeature&) const = default;
+};
 
 struct PeerStatus {
     std::string name;
@@ -25,11 +34,19 @@ struct PeerStatus {
     std::string warning = {};
     std::vector<uint32_t> kernel_links = {};  // the names of its files in debugfs
 
+    // Nothing if the bridge is too old to say.
+    std::optional<std::vector<MissingFeature>> missing = std::vector<MissingFeature>();
+
+    // Notes each of `wanted` that the `older` side does not have.
+    void add_missing(std::string_view older, std::span<const Feature> wanted, Features has);
+
     bool operator==(const PeerStatus&) const = default;
 };
 
 // One line of ASCII, with no line end: {"peers":[...]}.
 std::string status_to_json(const std::vector<PeerStatus>& peers);
+// The bridge may be older or newer: a field that was not always there may be absent, and unknown
+// ones are passed over.
 Result<std::vector<PeerStatus>> status_from_json(std::string_view text);
 
 // The form for people.

@@ -24,6 +24,11 @@ SessionObserver::Parcel summary(const netbinder_delivery& delivery, const LocalP
             uint64_t{delivery.data_size} + delivery.buffers_size};
 }
 
+// The end of a log line about it.
+std::string sender_of(const netbinder_delivery& parcel) {
+    return parcel.pid != 0 ? fmt::format(" [from pid {}]", parcel.pid) : "";
+}
+
 }  // namespace
 
 Result<void> Session::on_event(const netbinder_event& event) {
@@ -143,12 +148,12 @@ Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parce
 void Session::refuse_call(const netbinder_event& event, const Error& cause) {
     const netbinder_delivery& call = event.delivery;
     if (!(call.flags & TF_ONE_WAY)) {
-        host_.on_refusal(
-            fmt::format("a call with code {} cannot cross: {}", call.code, cause.message));
+        host_.on_refusal(fmt::format("a call with code {} cannot cross: {}{}", call.code,
+                                     cause.message, sender_of(call)));
         kernel_.fail(ContextId{call.context}, NETBINDER_FAILED, -EINVAL);
     } else if (event.flags & NETBINDER_EV_AWAITS_VERDICT) {
-        host_.on_refusal(
-            fmt::format("a oneway call with code {} cannot cross: {}", call.code, cause.message));
+        host_.on_refusal(fmt::format("a oneway call with code {} cannot cross: {}{}", call.code,
+                                     cause.message, sender_of(call)));
         kernel_.credit(call.owner, parcel_size(call));
     } else {
         host_.on_refusal(
@@ -167,7 +172,8 @@ Result<void> Session::send_reply(const netbinder_event& event, LocalParcel& parc
     auto packed = packer_.pack(arena, event, parcel);
     if (!packed) {
         descriptors_.discard(parcel.fds);
-        host_.on_refusal(fmt::format("a reply cannot cross: {}", packed.error().message));
+        host_.on_refusal(fmt::format("a reply cannot cross: {}{}", packed.error().message,
+                                     sender_of(event.delivery)));
         kernel_.free(event.delivery.buffer);
         return send_failure(context, NETBINDER_FAILED, -EINVAL);
     }

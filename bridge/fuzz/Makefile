@@ -82,6 +82,7 @@ $(O)/precompiled.pch: ../base/precompiled.h
 	$(call say,PCH,$<)
 	@mkdir -p $(@D)
 	$(Q)$(CLANGXX) $(language) $(includes) $(flags) $(product_flags) -fpch-instantiate-templates \
+		-Xclang -fno-pch-timestamp \
 		-MD -MP -MF $(O)/precompiled.d -x c++-header -o $@ $<
 
 $(O)/%.o: ../%.cpp $(O)/precompiled.pch | $(generated:=.h)

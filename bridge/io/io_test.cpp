@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
+#include <sanitizer/asan_interface.h>
 #include <sys/eventfd.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
@@ -7,7 +8,6 @@
 
 #include "io/pool.h"
 #include "io/signals.h"
-#include "testing/awkward_kernel.h"
 #include "testing/loop_fixture.h"
 
 namespace netbinder {
@@ -29,7 +29,7 @@ TEST_F(LoopTest, CompletesMoreOperationsThanTheQueuesHold) {
     io_uring_prep_nop(trigger.prepare());
     bool overflowed = false;
     EXPECT_TRUE(run_until([&] {
-        overflowed |= AwkwardKernel::has_overflowed(*loop_);
+        overflowed |= loop_->has_overflowed();
         return completed == 200;
     }));
     EXPECT_TRUE(overflowed);
@@ -51,6 +51,7 @@ TEST_F(LoopTest, KeepsAnOrphansMemoryUntilTheKernelIsDone) {
 }
 
 TEST_F(LoopTest, APoolUsesBlocksAgainAndLetsABurstGo) {
+    const auto is_allocated = [](void* block) { return !__asan_address_is_poisoned(block); };
     Pool pool(*loop_, 1ms);
     void* const first = pool.allocate(100);
     pool.deallocate(first, 100);
@@ -62,8 +63,9 @@ TEST_F(LoopTest, APoolUsesBlocksAgainAndLetsABurstGo) {
     for (void* block : burst) {
         pool.deallocate(block, 127);
     }
-    EXPECT_EQ(pool.kept(), 64u);
-    EXPECT_TRUE(run_until([&] { return pool.kept() == 0; }));
+    const auto kept = [&] { return std::count_if(burst.begin(), burst.end(), is_allocated); };
+    EXPECT_EQ(kept(), 64);
+    EXPECT_TRUE(run_until([&] { return kept() == 0; }));
 }
 
 // One quiet send, and a timer that tells whether the loop waited.
@@ -137,7 +139,7 @@ TEST_F(QuietSend, AFailureIsNotLostInAFullCompletionQueue) {
     }
     theirs_.reset();
     send(1);
-    ASSERT_TRUE(AwkwardKernel(*loop_).overflow());
+    ASSERT_TRUE(loop_->overflow());
     ASSERT_TRUE(run_until([&] { return !nops.back().pending() && !send_->pending(); }));
     EXPECT_EQ(calls_, Calls{-EPIPE});
 }

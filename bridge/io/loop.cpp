@@ -85,18 +85,25 @@ void Operation::cancel() {
 
 Result<std::unique_ptr<Loop>> Loop::create(unsigned entries) {
     std::unique_ptr<Loop> loop(new Loop);
-    int result = io_uring_queue_init(entries, &loop->ring_,
+    if (auto ready = loop->set_up(entries); !ready) {
+        return ready.error();
+    }
+    return loop;
+}
+
+Result<void> Loop::set_up(unsigned entries) {
+    int result = io_uring_queue_init(entries, &ring_,
                                      IORING_SETUP_SUBMIT_ALL | IORING_SETUP_SINGLE_ISSUER |
                                          IORING_SETUP_DEFER_TASKRUN | IORING_SETUP_TASKRUN_FLAG);
     if (result == -EINVAL) {
-        result = io_uring_queue_init(entries, &loop->ring_, 0);
+        result = io_uring_queue_init(entries, &ring_, 0);
     }
     if (result < 0) {
         return setup_error(-result);
     }
-    loop->has_ring_ = true;
-    io_uring_register_ring_fd(&loop->ring_);  // saves a look-up in each system call, if it works
-    return loop;
+    has_ring_ = true;
+    io_uring_register_ring_fd(&ring_);  // saves a look-up in each system call, if it works
+    return {};
 }
 
 Loop::~Loop() {

@@ -15,7 +15,6 @@
 // callback is not called afterwards.
 namespace netbinder {
 
-class AwkwardKernel;  // for tests
 class Loop;
 
 // Work that runs once before the loop next waits, however often it was scheduled.
@@ -83,7 +82,6 @@ public:
 
 private:
     friend Loop;
-    friend AwkwardKernel;
     enum class Stage { kIdle, kQueued, kSubmitted, kSubmittedQuietly };
 
     // On the loop's queue while the request, or its cancellation, waits for an SQE.
@@ -108,7 +106,7 @@ public:
     static Result<std::unique_ptr<Loop>> create(unsigned entries = 128);
     Loop(const Loop&) = delete;
     Loop& operator=(const Loop&) = delete;
-    ~Loop();
+    virtual ~Loop();
 
     // Turns until stop(). Fails only if io_uring itself does.
     Result<void> run();
@@ -120,28 +118,35 @@ public:
     // How many turns have begun.
     uint64_t turns() const { return turns_; }
 
+protected:
+    // The steps of a turn, for a loop that takes them in its own way.
+    using Request = Operation::State;
+    using Stage = Operation::Stage;
+
+    Loop() = default;
+    Result<void> set_up(unsigned entries);
+    void run_tasks();
+    void run_hooks();
+    Result<void> submit(bool wait);
+    void complete(Request* state, int result, uint32_t flags);
+
+    io_uring ring_{};
+    List<Request> queue_;
+    List<Task> tasks_;
+
 private:
     friend Task;
     friend Hook;
     friend Operation;
-    friend AwkwardKernel;
 
-    Loop() = default;
-    void run_tasks();
-    void run_hooks();
-    Result<void> submit(bool wait);
     void reap();
     void complete_quiet_successes();
-    void complete(Operation::State* state, int result, uint32_t flags);
 
-    io_uring ring_{};
     bool has_ring_ = false;
     bool stopped_ = false;
     size_t orphans_ = 0;
     uint64_t turns_ = 0;
-    List<Operation::State> queue_;
     List<Operation::State> quiet_;  // submitted, and not yet known to have succeeded
-    List<Task> tasks_;
     List<Hook> hooks_;
 };
 

@@ -16,14 +16,6 @@ constexpr size_t kWorthTrimming = 64 * 1024;
 Pool::Pool(Loop& loop, Timer::Clock::duration patience)
     : patience_(patience), trim_(loop, [this] { trim(); }) {}
 
-size_t Pool::kept() const {
-    size_t blocks = 0;
-    for (const Shelf& shelf : shelves_) {
-        blocks += shelf.count;
-    }
-    return blocks;
-}
-
 void* Pool::do_allocate(size_t size, [[maybe_unused]] size_t alignment) {
     assert(alignment <= alignof(std::max_align_t));
     if (size >= kLargest) {

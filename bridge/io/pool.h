@@ -15,8 +15,6 @@ public:
     explicit Pool(Loop& loop, Timer::Clock::duration patience = std::chrono::seconds(1));
     ~Pool() override { empty_shelves(); }
 
-    size_t kept() const;
-
 private:
     static constexpr size_t kStep = 32;
     static constexpr size_t kLargest = 1024;

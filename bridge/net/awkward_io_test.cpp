@@ -6,7 +6,6 @@
 
 #include "base/random.h"
 #include "net/channels/stream/socket_stream.h"
-#include "testing/awkward_kernel.h"
 #include "testing/connections.h"
 #include "testing/loop_fixture.h"
 
@@ -66,23 +65,22 @@ class AwkwardIoTest : public LoopTest {
 protected:
     void SetUp() override {
         ASSERT_NO_FATAL_FAILURE(LoopTest::SetUp());
-        kernel_.emplace(*loop_);
         pair_.emplace(*loop_);
     }
 
     void exchange(const std::vector<size_t>& sizes) {
         pair_->send(sizes);
-        ASSERT_TRUE(kernel_->run_until([&] { return pair_->settled(); }));
+        ASSERT_TRUE(loop_->run_until([&] { return pair_->settled(); }));
         pair_->expect_intact();
     }
 
     // Lets each such request move one byte, and shows that every byte went that way.
     void exchange_bytewise(uint8_t opcode) {
         uint64_t count = 0;
-        kernel_->on_request = [&](io_uring_sqe& sqe) {
+        loop_->on_request = [&](io_uring_sqe& sqe) {
             sqe.len = sqe.opcode == opcode ? 1 : sqe.len;
         };
-        kernel_->on_result = [&](auto& sqe, int result) {
+        loop_->on_result = [&](auto& sqe, int result) {
             count += sqe.opcode == opcode && result == 1;
         };
         exchange({1, 300, 2});
@@ -96,7 +94,7 @@ protected:
         int passed = 0;
         int failures = 0;
         Timer famine(*loop_, [] {});
-        kernel_->on_request = [&](io_uring_sqe& sqe) {
+        loop_->on_request = [&](io_uring_sqe& sqe) {
             if (sqe.opcode != opcode) {
                 return;
             }
@@ -105,17 +103,16 @@ protected:
                 famine.start(100ms);
             }
             if (famine.active()) {
-                AwkwardKernel::starve(sqe);
+                AwkwardLoop::starve(sqe);
             }
         };
-        kernel_->on_result = [&](auto&, int result) { failures += result == -ENOBUFS; };
+        loop_->on_result = [&](auto&, int result) { failures += result == -ENOBUFS; };
         exchange({kMaxPlaintextSize, 1, kMaxPlaintextSize, 40'000});
         EXPECT_GT(failures, 0);
         // Pauses that double from 1 ms leave room for 7 tries at each end.
         EXPECT_LE(failures, 2 * 8);
     }
 
-    std::optional<AwkwardKernel> kernel_;
     std::optional<Pair> pair_;
 };
 
@@ -132,12 +129,12 @@ TEST_F(AwkwardIoTest, SeveralRecordsInOneRead) {
     // With no memory to receive in, the records pile up in the sockets.
     int sends = 0;
     int largest = 0;
-    kernel_->on_request = [&](io_uring_sqe& sqe) {
+    loop_->on_request = [&](io_uring_sqe& sqe) {
         if (sqe.opcode == IORING_OP_RECV && sends < 2 * 20) {
-            AwkwardKernel::starve(sqe);
+            AwkwardLoop::starve(sqe);
         }
     };
-    kernel_->on_result = [&](auto& sqe, int result) {
+    loop_->on_result = [&](auto& sqe, int result) {
         sends += sqe.opcode == IORING_OP_SEND;
         largest = std::max(largest, sqe.opcode == IORING_OP_RECV ? result : 0);
     };
@@ -156,16 +153,16 @@ TEST_F(AwkwardIoTest, NoBufferSpaceToReceive) {
 TEST_F(AwkwardIoTest, ClosesWhileItWaitsForBufferSpace) {
     exchange({1});
     int failures = 0;
-    kernel_->on_request = [](io_uring_sqe& sqe) {
+    loop_->on_request = [](io_uring_sqe& sqe) {
         if (sqe.opcode == IORING_OP_SEND) {
-            AwkwardKernel::starve(sqe);
+            AwkwardLoop::starve(sqe);
         }
     };
-    kernel_->on_result = [&](auto&, int result) { failures += result == -ENOBUFS; };
+    loop_->on_result = [&](auto&, int result) { failures += result == -ENOBUFS; };
     pair_->a.send("never sent");
-    ASSERT_TRUE(kernel_->run_until([&] { return failures >= 2; }));
+    ASSERT_TRUE(loop_->run_until([&] { return failures >= 2; }));
     pair_->a.connection->close("enough");
-    ASSERT_TRUE(kernel_->run_until([&] { return !pair_->a.connection && !pair_->b.connection; }));
+    ASSERT_TRUE(loop_->run_until([&] { return !pair_->a.connection && !pair_->b.connection; }));
     EXPECT_EQ(pair_->a.causes, Strings{"enough"});
     EXPECT_EQ(pair_->b.causes, Strings{"closed by the peer"});
 }
@@ -173,27 +170,27 @@ TEST_F(AwkwardIoTest, ClosesWhileItWaitsForBufferSpace) {
 // An answer can so arrive before the completion of the send that it answers, in the handshake too,
 // and a completion after its connection has gone.
 TEST_F(AwkwardIoTest, CompletionsOutOfOrder) {
-    kernel_->shuffle = true;
+    loop_->shuffle = true;
     for (int round = 0; round < 50 && !HasFailure(); ++round) {
         exchange({1, kMaxPlaintextSize, 7, kMaxPlaintextSize, kMaxPlaintextSize, 300, 2});
         pair_.emplace(*loop_);
     }
-    EXPECT_GT(kernel_->overtakes, 50);
+    EXPECT_GT(loop_->overtakes, 50);
 }
 
 TEST_F(AwkwardIoTest, AllAtOnce) {
     std::mt19937 random(2);
     int failures = 0;
-    kernel_->shuffle = true;
-    kernel_->on_request = [&](io_uring_sqe& sqe) {
+    loop_->shuffle = true;
+    loop_->on_request = [&](io_uring_sqe& sqe) {
         if (sqe.opcode == IORING_OP_SEND || sqe.opcode == IORING_OP_RECV) {
             sqe.len = std::min<uint32_t>(sqe.len, 1 << random() % 17);
             if (random() % 16 == 0) {
-                AwkwardKernel::starve(sqe);
+                AwkwardLoop::starve(sqe);
             }
         }
     };
-    kernel_->on_result = [&](auto&, int result) { failures += result == -ENOBUFS; };
+    loop_->on_result = [&](auto&, int result) { failures += result == -ENOBUFS; };
     for (int round = 0; round < 10 && !HasFailure(); ++round) {
         exchange({1, kMaxPlaintextSize, 7, 40'000, kMaxPlaintextSize, 300, 2});
         pair_.emplace(*loop_);
@@ -213,7 +210,7 @@ TEST_F(AwkwardIoTest, AFullCompletionQueue) {
     for (Pair& pair : pairs) {
         pair.send({kMaxPlaintextSize, 5, 40'000, 1});
     }
-    ASSERT_TRUE(kernel_->overflow());
+    ASSERT_TRUE(loop_->overflow());
     ASSERT_TRUE(run_until(settled));
     for (const Pair& pair : pairs) {
         pair.expect_intact();

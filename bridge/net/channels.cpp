@@ -41,7 +41,7 @@ Result<std::shared_ptr<Listener>> Channels::listener_at(const Address& address) 
     }
     for (const Entry& entry : listeners_) {
         if (port_of(address) && port_of(entry.address) == port_of(address) &&
-            opened.error().message.find(std::strerror(EADDRINUSE)) != std::string::npos) {
+            opened.error().kind == Error::Kind::kAddressInUse) {
             return Error{"cannot listen on " + address.to_string() + " while " +
                          entry.address.to_string() + " has the port; restart netbinderd for that"};
         }

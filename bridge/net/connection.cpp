@@ -22,6 +22,7 @@ struct Connection::Buffers {
     // Not initialised, so that pages never used are never resident.
     std::array<uint8_t, kMaxRecordSize> output;
     std::array<uint8_t, 2 * kMaxRecordSize> input;
+    std::array<uint8_t, kLengthSize + kMaxLastRecordSize + noise::kTagSize> last_record;
 };
 
 Connection::Connection(Loop& loop, std::unique_ptr<Stream> stream, RecordCipher cipher,
@@ -40,7 +41,7 @@ Connection::Connection(Loop& loop, std::unique_ptr<Stream> stream, RecordCipher 
 Connection::~Connection() {
     buffers_->connection_gone = true;
     if (supervisor_.on_ended) {
-        supervisor_.on_ended(cause_.empty() ? "closed by this machine" : cause_);
+        supervisor_.on_ended(cause_);
     }
 }
 
@@ -70,11 +71,27 @@ void Connection::close(std::string_view cause) {
         return;
     }
     if (phase_ != Phase::kRefusing) {
-        cause_ = cause;
+        cause_.message = cause;
     }
-    phase_ = Phase::kClosing;
+    if (std::exchange(phase_, Phase::kClosing) == Phase::kOpen) {
+        say_farewell();
+    }
     stream_.reset();
     flush_.schedule();
+}
+
+void Connection::say_farewell() {
+    if (!handler_ || !supervisor_.on_farewell) {
+        return;
+    }
+    const MutableBytes record = buffers_->last_record;
+    const size_t size =
+        handler_->fill_last_record(cause_.message, record.subspan(kLengthSize, kMaxLastRecordSize));
+    if (size > 0) {
+        supervisor_.on_farewell({std::move(stream_), buffers_,
+                                 record.first(cipher_.seal(record, size)), buffers_->input,
+                                 sending_, receiving_});
+    }
 }
 
 void Connection::close_now(std::string_view cause) {
@@ -83,19 +100,20 @@ void Connection::close_now(std::string_view cause) {
         return;
     }
     // Either callback may destroy the connection.
-    const std::string first_cause = cause_;
+    const Error first_cause = cause_;
     Handler* const handler = handler_;
     if (const auto on_ended = std::exchange(supervisor_.on_ended, nullptr)) {
         on_ended(first_cause);
     }
     if (handler) {
-        handler->on_closed(first_cause);
+        handler->on_closed(first_cause.message);
     }
 }
 
 void Connection::on_received(size_t size) {
     const auto buffers = buffers_;
     const auto ended = [&] { return buffers->connection_gone || !stream_; };
+    receiving_ = false;
     bytes_received_ += size;
     input_end_ += size;
     buffers->input_used = std::max(buffers->input_used, input_end_);
@@ -136,13 +154,17 @@ void Connection::on_sent() {
     }
 }
 
-void Connection::on_failed(std::string_view cause) {
-    std::string text(cause);
+void Connection::on_failed(const Error& cause) {
+    std::string text = cause.message;
     if (phase_ == Phase::kHandshake) {
         text += " during the handshake";
     } else if (input_begin_ != input_end_) {
         text += " in the middle of a record";
     }
+    if (phase_ != Phase::kRefusing) {
+        cause_.kind = cause.kind;
+    }
+    supervisor_.on_farewell = nullptr;
     close_now(text);
 }
 
@@ -153,6 +175,7 @@ void Connection::receive() {
         std::memmove(input.data(), input.data() + input_begin_, input_end_);
         input_begin_ = 0;
     }
+    receiving_ = true;
     stream_->receive(
         MutableBytes(input).subspan(input_end_, std::min(input.size() - input_end_, kMostAtOnce)));
 }
@@ -175,7 +198,7 @@ void Connection::advance_handshake() {
 void Connection::refuse(std::string_view cause) {
     refused_ = true;
     if (phase_ == Phase::kHandshake && !sending_ && send_own()) {
-        cause_ = cause;
+        cause_.message = cause;
         phase_ = Phase::kRefusing;
     } else {
         close_now(cause);

@@ -3,6 +3,7 @@
 
 #include "io/loop.h"
 #include "net/channels/stream/stream.h"
+#include "net/farewell.h"
 #include "net/noise/record_cipher.h"
 
 namespace netbinder {
@@ -10,7 +11,10 @@ namespace netbinder {
 // A record cipher over a stream. It may be closed or destroyed at any time, from any callback.
 class Connection final : private Stream::Handler {
 public:
-    // The user of an established connection. No call to the connection calls back into it.
+    static constexpr size_t kMaxLastRecordSize = 1024;
+
+    // The user of an established connection. No call to the connection calls back into it,
+    // but for fill_last_record().
     class Handler {
     public:
         // Writes the next record and returns its size, which may be 0. It is called once after
@@ -20,6 +24,11 @@ public:
         // `plaintext` is never empty, has no alignment, and is valid until this returns.
         virtual void on_record(Bytes plaintext) = 0;
 
+        // Writes a record that tells the other end why this one closes, and returns its size,
+        // which may be 0. `plaintext` has kMaxLastRecordSize bytes.
+        virtual size_t fill_last_record(std::string_view /*cause*/, MutableBytes /*plaintext*/) {
+            return 0;
+        }
         // The last call, also after close(). It does not come if the connection is destroyed.
         virtual void on_closed(std::string_view cause) = 0;
 
@@ -34,7 +43,9 @@ public:
         std::function<void()> on_ready;
         // Comes once: just before on_closed(), or from the destructor. It may destroy the
         // connection only if that has not been started.
-        std::function<void(std::string_view cause)> on_ended;
+        std::function<void(const Error& cause)> on_ended;
+        // Takes the stream over if there is a last record for it. It must not call back.
+        std::function<void(Farewell::Remains)> on_farewell = nullptr;
     };
 
     Connection(Loop& loop, std::unique_ptr<Stream> stream, RecordCipher cipher,
@@ -49,7 +60,8 @@ public:
     // For on_record(): when that returns, no plaintext is left of this record or of earlier ones.
     void wipe_input() { wipes_input_ = true; }
 
-    // Stops at once, dropping what is unsent. on_closed() follows from the loop.
+    // Stops at once, dropping what is unsent but for the last record. on_closed() follows from the
+    // loop.
     void close(std::string_view cause);
 
     // Like close(), but on_closed() comes before this returns. Not for use by the handler.
@@ -79,9 +91,10 @@ private:
 
     void on_received(size_t size) override;
     void on_sent() override;
-    void on_failed(std::string_view cause) override;
+    void on_failed(const Error& cause) override;
 
     void receive();
+    void say_farewell();
     void advance_handshake();
     void refuse(std::string_view cause);
     bool send_own();
@@ -98,10 +111,11 @@ private:
     Handler* handler_ = nullptr;
     Task flush_;
     std::string remote_;
-    std::string cause_;
+    Error cause_{"closed by this machine"};
     Phase phase_ = Phase::kHandshake;
     bool refused_ = false;
     bool sending_ = false;
+    bool receiving_ = false;
     bool wants_send_ = false;
     bool wipes_input_ = false;
     bool owes_empty_record_ = false;

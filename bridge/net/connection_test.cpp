@@ -138,5 +138,58 @@ TEST_F(ConnectionTest, MayBeDestroyedWhileItFillsARecord) {
     EXPECT_TRUE(b_.inbox.empty());
 }
 
+class FarewellTest : public ConnectionTest {
+protected:
+    void SetUp() override {
+        ASSERT_NO_FATAL_FAILURE(ConnectionTest::SetUp());
+        ASSERT_NO_FATAL_FAILURE(connect(SIZE_MAX, 4096));
+        a_.says_why = true;
+        a_.connection->set_supervisor({nullptr, nullptr, [this](Farewell::Remains remains) {
+                                           farewell_.emplace(*loop_, std::move(remains),
+                                                             [this] { farewell_.reset(); });
+                                       }});
+    }
+
+    std::optional<Farewell> farewell_;
+};
+
+TEST_F(FarewellTest, FollowsARecordThatIsHalfSent) {
+    const std::string large(kMaxPlaintextSize, 'x');
+    const uint64_t before = b_.connection->bytes_received();
+    a_.send(large);
+    a_.send("dropped");
+    ASSERT_TRUE(run_until([&] { return b_.connection->bytes_received() > before; }));
+    ASSERT_TRUE(b_.inbox.empty());
+    a_.connection->close_now("why");
+    EXPECT_EQ(a_.causes, Strings{"why"});
+    ASSERT_TRUE(run_until([&] { return b_.inbox.size() == 2; }));
+    EXPECT_TRUE(b_.inbox == (Strings{large, "why"}));
+}
+
+TEST_F(FarewellTest, ReadsOnUntilTheOtherEndHangsUp) {
+    a_.before_record = [&] { a_.connection->close("why"); };
+    for (int i = 0; i < 8; ++i) {
+        b_.send(std::string(kMaxPlaintextSize, 'x'));
+    }
+    ASSERT_TRUE(run_until([&] { return !b_.inbox.empty() && b_.outbox.empty(); }));
+    EXPECT_EQ(b_.inbox, Strings{"why"});
+    EXPECT_EQ(a_.inbox.size(), 1U);
+    b_.connection.reset();
+    EXPECT_TRUE(run_until([&] { return !farewell_; }));
+}
+
+TEST_F(FarewellTest, DoesNotWaitForEver) {
+    a_.connection->close("why");
+    ASSERT_TRUE(run_until([&] { return !b_.causes.empty(); }));
+    EXPECT_EQ(b_.inbox, Strings{"why"});
+    EXPECT_FALSE(farewell_);
+}
+
+TEST_F(FarewellTest, IsNotSaidOnALostStream) {
+    b_.connection.reset();
+    ASSERT_TRUE(run_until([&] { return !a_.causes.empty(); }));
+    EXPECT_FALSE(farewell_);
+}
+
 }  // namespace
 }  // namespace netbinder

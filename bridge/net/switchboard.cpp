@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <deque>
 
+#include "base/backoff.h"
 #include "base/random.h"
 #include "io/timer.h"
 
@@ -27,26 +28,29 @@ std::string origin_of(const std::string& remote) {
 // Each link logs, and starts with fresh limits on its own messages.
 constexpr unsigned kLinksAtOnce = 128;
 
+// Each holds a descriptor and a connection's buffers.
+constexpr size_t kMaxFarewells = 256;
+
 }  // namespace
 
 // All that is known of one peer.
 struct Switchboard::Line {
     Line(Switchboard& board, const Peer& configured)
         : peer(configured),
-          delay(board.options_.first_retry),
+          backoff(board.options_.first_retry, board.options_.longest_retry),
           retry(board.loop_, [this, &board] { board.dial(*this); }) {
         fill_random(token);
     }
 
     Peer peer;
-    Route route;                 // if it has an address
-    LinkToken token;             // ours, for the next link
-    Connection* link = nullptr;  // the user's; it tells us before it goes
+    Route route;                       // if it has an address
+    LinkToken token;                   // ours, for the next link
+    Connection* connection = nullptr;  // the link's; it tells us before it goes
     Attempt* dialling = nullptr;
     std::deque<PublicKey> seen;  // the ephemeral keys of its latest first messages
     std::string origin;          // of its last link
     Timer::Clock::time_point up_since;
-    std::chrono::milliseconds delay;
+    Backoff backoff;
     Timer retry;
     std::string last_error;
     std::string last_logged;
@@ -133,9 +137,9 @@ Result<void> Switchboard::configure(Options options) {
             drop_attempt(*line->dialling);
         }
         line->peer = peer;
-        line->delay = options_.first_retry;
+        line->backoff = Backoff(options_.first_retry, options_.longest_retry);
         line->retry.stop();
-        if (peer.address && !line->link) {
+        if (peer.address && !line->connection) {
             line->retry.start({});
         }
     }
@@ -145,27 +149,53 @@ Result<void> Switchboard::configure(Options options) {
 void Switchboard::close_line(Line& line, std::string_view cause) {
     attempts_.remove_if([&](const auto& attempt) { return attempt->line == &line; });
     line.dialling = nullptr;
-    if (line.link) {
-        line.link->close_now(cause);
+    if (line.connection) {
+        line.connection->close_now(cause);
     }
+}
+
+void Switchboard::shut_down(std::string_view cause, std::function<void()> done) {
+    attempts_.clear();
+    for (const auto& [name, line] : lines_) {
+        line->peer.address.reset();
+        line->retry.stop();
+        close_line(*line, cause);
+    }
+    shut_down_ = std::move(done);
+    if (farewells_.empty()) {
+        shut_down_();
+    }
+}
+
+void Switchboard::say_farewell(Farewell::Remains remains) {
+    if (farewells_.size() == kMaxFarewells) {
+        farewells_.pop_front();
+    }
+    const auto place = farewells_.emplace(farewells_.end());
+    *place = std::make_unique<Farewell>(loop_, std::move(remains), [this, place] {
+        farewells_.erase(place);
+        if (shut_down_ && farewells_.empty()) {
+            shut_down_();
+        }
+    });
 }
 
 Switchboard::~Switchboard() {
     for (const auto& [name, line] : lines_) {
-        if (line->link) {
-            line->link->set_supervisor({});
+        if (line->connection) {
+            line->connection->set_supervisor({});
         }
     }
 }
 
 std::string_view Switchboard::state(const std::string& peer) const {
     const Line& line = *lines_.at(peer);
-    return line.link ? "up" : line.peer.address ? "connecting" : "waiting";
+    return line.connection ? "up" : line.peer.address ? "connecting" : "waiting";
 }
 
 std::string Switchboard::last_error(const std::string& peer) const {
     const Line& line = *lines_.at(peer);
-    const std::string trouble = line.link || line.peer.address ? "" : channels_.trouble();
+    const std::string trouble = line.connection || line.peer.address ? "" : channels_.trouble();
     return trouble.empty() ? line.last_error : trouble;
 }
 
@@ -190,13 +220,11 @@ void Switchboard::dial(Line& line) {
 }
 
 void Switchboard::dial_later(Line& line) {
-    if (!line.peer.address || line.link || line.dialling || line.retry.active()) {
+    if (!line.peer.address || line.connection || line.dialling || line.retry.active()) {
         return;
     }
-    uint8_t jitter = 0;
-    fill_random({&jitter, 1});
-    line.retry.start(line.delay - line.delay * jitter / 1024);
-    line.delay = std::min(line.delay * 2, options_.longest_retry);
+    const Backoff::Duration wait = line.backoff.next();
+    line.retry.start(wait - wait * random_number<uint8_t>() / 1024);
 }
 
 void Switchboard::on_dialled(Attempt& attempt, Result<std::unique_ptr<Stream>> stream) {
@@ -214,6 +242,9 @@ void Switchboard::on_dialled(Attempt& attempt, Result<std::unique_ptr<Stream>> s
 }
 
 void Switchboard::on_accepted(std::unique_ptr<Stream> stream) {
+    if (shut_down_) {
+        return;
+    }
     make_room();
     Attempt& attempt = add_attempt(nullptr);
     attempt.origin = origin_of(stream->remote());
@@ -320,19 +351,16 @@ bool Switchboard::free_descriptor() {
 
 void Switchboard::shake_hands(Attempt& attempt, std::unique_ptr<Stream> stream,
                               RecordCipher cipher) {
-    Connection::Supervisor supervisor{[this, &attempt] { on_ready(attempt); },
-                                      [this, &attempt](std::string_view cause) {
-                                          // A port probe, or a peer that gave up dialling because
-                                          // our own call got through.
-                                          if (!attempt.outgoing &&
-                                              attempt.connection->bytes_received() == 0 &&
-                                              (cause.starts_with("closed by the peer") ||
-                                               cause.starts_with(std::strerror(ECONNRESET)))) {
-                                              drop_attempt(attempt);
-                                          } else {
-                                              on_failed(attempt, cause);
-                                          }
-                                      }};
+    const auto on_ended = [this, &attempt](const Error& cause) {
+        // A port probe, or a peer that gave up dialling because our own call got through.
+        if (!attempt.outgoing && attempt.connection->bytes_received() == 0 &&
+            cause.kind == Error::Kind::kHungUp) {
+            drop_attempt(attempt);
+        } else {
+            on_failed(attempt, cause.message);
+        }
+    };
+    Connection::Supervisor supervisor{[this, &attempt] { on_ready(attempt); }, on_ended};
     attempt.connection = std::make_unique<Connection>(loop_, std::move(stream), std::move(cipher),
                                                       std::move(supervisor));
 }
@@ -347,23 +375,25 @@ void Switchboard::on_ready(Attempt& attempt) {
     connection->set_supervisor({});
     drop_attempt(attempt);
 
-    if (line.link) {
+    if (line.connection) {
         // The end with the lower key chooses. The other sees only connections that were chosen.
         const RecordCipher& cipher = connection->cipher();
-        if (cipher.has_lower_key() && cipher.remote_token() == line.link->cipher().remote_token()) {
+        if (cipher.has_lower_key() &&
+            cipher.remote_token() == line.connection->cipher().remote_token()) {
             return;
         }
-        line.link->close_now("replaced by a new connection from the peer");
+        line.connection->close_now("replaced by a new connection from the peer");
     }
 
-    line.link = connection.get();
+    line.connection = connection.get();
     line.origin = origin_of(connection->remote());
     line.up_since = Timer::Clock::now();
     line.last_logged.clear();
     line.retry.stop();
     fill_random(line.token);
     connection->set_supervisor(
-        {nullptr, [this, &line](std::string_view cause) { on_link_down(line, cause); }});
+        {nullptr, [this, &line](const Error& cause) { on_link_down(line, cause.message); },
+         [this](Farewell::Remains remains) { say_farewell(std::move(remains)); }});
     log::info("peer {}: link up", line.peer.name);
     on_link_(line.peer.name, std::move(connection));
 
@@ -382,7 +412,7 @@ void Switchboard::on_failed(Attempt& attempt, std::string_view cause) {
         return;
     }
     // Beside a link, a connection that merely ends is the spare one from dialling both ways.
-    if (!line->link || (attempt.connection && attempt.connection->refused())) {
+    if (!line->connection || (attempt.connection && attempt.connection->refused())) {
         line->last_error = cause;
         if (cause != line->last_logged && line->log.allow()) {
             line->last_logged = cause;
@@ -395,10 +425,10 @@ void Switchboard::on_failed(Attempt& attempt, std::string_view cause) {
 
 void Switchboard::on_link_down(Line& line, std::string_view cause) {
     log::info("peer {}: link down: {}", line.peer.name, cause);
-    line.link = nullptr;
+    line.connection = nullptr;
     line.last_error = cause;
     if (Timer::Clock::now() - line.up_since >= kStableLink) {
-        line.delay = options_.first_retry;
+        line.backoff.reset();
     }
     dial_later(line);
 }

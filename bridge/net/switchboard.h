@@ -12,7 +12,7 @@
 
 namespace netbinder {
 
-// Keeps one connection to each peer: listens, dials, and settles which connection is the link.
+// Keeps one connection to each peer: listens, dials, and settles which one carries the link.
 // It logs "peer NAME: link up", "peer NAME: link down: CAUSE" and failed attempts.
 class Switchboard {
 public:
@@ -46,6 +46,10 @@ public:
     // its peer is gone or either key has changed. Dialling starts from the loop.
     Result<void> configure(Options options);
 
+    // Closes every link, and makes no more. `done` comes when the peers have heard why, or after
+    // Farewell::kPatience. It must not be configured afterwards.
+    void shut_down(std::string_view cause, std::function<void()> done);
+
     // Connections that were handed over go on working.
     ~Switchboard();
 
@@ -60,6 +64,7 @@ private:
     struct Attempt;
 
     void close_line(Line& line, std::string_view cause);
+    void say_farewell(Farewell::Remains remains);
     Attempt& add_attempt(Line* dialled);
     void drop_attempt(Attempt& attempt);
     void dial(Line& line);
@@ -82,6 +87,8 @@ private:
     Channels channels_;
     std::map<std::string, std::unique_ptr<Line>> lines_;
     std::list<std::unique_ptr<Attempt>> attempts_;  // oldest first
+    std::list<std::unique_ptr<Farewell>> farewells_;
+    std::function<void()> shut_down_;
     log::RateLimiter stranger_log_{5, std::chrono::seconds(10)};
     log::RateLimiter limit_log_{1, std::chrono::seconds(10)};
 };

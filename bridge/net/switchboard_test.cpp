@@ -12,6 +12,7 @@
 #include "testing/connections.h"
 #include "testing/helpers.h"
 #include "testing/loop_fixture.h"
+#include "testing/secrets.h"
 
 namespace netbinder {
 namespace {

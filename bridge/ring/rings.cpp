@@ -5,6 +5,7 @@
 #include <sys/ioctl.h>
 
 #include "base/errors.h"
+#include "ring/features.h"
 
 namespace netbinder {
 namespace {
@@ -73,7 +74,18 @@ Error attach_error(const std::string& device, const netbinder_attach& attach, in
     }
 }
 
+// A module that does not know the request has no features.
+Features ask_for_features(int fd) {
+    uint64_t bits = Features(kRingFeatures).bits();
+    return Features(ioctl(fd, NETBINDER_FEATURES, &bits) == 0 ? bits : 0);
+}
+
 }  // namespace
+
+Features kernel_features() {
+    const UniqueFd fd(::open(kNetbinderDevice, O_RDWR | O_CLOEXEC));
+    return ask_for_features(fd.get());
+}
 
 Result<Rings> Rings::open(const std::string& device, Attachment::Kind kind) {
     Rings result;
@@ -86,6 +98,7 @@ Result<Rings> Rings::open(const std::string& device, Attachment::Kind kind) {
         return binder_error(device, errno);
     }
 
+    ask_for_features(result.fd.get());
     const Sizes sizes = kind == Attachment::Kind::kPeer ? kPeerSizes : kDirectorySizes;
     netbinder_attach attach{};
     attach.abi = NETBINDER_ABI_VERSION;

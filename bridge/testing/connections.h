@@ -27,6 +27,11 @@ struct RecordUser final : Connection::Handler {
         return size;
     }
 
+    size_t fill_last_record(std::string_view cause, MutableBytes plaintext) override {
+        return says_why ? cause.copy(reinterpret_cast<char*>(plaintext.data()), plaintext.size())
+                        : 0;
+    }
+
     void on_record(Bytes plaintext) override {
         before_record();
         inbox.emplace_back(to_text(plaintext));
@@ -41,6 +46,7 @@ struct RecordUser final : Connection::Handler {
     std::deque<std::string> outbox;
     std::vector<std::string> inbox;
     std::vector<std::string> causes;
+    bool says_why = false;
     std::function<void()> after_fill = [] {};
     std::function<void()> before_record = [] {};
 };

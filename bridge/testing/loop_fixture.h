@@ -4,6 +4,7 @@
 #include <gtest/gtest.h>
 
 #include "io/timer.h"
+#include "testing/awkward_loop.h"
 
 namespace netbinder {
 
@@ -11,9 +12,8 @@ namespace netbinder {
 class LoopTest : public testing::Test {
 protected:
     void SetUp() override {
-        auto loop = Loop::create(8);  // small, so that the queues fill up
-        ASSERT_TRUE(loop) << loop.error().message;
-        loop_ = std::move(*loop);
+        const auto ready = loop_->set_up(8);  // small, so that the queues fill up
+        ASSERT_TRUE(ready) << ready.error().message;
     }
 
     // Runs the loop until `condition` holds. False if that takes 30 seconds.
@@ -30,7 +30,7 @@ protected:
         return loop_->run() && met;
     }
 
-    std::unique_ptr<Loop> loop_;
+    std::unique_ptr<AwkwardLoop> loop_ = std::make_unique<AwkwardLoop>();
 };
 
 }  // namespace netbinder

@@ -28,8 +28,8 @@ struct StreamUser final : Stream::Handler {
         stream->receive(buffers->input);
     }
     void on_sent() override { sending = false; }
-    void on_failed(std::string_view why) override {
-        cause = why;
+    void on_failed(const Error& why) override {
+        cause = why.message;
         stream.reset();
     }
 

@@ -30,6 +30,7 @@ using Withdraw = Netbinder__Wire__Withdraw;
 using Ping = Netbinder__Wire__Ping;
 using Layout = Netbinder__Wire__Layout;
 using Reoffer = Netbinder__Wire__Reoffer;
+using Goodbye = Netbinder__Wire__Goodbye;
 using Open = Netbinder__Wire__Open;
 using StreamOpen = Netbinder__Wire__StreamOpen;
 using RecordsOpen = Netbinder__Wire__RecordsOpen;
@@ -63,6 +64,7 @@ NETBINDER_FRAME_OF(Withdraw, withdraw, WITHDRAW)
 NETBINDER_FRAME_OF(Ping, ping, PING)
 NETBINDER_FRAME_OF(Layout, layout, LAYOUT)
 NETBINDER_FRAME_OF(Reoffer, reoffer, REOFFER)
+NETBINDER_FRAME_OF(Goodbye, goodbye, GOODBYE)
 NETBINDER_FRAME_OF(Open, open, OPEN)
 NETBINDER_FRAME_OF(Forward, forward, FORWARD)
 NETBINDER_FRAME_OF(Close, close, CLOSE)
@@ -99,6 +101,7 @@ struct FramePrefix {
 
 constexpr size_t kSlots = 16;
 constexpr size_t kMaxDevices = 16;
+constexpr size_t kMaxCauseSize = 512;
 constexpr uint32_t kMaxOnewayLimit = NETBINDER_MAX_PARCEL / 2;
 
 }  // namespace netbinder::wire

@@ -18,10 +18,25 @@ Multiplexer::Multiplexer(std::vector<std::string> devices, Outbox& outbox, Handl
     hello.max_objects = limits.objects;
     hello.max_frame_size = limits.frame_size;
     hello.max_queued_bytes = limits.queued_bytes;
+    hello.features = Features(wire::kFeatures).bits();
     outbox.push(wire::frame_of(hello));
 }
 
+size_t Multiplexer::write_goodbye(std::string_view cause, MutableBytes record) const {
+    if (peer_has_left_ || !peer_features_ || !peer_features_->has(wire::kGoodbye)) {
+        return 0;
+    }
+    wire::Goodbye goodbye = NETBINDER__WIRE__GOODBYE__INIT;
+    goodbye.cause = wire::binary(cause.substr(0, wire::kMaxCauseSize));
+    return Outbox::append(wire::frame_of(goodbye), record);
+}
+
 Result<void> Multiplexer::on_frame(const wire::Frame& frame, Buffer body) {
+    if (frame.kind_case == NETBINDER__WIRE__FRAME__KIND_GOODBYE) {
+        peer_has_left_ = true;
+        const auto cause = wire::text(frame.goodbye->cause).substr(0, wire::kMaxCauseSize);
+        return error("the peer says: {}", cause.empty() ? "goodbye" : cause);
+    }
     const bool is_hello = frame.kind_case == NETBINDER__WIRE__FRAME__KIND_HELLO;
     if (is_hello == std::exchange(greeted_, true)) {
         return error("malformed frame: the first one, and no other, must be a Hello");
@@ -46,6 +61,7 @@ Result<void> Multiplexer::on_frame(const wire::Frame& frame, Buffer body) {
 }
 
 Result<void> Multiplexer::on_hello(const wire::Hello& hello) {
+    peer_features_.emplace(hello.features);
     if (hello.n_devices > wire::kMaxDevices) {
         return error("malformed Hello: it names {} devices", hello.n_devices);
     }

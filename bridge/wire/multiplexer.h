@@ -4,12 +4,14 @@
 #include <string>
 #include <vector>
 
+#include "wire/features.h"
 #include "wire/inbox.h"
 #include "wire/outbox.h"
 
 namespace netbinder {
 
-// Agrees with the peer on the binder devices that both have, and sorts its frames by device.
+// Agrees with the peer on the binder devices and features that both have, and sorts its frames by
+// device.
 class Multiplexer final : public Inbox::Handler {
 public:
     // `device` is always a position in our own list.
@@ -33,6 +35,13 @@ public:
 
     Result<void> on_frame(const wire::Frame& frame, Buffer body) override;
 
+    // Lays a Goodbye in a record of its own, if the peer takes one and has not sent one. Returns
+    // its size, or 0. `record` has room for a cause of kMaxCauseSize.
+    size_t write_goodbye(std::string_view cause, MutableBytes record) const;
+
+    // Nothing until its Hello has come.
+    const std::optional<Features>& peer_features() const { return peer_features_; }
+
     // Known from the first on_shared_device().
     const PeerLimits& peer_limits() const { return peer_limits_; }
 
@@ -42,6 +51,8 @@ private:
     std::vector<std::string> devices_;
     Handler& handler_;
     bool greeted_ = false;
+    bool peer_has_left_ = false;
+    std::optional<Features> peer_features_;
     PeerLimits peer_limits_;
     std::vector<std::optional<uint32_t>> ours_by_theirs_;
 };

@@ -150,8 +150,7 @@ size_t Outbox::fill(MutableBytes record, bool hold_bulk) {
     return used;
 }
 
-size_t Outbox::append(wire::Ping& ping, MutableBytes rest) {
-    const wire::Frame frame = wire::frame_of(ping);
+size_t Outbox::append(const wire::Frame& frame, MutableBytes rest) {
     constexpr size_t kHeaderAt = sizeof(wire::PiecePrefix) + sizeof(wire::FramePrefix);
     assert(kHeaderAt + netbinder__wire__frame__get_packed_size(&frame) <= rest.size());
     const size_t size = netbinder__wire__frame__pack(&frame, rest.data() + kHeaderAt);

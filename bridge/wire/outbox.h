@@ -82,8 +82,9 @@ public:
     // With `hold_bulk`, it also stops when nothing is_pressing().
     size_t fill(MutableBytes record, bool hold_bulk = false);
 
-    // Adds a ping to a record, ahead of all that is queued. fill() leaves room for one.
-    static size_t append(wire::Ping& ping, MutableBytes rest);
+    // Adds a frame with no body to a record, ahead of all that is queued. It must fit. fill()
+    // leaves room for a ping.
+    static size_t append(const wire::Frame& frame, MutableBytes rest);
 
     // Frames that no lender accounts for. Most are answers, which a peer that does not read can
     // go on asking for.

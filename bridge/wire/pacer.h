@@ -39,8 +39,6 @@ public:
     // The time of any ping.
     void on_round_trip(Clock::duration time, Clock::time_point now);
 
-    uint64_t window() const { return window_; }
-
 private:
     static constexpr uint64_t kMarkBit = uint64_t{1} << 63;
 

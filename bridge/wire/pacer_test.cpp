@@ -38,6 +38,17 @@ struct PacerTest : testing::Test {
         }
     }
 
+    // The bytes that an idle link may send before it waits.
+    uint64_t window() const {
+        Pacer probe = pacer;
+        probe.start();
+        uint64_t sent = 0;
+        for (; !probe.is_full(); sent += 1024) {
+            probe.on_record(1024, now);
+        }
+        return sent;
+    }
+
     Pacer pacer;
     Clock::time_point now;
 };
@@ -67,14 +78,14 @@ TEST_F(PacerTest, AnAnswerFromTheFutureIsWorthOnlyWhatWasSent) {
 
 TEST_F(PacerTest, TheWindowHasABound) {
     grow();
-    EXPECT_EQ(pacer.window(), Pacer::kMostWindow);
+    EXPECT_EQ(window(), Pacer::kMostWindow);
 }
 
 TEST_F(PacerTest, AWindowThatShrinksWaitsOnlyForAMarkThatWasSent) {
     grow();
     EXPECT_FALSE(pacer.on_record(4 * Pacer::kLeastWindow, now));
     pacer.on_round_trip(10ms, now + Pacer::kPathLife);
-    EXPECT_EQ(pacer.window(), Pacer::kLeastWindow);
+    EXPECT_EQ(window(), Pacer::kLeastWindow);
     EXPECT_EQ(fill_window().size(), 1u);
 }
 

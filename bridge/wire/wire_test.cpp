@@ -158,7 +158,8 @@ TEST_F(Framing, AnAppendedPingLiesAsAQueuedOne) {
     outbox.push(wire::frame_of(ping));
     uint8_t record[Outbox::kMinRecordSize];
     uint8_t rest[Outbox::kRoomToAppend];
-    EXPECT_EQ(to_text({rest, Outbox::append(ping, rest)}), to_text({record, outbox.fill(record)}));
+    EXPECT_EQ(to_text({rest, Outbox::append(wire::frame_of(ping), rest)}),
+              to_text({record, outbox.fill(record)}));
 }
 
 // The short tail keeps the record open while the awaited frames fill it.
@@ -253,12 +254,20 @@ struct Greeting : testing::Test, Outbox::Listener, Multiplexer::Handler {
         wire::Hello hello = NETBINDER__WIRE__HELLO__INIT;
         hello.n_devices = names.size();
         hello.devices = names.data();
+        hello.features = features;
         return verdict(multiplexer->on_frame(wire::frame_of(hello), Buffer(memory, body_size)));
     }
 
     std::string first(const std::vector<std::string>& devices, size_t body_size = 0) {
         restart();
         return greet(devices, body_size);
+    }
+
+    std::string goodbye(std::string_view cause) {
+        std::string record(1024, '\0');
+        record.resize(multiplexer->write_goodbye(
+            cause, {reinterpret_cast<uint8_t*>(record.data()), record.size()}));
+        return record;
     }
 
     std::string frame_for(uint32_t device) {
@@ -269,6 +278,7 @@ struct Greeting : testing::Test, Outbox::Listener, Multiplexer::Handler {
 
     Outbox outbox{memory, *this};
     std::optional<Multiplexer> multiplexer;
+    uint64_t features = 0;
 };
 
 TEST_F(Greeting, DevicesAreMatchedByName) {
@@ -289,6 +299,41 @@ TEST_F(Greeting, BadHellosAreNamed) {
     EXPECT_EQ(first({"binder", "binder"}), "malformed Hello: it names binder twice");
     EXPECT_EQ(first(std::vector(17, "x"s)), "malformed Hello: it names 17 devices");
     EXPECT_EQ(first({"vndbinder"}), "the two machines serve no binder device of the same name");
+}
+
+TEST_F(Greeting, OurHelloNamesOurFeatures) {
+    restart();
+    std::vector<uint8_t> record(Outbox::kMinRecordSize);
+    record.resize(outbox.fill(record));
+    EXPECT_FALSE(multiplexer->peer_features());
+    ASSERT_EQ(verdict(Inbox(memory, *multiplexer).read(record)), "");
+    EXPECT_TRUE(multiplexer->peer_features()->has(wire::kGoodbye));
+}
+
+TEST_F(Greeting, GoodbyeGoesOnlyToAPeerThatHasNamedIt) {
+    restart();
+    EXPECT_EQ(goodbye("why"), "");
+    features = ~wire::kGoodbye.bit;
+    EXPECT_EQ(greet({"binder"}), "");
+    EXPECT_EQ(goodbye("why"), "");
+    features = UINT64_MAX;
+    EXPECT_NE(first({"vndbinder"}), "");
+    EXPECT_EQ(goodbye("why"), "\0\0\x10\0\x08\0\0\0\0\0\0\0\x8a\x01\x05\x0a\x03why"s);
+}
+
+TEST_F(Greeting, AGoodbyeIsTakenAtAnyTimeIsBoundedAndIsNotAnswered) {
+    features = wire::kGoodbye.bit;
+    ASSERT_EQ(first({"binder"}), "");
+    const std::string record = goodbye(std::string(5000, 'x'));
+    const std::string heard = "the peer says: " + std::string(wire::kMaxCauseSize, 'x');
+    EXPECT_EQ(verdict(Inbox(memory, *multiplexer).read(to_bytes(record))), heard);
+    EXPECT_EQ(goodbye("why"), "");
+
+    restart();
+    const std::string cause(5000, 'x');
+    wire::Goodbye message = NETBINDER__WIRE__GOODBYE__INIT;
+    message.cause = wire::binary(cause);
+    EXPECT_EQ(verdict(multiplexer->on_frame(wire::frame_of(message), {})), heard);
 }
 
 }  // namespace

@@ -2,7 +2,8 @@
 /*
  * A link is a binder_proc that stands for another machine. Its nodes are the
  * remote nodes, its handles are what that machine may reach, and its threads
- * are call contexts that belong to no task.
+ * are call contexts that belong to no task. The manual and the bridge call it an
+ * attachment; "link" here is the released name in the uapi, debugfs and traces.
  *
  * Lock order:
  *
@@ -24,6 +25,7 @@
 #include <linux/binder_link.h>
 #include <linux/completion.h>
 #include <linux/nospec.h>
+#include <linux/pid_namespace.h>
 #include <linux/random.h>
 #include <linux/siphash.h>
 
@@ -94,6 +96,7 @@ struct link_node {
  * @file:	keeps @proc from being released until the link is detached
  * @id:		its number
  * @directory:	may use the context manager
+ * @features:	NETBINDER_F_*
  * @key:	hides kernel addresses and pids in the names given to the bridge
  * @secctx_size: what the link's security context adds to a parcel
  * @wait:	under the inner lock; NULL once the link is detached
@@ -115,6 +118,7 @@ struct binder_link {
 	struct file *file;
 	u32 id;
 	bool directory;
+	u64 features;
 	siphash_key_t key;
 	u32 secctx_size;
 	wait_queue_head_t *wait;

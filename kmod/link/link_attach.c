@@ -54,7 +54,7 @@ static bool link_claim(struct binder_link *link)
 }
 
 struct binder_link *binder_link_attach(struct file *file, bool directory,
-				       wait_queue_head_t *wait)
+				       u64 features, wait_queue_head_t *wait)
 {
 	struct binder_link *link;
 	struct binder_proc *proc;
@@ -81,6 +81,7 @@ struct binder_link *binder_link_attach(struct file *file, bool directory,
 	link->id = atomic_inc_return(&binder_last_link_id) ?:
 		   atomic_inc_return(&binder_last_link_id);
 	link->directory = directory;
+	link->features = features;
 	link->wait = wait;
 	link->next_context = 1;
 	link->secctx_size = secctx_size;

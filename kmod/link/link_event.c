@@ -37,6 +37,17 @@ int binder_link_free(struct binder_link *link, u64 address)
 }
 EXPORT_SYMBOL_GPL(binder_link_free);
 
+/* A oneway call keeps only the number, which is of the first pid namespace. */
+static pid_t link_sender_pid(const struct binder_buffer *buffer)
+{
+	pid_t pid;
+
+	rcu_read_lock();
+	pid = pid_vnr(find_pid_ns(buffer->pid, &init_pid_ns));
+	rcu_read_unlock();
+	return pid;
+}
+
 static void link_describe_delivery(struct binder_link *link,
 				   struct binder_transaction *t,
 				   struct netbinder_delivery *delivery)
@@ -52,6 +63,8 @@ static void link_describe_delivery(struct binder_link *link,
 	delivery->code = t->code;
 	delivery->flags = t->flags;
 	delivery->uid = from_kuid_munged(link->proc->cred->user_ns, t->sender_euid);
+	if (link->features & NETBINDER_F_SENDER_PID && !t->link_origin)
+		delivery->pid = link_sender_pid(buffer);
 	if (t->flags & TF_UPDATE_TXN)
 		delivery->sender = siphash_1u32(buffer->pid, &link->key);
 	if (buffer->target_node) {

@@ -13,6 +13,8 @@
 
 #include "netbinder.h"
 
+#define NB_FEATURES	NETBINDER_F_SENDER_PID
+
 static const struct file_operations nb_fops;
 
 static struct binder_link *nb_link(struct nb_file *nb)
@@ -55,7 +57,7 @@ static int nb_attach(struct nb_file *nb, struct netbinder_attach *attach)
 		goto out;
 
 	link = binder_link_attach(binder, attach->flags & NETBINDER_ATTACH_DIRECTORY,
-				  &nb->wait);
+				  nb->features, &nb->wait);
 	if (IS_ERR(link)) {
 		ret = PTR_ERR(link);
 		nb_rings_free(&nb->rings);
@@ -92,6 +94,28 @@ static int nb_ioctl_attach(struct nb_file *nb, struct netbinder_attach __user *a
 
 	if (!ret && copy_to_user(arg, &attach, sizeof(attach)))
 		return -EFAULT;
+	return ret;
+}
+
+static int nb_ioctl_features(struct nb_file *nb, u64 __user *arg)
+{
+	u64 features;
+	int ret;
+
+	if (copy_from_user(&features, arg, sizeof(features)))
+		return -EFAULT;
+	features &= NB_FEATURES;
+
+	ret = mutex_lock_killable(&nb->lock);
+	if (ret)
+		return ret;
+	if (nb->link)
+		ret = -EISCONN;
+	else if (copy_to_user(arg, &features, sizeof(features)))
+		ret = -EFAULT;
+	else
+		nb->features = features;
+	mutex_unlock(&nb->lock);
 	return ret;
 }
 
@@ -144,6 +168,8 @@ static long nb_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 	switch (cmd) {
 	case NETBINDER_ATTACH:
 		return nb_ioctl_attach(nb, (void __user *)arg);
+	case NETBINDER_FEATURES:
+		return nb_ioctl_features(nb, (void __user *)arg);
 	case NETBINDER_COPY:
 		return nb_ioctl_copy(nb, (void __user *)arg);
 	case NETBINDER_BE_MANAGER:

@@ -39,6 +39,7 @@ struct nb_rings {
  * @link:	set once, with release ordering, when all else is ready
  * @wait:	woken when @link has work
  * @rings:	the rings
+ * @features:	NETBINDER_F_*; under @lock, and constant once @link is set
  * @id:		names the link in debugfs and in traces
  * @debugfs:	its file there
  */
@@ -47,6 +48,7 @@ struct nb_file {
 	struct binder_link *link;
 	wait_queue_head_t wait;
 	struct nb_rings rings;
+	u64 features;
 	u32 id;
 	struct dentry *debugfs;
 };

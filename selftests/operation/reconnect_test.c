@@ -128,6 +128,7 @@ TEST_F(reconnect, both_dial_and_one_link_results)
 TEST_F(reconnect, sigterm_fails_calls_and_exits_cleanly)
 {
 	struct callers *callers;
+	struct log_mark mark;
 	struct server server;
 
 	bridge_stop('a');
@@ -140,8 +141,11 @@ TEST_F(reconnect, sigterm_fails_calls_and_exits_cleanly)
 	callers = callers_start(server.handle, 3, 100);
 	ASSERT_EVENTUALLY(puppet_report(server.handle).blocked == 3);
 
+	mark = log_mark('b');
 	bridge_stop('a');
 	EXPECT_EQ(3, callers_finish(callers, CALL_DEAD));
+	ASSERT_EVENTUALLY(log_has(
+		mark, "link down: the peer says: netbinderd is stopping"));
 	ASSERT_EVENTUALLY(!guest_try('a', "test -s /tmp/status"));
 	EXPECT_EQ(0, guest_number('a', "cat /tmp/status"));
 	EXPECT_FALSE(guest_holds('a', "test -e /run/netbinder/control"));

@@ -11,6 +11,7 @@ from .connection import MAX_PLAINTEXT, Connection, Violation
 from .frames import Frame, Message
 
 DEVICE = b"binder"
+FEATURE_GOODBYE = 1 << 0
 TF_ONE_WAY = 0x01
 TF_STATUS_CODE = 0x08
 OBJECT_SIZE = 24
@@ -51,8 +52,8 @@ class Link:
         for piece in frames.cut(frames.encode(body, **fields), MAX_PLAINTEXT - frames.PIECE.size):
             self.connection.send(piece)
 
-    def greet(self) -> None:
-        self.send(hello={"devices": [DEVICE]})
+    def greet(self, features: int = 0) -> None:
+        self.send(hello={"devices": [DEVICE], "features": features})
         self.wait(lambda: self.devices is not None)
 
     def wait(self, condition: Callable[[], object]) -> None:

@@ -50,6 +50,43 @@ TEST_F(ring, call_goes_out)
 	EXPECT_EQ(checksum(expected, 100), job->reply_checksum);
 }
 
+TEST_F(ring, features_are_agreed_before_attaching)
+{
+	uint64_t features = UINT64_MAX;
+	struct ring ring;
+
+	ring_prepare(&ring, DEVICE, 0);
+	EXPECT_EQ(-EFAULT, ring_ioctl(ring.fd, NETBINDER_FEATURES, NULL));
+	EXPECT_EQ(0, ring_ioctl(ring.fd, NETBINDER_FEATURES, &features));
+	EXPECT_TRUE(features & NETBINDER_F_SENDER_PID);
+	EXPECT_EQ(0, features >> 63);
+	features = 0;
+	EXPECT_EQ(0, ring_ioctl(ring.fd, NETBINDER_FEATURES, &features));
+	EXPECT_EQ(0, features);
+	ASSERT_EQ(0, ring_attach(&ring));
+	EXPECT_EQ(-EISCONN, ring_ioctl(ring.fd, NETBINDER_FEATURES, &features));
+}
+
+TEST_F(ring, only_a_bridge_that_asks_gets_the_senders_pid)
+{
+	struct netbinder_send send = TO_HOST(CONTEXT, HOST_ECHO);
+	uint64_t features = NETBINDER_F_SENDER_PID;
+	struct netbinder_handle host;
+	struct ring ring;
+
+	ASSERT_EQ(0, ring_call(&self->link, NEW, send));
+	EXPECT_EQ(0, ring_consume(&self->link, NETBINDER_EV_REPLY).reserved);
+
+	ring_prepare(&ring, DEVICE, 0);
+	ASSERT_EQ(0, ring_ioctl(ring.fd, NETBINDER_FEATURES, &features));
+	ASSERT_EQ(0, ring_attach(&ring));
+	ring_map(&ring);
+	ASSERT_EQ(0, ring_copy(&ring, &self->link, 0, self->handle, &host));
+	send.handle = host.handle;
+	ASSERT_EQ(0, ring_call(&ring, NEW, send));
+	EXPECT_EQ(self->host->pid, ring_consume(&ring, NETBINDER_EV_REPLY).pid);
+}
+
 TEST_F(ring, failures_are_exact)
 {
 	static const enum outcome outcomes[] = {

@@ -5,6 +5,12 @@
  * Every structure has the same layout on 32-bit and 64-bit machines. Reserved
  * fields, unknown flags and the part of a command that its operation does not
  * use must be zero.
+ *
+ * The ABI version never changes. All that is added is a feature, which the
+ * kernel uses or accepts only after a bridge has asked for it.
+ *
+ * "Link" in the names below is the manual's "attachment": one binder file that
+ * is attached to /dev/netbinder.
  */
 #ifndef _UAPI_LINUX_NETBINDER_H
 #define _UAPI_LINUX_NETBINDER_H
@@ -118,11 +124,19 @@ struct netbinder_copy {
 	struct netbinder_handle result;
 };
 
+/* struct netbinder_delivery has the sender's pid. */
+#define NETBINDER_F_SENDER_PID		(1ULL << 0)
+
 #define NETBINDER_IOC_MAGIC	0xB9
 #define NETBINDER_ATTACH	_IOWR(NETBINDER_IOC_MAGIC, 0x40, struct netbinder_attach)
 #define NETBINDER_COPY		_IOWR(NETBINDER_IOC_MAGIC, 0x41, struct netbinder_copy)
 /* Makes remote node 0 of a directory link the context manager. */
 #define NETBINDER_BE_MANAGER	_IO(NETBINDER_IOC_MAGIC, 0x42)
+/*
+ * Before NETBINDER_ATTACH: takes the NETBINDER_F_* that the bridge wants, and
+ * gives back those that it gets. ENOTTY means none.
+ */
+#define NETBINDER_FEATURES	_IOWR(NETBINDER_IOC_MAGIC, 0x43, __u64)
 
 enum netbinder_failure {
 	NETBINDER_FAILED = 1,	/* BR_FAILED_REPLY */
@@ -297,7 +311,10 @@ struct netbinder_command {
  * @sender:		opaque, and equal for TF_UPDATE_TXN calls of one process
  * @owner:		the owner of @node
  * @origin:		the number of the link that sent it, or 0 for a process
- * @reserved:		zero
+ * @pid:		with NETBINDER_F_SENDER_PID: the sending process, or 0
+ *			if it has gone, is in no pid namespace that the reader
+ *			sees, or is a link
+ * @reserved:		zero without that feature
  */
 struct netbinder_delivery {
 	__aligned_u64 context;
@@ -313,7 +330,10 @@ struct netbinder_delivery {
 	__u32 sender;
 	__u32 owner;
 	__u32 origin;
-	__u32 reserved;
+	union {
+		__u32 pid;
+		__u32 reserved;
+	};
 };
 
 /**

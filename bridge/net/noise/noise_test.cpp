@@ -109,7 +109,6 @@ TEST(RecordCipher, ResponderWaitsForTheFirstRecord) {
     EXPECT_FALSE(ends.responder.established());
     ASSERT_TRUE(ends.responder.read(ends.first(ends.initiator.seal(ends.buffer, 0))));
     EXPECT_TRUE(ends.responder.established());
-    EXPECT_EQ(ends.initiator.version(), 1);
     EXPECT_EQ(ends.initiator.remote_token(), LinkToken{2});
     EXPECT_EQ(ends.responder.remote_token(), LinkToken{1});
 }

@@ -186,8 +186,7 @@ Result<void> RecordCipher::read_second(MutableBytes message) {
 Result<void> RecordCipher::read_greeting(Bytes payload) {
     const Versions theirs{load16(payload.subspan(kLowestAt)), load16(payload.subspan(kHighestAt))};
     std::copy_n(payload.begin() + kTokenAt, remote_token_.size(), remote_token_.begin());
-    version_ = std::min(versions_.highest, theirs.highest);
-    if (version_ < std::max(versions_.lowest, theirs.lowest)) {
+    if (std::min(versions_.highest, theirs.highest) < std::max(versions_.lowest, theirs.lowest)) {
         return Error{fmt::format(
             "another protocol version: it speaks {} and this machine {}; upgrade the older one",
             to_string(theirs), to_string(versions_))};

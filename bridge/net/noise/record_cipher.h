@@ -65,7 +65,6 @@ public:
     // Valid once established.
     const PublicKey& remote_key() const { return remote_key_; }
     const LinkToken& remote_token() const { return remote_token_; }
-    uint16_t version() const { return version_; }
 
 private:
     RecordCipher(const KeyPair& local, Admit admit, Versions versions);
@@ -81,7 +80,6 @@ private:
     PublicKey remote_ephemeral_{};
     PublicKey remote_key_{};
     LinkToken remote_token_{};
-    uint16_t version_ = 0;
     bool keyed_ = false;                           // the handshake has succeeded
     std::unique_ptr<noise::Handshake> handshake_;  // an initiator's, until the answer comes
     std::vector<uint8_t> outgoing_;

@@ -47,11 +47,6 @@ public:
         return blocks_.front().bytes();
     }
 
-    size_t in_use() {
-        const std::lock_guard lock(mutex_);
-        return blocks_.size() * (kSecretPoolSize / kKeySize) - free_.size();
-    }
-
 private:
     Pool() { grow(); }
 
@@ -113,10 +108,6 @@ bool Secret::operator==(const KeyBytes& other) const {
 
 Bytes secret_pool() {
     return Pool::get().first_block();
-}
-
-size_t secrets_in_use() {
-    return Pool::get().in_use();
 }
 
 // The array must lie on the real stack, just below the caller's frame.

@@ -52,9 +52,8 @@ private:
 // The pool grows by this much, which only a machine with very many peers needs it to.
 constexpr size_t kSecretPoolSize = 16 * 1024;
 
-// The pool's first block, and the number of slots taken. For tests.
+// The pool's first block, so that it can be searched for keys that should have gone.
 Bytes secret_pool();
-size_t secrets_in_use();
 
 // At the end of its scope, wipes what called functions have left on the stack. libsodium clears
 // its named temporaries, but not the registers that it spills.

@@ -8,6 +8,7 @@
 
 #include "net/noise/record_cipher.h"
 #include "testing/helpers.h"
+#include "testing/secrets.h"
 
 namespace netbinder {
 namespace {

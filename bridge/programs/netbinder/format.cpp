@@ -113,7 +113,10 @@ std::string to_text(const PingSummary& summary) {
     return text;
 }
 
-std::string to_text(const std::variant<CallRecord, uint64_t>& monitor_line) {
+std::string to_text(const MonitorLine& monitor_line) {
+    if (std::holds_alternative<std::monostate>(monitor_line)) {
+        return "";
+    }
     if (const auto* lost = std::get_if<uint64_t>(&monitor_line)) {
         return fmt::format("{} calls are not shown: this monitor was too slow\n", *lost);
     }

@@ -9,6 +9,6 @@ namespace netbinder::cli {
 std::string to_text(const std::vector<SharedName>& names);
 std::string to_text(const PingReply& reply);
 std::string to_text(const PingSummary& summary);
-std::string to_text(const std::variant<CallRecord, uint64_t>& monitor_line);
+std::string to_text(const MonitorLine& monitor_line);
 
 }  // namespace netbinder::cli

@@ -2,6 +2,7 @@
 #include "programs/netbinderd/bridge.h"
 
 #include "config/secrets.h"
+#include "ring/features.h"
 
 namespace netbinder {
 
@@ -60,7 +61,16 @@ Result<std::unique_ptr<Bridge>> Bridge::create(Loop& loop, const std::string& co
     return bridge;
 }
 
+void Bridge::stop(std::string_view cause) {
+    if (!std::exchange(stopping_, true)) {
+        switchboard_.shut_down(cause, [this] { loop_.stop(); });
+    }
+}
+
 Result<void> Bridge::reload() {
+    if (stopping_) {
+        return Error{"netbinderd is stopping"};
+    }
     const auto config = load_config(config_path_);
     auto applied = config ? apply(*config) : config.error();
     if (applied) {
@@ -73,8 +83,8 @@ Result<void> Bridge::reload() {
 
 Result<void> Bridge::open_devices() {
     const auto on_failure = [this](const Error& cause) {
-        failure_ = cause;
-        loop_.stop();
+        failure_ = failure_.value_or(cause);
+        stop_on_failure_.schedule();
     };
     for (const std::string& path : machine_.devices) {
         auto device = Device::open(loop_, path, machine_, on_failure);
@@ -83,6 +93,7 @@ Result<void> Bridge::open_devices() {
         }
         devices_.push_back(std::move(*device));
     }
+    kernel_features_ = kernel_features();
     return {};
 }
 
@@ -122,11 +133,11 @@ void Bridge::set_peers(const std::vector<PeerConfig>& configs) {
     for (const PeerConfig& config : configs) {
         const auto peer = find_peer(config.name);
         if (peer == peers_.end()) {
-            peers.push_back({config, nullptr, {}});
+            peers.push_back({config, nullptr, nullptr, {}});
             continue;
         }
         if (peer->link && !config.keeps_link_of(peer->config)) {
-            peer->link->close("its grants have changed");
+            peer->carrier->close("its grants have changed");
         }
         peer->config = config;
         if (peer->link) {
@@ -143,16 +154,17 @@ std::list<Bridge::Peer>::iterator Bridge::find_peer(const std::string& name) {
 }
 
 void Bridge::on_link(Peer& peer, std::unique_ptr<Connection> connection) {
-    peer.link =
-        std::make_unique<Link>(loop_, memory_, peer.config, devices_, files_, monitor_,
-                               std::move(connection), [this, &peer] { on_link_closed(peer); });
+    peer.link = std::make_unique<Link>(loop_, memory_, peer.config, devices_, files_, monitor_);
+    peer.carrier =
+        std::make_unique<Carrier>(loop_, *peer.link, peer.config.timeout, std::move(connection),
+                                  [this, &peer] { on_link_closed(peer); });
     roster_.linked.push_back({peer.config.name, peer.config.public_key});
     tell_devices();
 }
 
 void Bridge::on_link_closed(Peer& peer) {
-    PeerStatus last = peer.past;
-    peer.link->add_to(last);
+    const PeerStatus last = peer.status();
+    peer.carrier.reset();
     peer.link.reset();
     std::erase_if(roster_.linked, [&](const auto& each) { return each.name == peer.config.name; });
     tell_devices();
@@ -168,16 +180,23 @@ void Bridge::tell_devices() {
     }
 }
 
+PeerStatus Bridge::Peer::status() const {
+    PeerStatus status = past;
+    if (link) {
+        link->add_to(status);
+        carrier->add_to(status);
+    }
+    return status;
+}
+
 std::vector<PeerStatus> Bridge::status() const {
     std::vector<PeerStatus> all;
     for (const Peer& peer : peers_) {
-        PeerStatus& status = all.emplace_back(peer.past);
+        PeerStatus& status = all.emplace_back(peer.status());
         status.name = peer.config.name;
         status.state = switchboard_.state(status.name);
         status.last_error = switchboard_.last_error(status.name);
-        if (peer.link) {
-            peer.link->add_to(status);
-        }
+        status.add_missing("kernel", kRingFeatures, kernel_features_);
     }
     return all;
 }

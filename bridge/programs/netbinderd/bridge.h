@@ -5,7 +5,7 @@
 #include "descriptors/files/files.h"
 #include "io/pool.h"
 #include "net/switchboard.h"
-#include "programs/netbinderd/link.h"
+#include "programs/netbinderd/carrier.h"
 #include "programs/netbinderd/prober.h"
 
 namespace netbinder {
@@ -19,6 +19,9 @@ public:
     // Applies the configuration as it is now, and logs the outcome. An error changes nothing.
     Result<void> reload();
 
+    // Ends every link, tells the peers why, and then stops the loop.
+    void stop(std::string_view cause);
+
     // Why the bridge stopped the loop, if it did.
     const std::optional<Error>& failure() const { return failure_; }
 
@@ -26,7 +29,10 @@ private:
     struct Peer {
         PeerConfig config;
         std::unique_ptr<Link> link;
-        PeerStatus past;  // the totals of its earlier links
+        std::unique_ptr<Carrier> carrier;  // if and only if it has a link
+        PeerStatus past;                   // the totals of its earlier links
+
+        PeerStatus status() const;
     };
 
     Bridge(Loop& loop, const Config& config);
@@ -46,6 +52,9 @@ private:
     MachineConfig machine_;
     Roster roster_;
     std::optional<Error> failure_;
+    Features kernel_features_;
+    bool stopping_ = false;
+    Task stop_on_failure_{loop_, [this] { stop("netbinderd has failed: " + failure_->message); }};
     Pool pool_{loop_};
 #ifdef __SANITIZE_ADDRESS__
     Memory& memory_ = *std::pmr::new_delete_resource();  // the pool would hide faults

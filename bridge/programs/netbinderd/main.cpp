@@ -54,7 +54,7 @@ Result<void> serve(const std::string& config_path) {
         if (number == SIGHUP) {
             (void)(*bridge)->reload();  // it logs the outcome
         } else {
-            loop.stop();
+            (*bridge)->stop("netbinderd is stopping");
         }
     });
     if (!signals) {

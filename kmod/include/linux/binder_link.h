@@ -22,12 +22,13 @@ struct seq_file;
  * binder_link_attach() - make an unused binder file into a link
  * @file:	the file; the link takes its own reference
  * @directory:	whether the link may use the context manager
+ * @features:	NETBINDER_F_*
  * @wait:	woken when there are events, until binder_link_detach()
  *
  * Return: the link or an ERR_PTR().
  */
 struct binder_link *binder_link_attach(struct file *file, bool directory,
-				       wait_queue_head_t *wait);
+				       u64 features, wait_queue_head_t *wait);
 
 /**
  * binder_link_detach() - kill a link's nodes, fail its calls and let go of it

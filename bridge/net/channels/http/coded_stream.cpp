@@ -40,7 +40,7 @@ private:
         if (refusal_) {
             // A handshake's refusal is worth waiting for, and the handshake has a time limit.
             if (codec_->is_open() || has_flushed()) {
-                fail(refusal_->message);
+                fail(*refusal_);
             }
         } else if (!receiving_ && input.empty() && queued_.size() < kMostQueued) {
             receiving_ = true;
@@ -61,8 +61,8 @@ private:
         wake();
     }
 
-    void on_failed(std::string_view cause) override {
-        fail(refusal_ ? refusal_->message : cause);
+    void on_failed(const Error& cause) override {
+        fail(refusal_.value_or(cause));
         lower_.reset();
     }
 

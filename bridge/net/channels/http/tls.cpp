@@ -62,7 +62,7 @@ private:
 
     Error failure(int status) const {
         if (status == SSL_ERROR_ZERO_RETURN) {
-            return Error{"closed by the peer"};
+            return closed_by_peer();
         }
         if (const long verdict = SSL_get_verify_result(ssl_.get()); verdict != X509_V_OK) {
             return Error{fmt::format("the certificate of {} is refused ({})", host_,

@@ -22,7 +22,7 @@ void BufferedStream::send(Bytes data) {
     wake();
 }
 
-void BufferedStream::fail(std::string_view cause) {
+void BufferedStream::fail(const Error& cause) {
     if (!failure_) {
         failure_ = cause;
         wake();
@@ -48,7 +48,7 @@ void BufferedStream::step() {
         wake();
         handler_->on_received(size);
     } else if (failed() && input.empty()) {
-        std::exchange(handler_, nullptr)->on_failed(std::string(*failure_));
+        std::exchange(handler_, nullptr)->on_failed(Error(*failure_));
     }
 }
 

@@ -20,7 +20,7 @@ public:
     const std::string& remote() const final { return remote_; }
 
     // The handler hears of the first cause, once it has had all that is in `input`.
-    void fail(std::string_view cause);
+    void fail(const Error& cause);
 
 protected:
     // Runs from the loop after wake(), and after each of the handler's requests.
@@ -41,7 +41,7 @@ private:
     Handler* handler_ = nullptr;
     MutableBytes buffer_;
     bool sending_ = false;
-    std::optional<std::string> failure_;
+    std::optional<Error> failure_;
     Task step_;
 };
 

@@ -44,7 +44,7 @@ public:
 private:
     void on_received(size_t size) override { handler_->on_received(size); }
     void on_sent() override { handler_->on_sent(); }
-    void on_failed(std::string_view) override {
+    void on_failed(const Error&) override {
         patience_.start(child_->outcome() ? std::chrono::seconds() : kExitPatience);
     }
 
@@ -76,7 +76,7 @@ private:
         if (!last_line.empty()) {
             cause += fmt::format(" (\"{}\")", last_line);
         }
-        handler_->on_failed(cause);
+        handler_->on_failed({cause});
     }
 
     std::string program_;

@@ -8,8 +8,9 @@
 namespace netbinder {
 namespace {
 
-constexpr std::chrono::milliseconds kFirstPause{1};
-constexpr std::chrono::milliseconds kLongestPause{128};
+Error failure(int result) {
+    return {std::strerror(-result), Error::kind_of(-result)};
+}
 
 }  // namespace
 
@@ -17,11 +18,10 @@ constexpr std::chrono::milliseconds kLongestPause{128};
 bool SocketStream::Retry::absorbs(int result) {
     if (result != -ENOBUFS && result != -ENOMEM && result != -EAGAIN && result != -EINTR &&
         result != -ECANCELED) {
-        pause_ = {};
+        pause_.reset();
         return false;
     }
-    pause_ = std::clamp(pause_ * 2, kFirstPause, kLongestPause);
-    timer_.start(pause_);
+    timer_.start(pause_.next());
     return true;
 }
 
@@ -65,7 +65,7 @@ void SocketStream::on_received(int result) {
     if (result > 0) {
         handler_->on_received(result);
     } else {
-        handler_->on_failed(result == 0 ? "closed by the peer" : std::strerror(-result));
+        handler_->on_failed(result == 0 ? closed_by_peer() : failure(result));
     }
 }
 
@@ -77,7 +77,7 @@ void SocketStream::on_sent(int result) {
         return;
     }
     if (result < 0) {
-        handler_->on_failed(std::strerror(-result));
+        handler_->on_failed(failure(result));
     } else if (static_cast<size_t>(result) < unsent_.size()) {
         send(unsent_.subspan(result));
     } else {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include "base/backoff.h"
 #include "base/fd.h"
 #include "io/timer.h"
 #include "net/channels/stream/stream.h"
@@ -30,7 +31,7 @@ private:
 
     private:
         Timer timer_;
-        std::chrono::milliseconds pause_{};
+        Backoff pause_{std::chrono::milliseconds(1), std::chrono::milliseconds(128)};
     };
 
     void on_received(int result);

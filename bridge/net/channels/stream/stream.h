@@ -12,6 +12,10 @@
 // and may destroy the object that makes them.
 namespace netbinder {
 
+inline Error closed_by_peer() {
+    return {"closed by the peer", Error::Kind::kHungUp};
+}
+
 // A reliable byte stream, with one receive and one send under way at most.
 class Stream {
 public:
@@ -20,7 +24,7 @@ public:
         virtual void on_received(size_t size) = 0;
         virtual void on_sent() = 0;
         // The stream has ended or failed. The handler destroys it.
-        virtual void on_failed(std::string_view cause) = 0;
+        virtual void on_failed(const Error& cause) = 0;
 
     protected:
         ~Handler() = default;
@@ -29,7 +33,8 @@ public:
     virtual ~Stream() = default;
 
     // `buffers` owns all that is passed to receive() and send(). The stream holds it for as long
-    // as the kernel may touch it, which can be after the stream's own end.
+    // as the kernel may touch it, which can be after the stream's own end. A second call, with
+    // the same buffers, hands the stream and its requests to another handler.
     virtual void start(Handler& handler, std::shared_ptr<void> buffers) = 0;
 
     // Reads one byte or more.

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #include <algorithm>
 
+#include "base/backoff.h"
 #include "net/channels/xmpp/bytestreams.h"
 #include "net/channels/xmpp/client.h"
 #include "net/channels/xmpp/xmpp.h"
@@ -10,8 +11,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr std::chrono::milliseconds kFirstRetry = 250ms;
-constexpr std::chrono::milliseconds kLongestRetry = 16s;
 // Two machines with one address push each other out, and must not do so quickly.
 constexpr std::chrono::seconds kStableLogin = 30s;
 
@@ -89,7 +88,7 @@ private:
 
     void on_offline(std::string cause) override {
         if (client_ && client_->online() && Timer::Clock::now() - online_since_ >= kStableLogin) {
-            delay_ = kFirstRetry;
+            backoff_.reset();
         }
         cause = name_ + ": " + cause;
         if (std::exchange(trouble_, cause) != cause) {
@@ -98,8 +97,7 @@ private:
         streams_.fail_all(cause);
         client_.reset();
         finish_calls(Error{cause});
-        retry_.start(delay_);
-        delay_ = std::min(2 * delay_, kLongestRetry);
+        retry_.start(backoff_.next());
     }
 
     Loop& loop_;
@@ -111,7 +109,7 @@ private:
     Bytestreams streams_;
     List<Call> calls_;
     Timer::Clock::time_point online_since_;
-    std::chrono::milliseconds delay_ = kFirstRetry;
+    Backoff backoff_{250ms, 16s};
     Timer retry_;
     log::RateLimiter log_{5, 10s};
 };

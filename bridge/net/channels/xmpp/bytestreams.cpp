@@ -44,9 +44,9 @@ public:
 
     void on_answer(const Stanza& answer) {
         if (answer.type == "error") {
-            drop(answer.condition == "service-unavailable"
-                     ? remote() + " is not logged in (service-unavailable)"
-                     : fmt::format("{} cannot be reached ({})", remote(), answer.condition));
+            drop(Error{answer.condition == "service-unavailable"
+                           ? remote() + " is not logged in (service-unavailable)"
+                           : fmt::format("{} cannot be reached ({})", remote(), answer.condition)});
         } else if (costs_.empty() || answer.id != id_of(requests_ - costs_.size())) {
             close("the XMPP server has lost a message");
         } else {
@@ -75,11 +75,11 @@ public:
     void close(std::string_view cause) {
         if (owner_) {
             request("close", {});
-            drop(cause);
+            drop(Error{std::string(cause)});
         }
     }
 
-    void drop(std::string_view cause) {
+    void drop(const Error& cause) {
         for (const size_t cost : costs_) {
             owner_->in_flight_ -= cost;
         }
@@ -134,7 +134,7 @@ std::unique_ptr<Stream> Bytestreams::open(const std::string& peer) {
 
 void Bytestreams::fail_all(std::string_view cause) {
     while (!ends_.empty()) {
-        ends_.begin()->second->drop(cause);
+        ends_.begin()->second->drop(Error{cause});
     }
 }
 
@@ -147,7 +147,7 @@ void Bytestreams::on_stanza(const Stanza& stanza) {
     if (stanza.name == "presence" && stanza.type == "unavailable") {
         for (auto next = ends_.lower_bound({stanza.peer, ""});
              next != ends_.end() && next->first.first == stanza.peer;) {
-            next++->second->drop("the peer has left its XMPP server");
+            next++->second->drop(Error{"the peer has left its XMPP server"});
         }
     } else if (stanza.name != "iq" || stanza.id.size() > kMaxIdSize) {
         return;
@@ -170,7 +170,7 @@ void Bytestreams::on_request(const Stanza& request) {
         end->on_data(request);
     } else if (request.child == "close") {
         send_(result_of(request));
-        end->drop("closed by the peer");
+        end->drop(closed_by_peer());
     } else {
         refuse(request, "not-acceptable");
     }

@@ -151,6 +151,7 @@ int ServerStream::on_socket(int socket) {
 }
 
 // The library tells these causes to its log alone.
+// libstrophe gives these causes only in its log. They choose a wording and nothing else.
 void ServerStream::on_log(xmpp_log_level_t level, std::string_view message) {
     constexpr std::string_view kNoConnection = "connection failed, error ";
     if (message.starts_with("SASL ") && message.ends_with(" auth failed")) {

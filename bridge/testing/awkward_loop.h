@@ -9,12 +9,13 @@
 
 namespace netbinder {
 
-// Turns a loop with the kernel at its least convenient. The requests and their results are real.
-class AwkwardKernel {
+// A loop that can be turned with the kernel at its least convenient. The requests and their
+// results are real.
+class AwkwardLoop final : public Loop {
 public:
-    explicit AwkwardKernel(Loop& loop) : loop_(loop) {}
+    using Loop::set_up;
 
-    static bool has_overflowed(Loop& loop) { return io_uring_cq_has_overflow(&loop.ring_); }
+    bool has_overflowed() { return io_uring_cq_has_overflow(&ring_); }
 
     // Makes a request on a socket fail with ENOBUFS, having done nothing: it becomes a receive
     // into a buffer from an empty group.
@@ -25,26 +26,26 @@ public:
 
     // Submits all that is due and reaps nothing. True if the completion queue has overflowed.
     [[nodiscard]] bool overflow() {
-        loop_.run_tasks();
-        while (!loop_.queue_.empty()) {
-            if (!loop_.submit(false)) {
+        run_tasks();
+        while (!queue_.empty()) {
+            if (!submit(false)) {
                 return false;
             }
         }
-        return has_overflowed(loop_);
+        return has_overflowed();
     }
 
     // Like LoopTest::run_until().
     [[nodiscard]] bool run_until(const std::function<bool()>& condition) {
-        Timer deadline(loop_, [] {});
+        Timer deadline(*this, [] {});
         deadline.start(std::chrono::seconds(30));
         bool met = false;
         while (!met && deadline.active()) {
-            loop_.run_tasks();
-            loop_.run_hooks();
+            run_tasks();
+            run_hooks();
             met = condition();
             show_requests();
-            EXPECT_TRUE(loop_.submit(!met && loop_.tasks_.empty() && held_.empty()));
+            EXPECT_TRUE(submit(!met && tasks_.empty() && held_.empty()));
             take_completions();
             while (!held_.empty() && (met || !shuffle || random_() % 4 == 0)) {
                 complete(shuffle ? random_() % held_.size() : 0);
@@ -63,18 +64,18 @@ public:
 
 private:
     struct Completion {
-        Operation::State* state;
+        Request* state;
         int result;
         uint32_t flags;
     };
 
     void show_requests() {
-        List<Operation::State> due;
-        due.take_all(loop_.queue_);
+        List<Request> due;
+        due.take_all(queue_);
         while (!due.empty()) {
-            Operation::State& state = due.front();
-            loop_.queue_.push_back(state);
-            if (state.stage == Operation::Stage::kQueued) {
+            Request& state = due.front();
+            queue_.push_back(state);
+            if (state.stage == Stage::kQueued) {
                 state.quiet = false;  // every result is shown, and may be held back
                 on_request(state.sqe);
             }
@@ -82,13 +83,13 @@ private:
     }
 
     void take_completions() {
-        while (io_uring_cq_ready(&loop_.ring_) > 0) {
+        while (io_uring_cq_ready(&ring_) > 0) {
             io_uring_cqe* cqe = nullptr;
-            ASSERT_EQ(io_uring_peek_cqe(&loop_.ring_, &cqe), 0);
-            if (auto* state = static_cast<Operation::State*>(io_uring_cqe_get_data(cqe))) {
+            ASSERT_EQ(io_uring_peek_cqe(&ring_, &cqe), 0);
+            if (auto* state = static_cast<Request*>(io_uring_cqe_get_data(cqe))) {
                 held_.push_back({state, cqe->res, cqe->flags});
             }
-            io_uring_cqe_seen(&loop_.ring_, cqe);
+            io_uring_cqe_seen(&ring_, cqe);
         }
     }
 
@@ -97,10 +98,9 @@ private:
         held_.erase(held_.begin() + static_cast<ptrdiff_t>(index));
         overtakes += index > 0;
         on_result(completion.state->sqe, completion.result);
-        loop_.complete(completion.state, completion.result, completion.flags);
+        Loop::complete(completion.state, completion.result, completion.flags);
     }
 
-    Loop& loop_;
     std::vector<Completion> held_;
     std::mt19937 random_{1};
 };

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-#include "programs/netbinderd/heartbeat.h"
+#include "wire/heartbeat.h"
 
 #include <fmt/core.h>
 
@@ -15,27 +15,21 @@ constexpr int kMostBeatsUnasked = 8;
 
 }  // namespace
 
-Heartbeat::Heartbeat(Loop& loop, const std::chrono::seconds& timeout, Connection& connection,
-                     Outbox& outbox)
-    : timeout_(timeout),
-      connection_(connection),
-      outbox_(outbox),
-      timer_(loop, [this] { beat(); }) {
-    beat();
+Heartbeat::Clock::duration Heartbeat::interval(std::chrono::seconds timeout) {
+    return std::chrono::duration_cast<Clock::duration>(timeout / kBeatsPerTimeout);
 }
 
 // It counts beats and not time, so a bridge that was stopped does not blame its peer. Any byte is
 // a sign of life, so a slow link that is busy stays up.
-void Heartbeat::beat() {
+bool Heartbeat::beat(uint64_t bytes_received, uint64_t bytes_sent, Clock::time_point now) {
     const auto has_grown = [](uint64_t& seen, uint64_t bytes) {
         return std::exchange(seen, bytes) != bytes;
     };
-    const bool heard = has_grown(bytes_received_, connection_.bytes_received());
-    const bool spoke = has_grown(bytes_sent_, connection_.bytes_sent());
+    const bool heard = has_grown(bytes_received_, bytes_received);
+    const bool spoke = has_grown(bytes_sent_, bytes_sent);
     silent_beats_ = heard ? 0 : silent_beats_ + 1;
     if (silent_beats_ == kSilentBeats) {
-        connection_.close(fmt::format("the peer is silent (timeout = {})", timeout_.count()));
-        return;
+        return false;
     }
     if (asked_at_) {
         // The answer may be far back in a slow stream, whose sender must hear from us meanwhile.
@@ -44,18 +38,17 @@ void Heartbeat::beat() {
         }
     } else if (!round_trip_ || !heard || !spoke || ++beats_unasked_ > kMostBeatsUnasked) {
         beats_unasked_ = 0;
-        asked_at_ = Timer::Clock::now();
+        asked_at_ = now;
         send(++token_, false);
     }
-    timer_.start(std::chrono::duration_cast<Timer::Clock::duration>(timeout_ / kBeatsPerTimeout));
+    return true;
 }
 
-void Heartbeat::on_ping(const wire::Ping& ping) {
+void Heartbeat::on_ping(const wire::Ping& ping, Clock::time_point now) {
     if (!ping.answer) {
         send(ping.token, true);
     } else if (asked_at_ && ping.token == token_) {
-        round_trip_ =
-            std::chrono::ceil<std::chrono::microseconds>(Timer::Clock::now() - *asked_at_);
+        round_trip_ = std::chrono::ceil<std::chrono::microseconds>(now - *asked_at_);
         asked_at_.reset();
     }
 }

@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include <chrono>
+#include <optional>
+
+#include "wire/outbox.h"
+
+namespace netbinder {
+
+// Pings a peer, measures the round trip, and finds that a connection has gone silent.
+class Heartbeat {
+public:
+    using Clock = std::chrono::steady_clock;
+
+    explicit Heartbeat(Outbox& outbox) : outbox_(outbox) {}
+
+    // The time between beats.
+    static Clock::duration interval(std::chrono::seconds timeout);
+
+    // Takes the connection's totals. False if the peer is silent.
+    [[nodiscard]] bool beat(uint64_t bytes_received, uint64_t bytes_sent, Clock::time_point now);
+    void on_ping(const wire::Ping& ping, Clock::time_point now);
+
+    std::optional<std::chrono::microseconds> round_trip() const { return round_trip_; }
+
+private:
+    void send(uint64_t token, bool answer);
+
+    Outbox& outbox_;
+    uint64_t bytes_received_ = 0;  // at the last beat
+    uint64_t bytes_sent_ = 0;
+    int silent_beats_ = 0;
+    int beats_unasked_ = 0;
+    uint64_t token_ = 0;
+    std::optional<Clock::time_point> asked_at_;  // while an answer is due
+    std::optional<std::chrono::microseconds> round_trip_;
+};
+
+}  // namespace netbinder
