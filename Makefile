@@ -22,6 +22,8 @@ $(if $(call unusable,$(NETBINDER_CACHE)),$(error Kbuild cannot work in "$(NETBIN
 override NETBINDER_CACHE := $(abspath $(NETBINDER_CACHE))
 export NETBINDER_CACHE
 
+# No built-in rule must try to make a folder from a source file of its name.
+.SUFFIXES:
 MAKEFLAGS += --no-print-directory
 ifeq ($(filter -j%,$(shell echo "$$MAKEFLAGS")),)
 MAKEFLAGS += -j$(shell nproc)
