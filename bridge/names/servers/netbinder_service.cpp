@@ -11,7 +11,7 @@ namespace netbinder {
 namespace {
 
 // In the order of the AIDL files.
-enum Method : uint32_t {
+enum ServiceMethod : uint32_t {
     kGetUri = 1,
     kGetService,
     kGetServiceManager,
