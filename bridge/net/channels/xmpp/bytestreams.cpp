@@ -134,7 +134,7 @@ std::unique_ptr<Stream> Bytestreams::open(const std::string& peer) {
 
 void Bytestreams::fail_all(std::string_view cause) {
     while (!ends_.empty()) {
-        ends_.begin()->second->drop(Error{cause});
+        ends_.begin()->second->drop(Error{std::string(cause)});
     }
 }
 
