@@ -39,7 +39,8 @@ constexpr uint32_t kVendorMarker = B_PACK_CHARS('V', 'N', 'D', 'R');
 constexpr uint32_t kLinuxMarker = B_PACK_CHARS('U', 'N', 'K', 'N');
 constexpr uint32_t kRecoveryMarker = B_PACK_CHARS('R', 'E', 'C', 'O');
 // The likeliest comes first.
-constexpr std::array kMarkers = {kSystemMarker, kVendorMarker, kLinuxMarker, kRecoveryMarker};
+inline constexpr std::array kMarkers = {kSystemMarker, kVendorMarker, kLinuxMarker,
+                                        kRecoveryMarker};
 
 constexpr std::string_view kServicemanagerInterface = "android.os.IServiceManager";
 // A servicemanager lists the names whose dump priority is among those asked for.
