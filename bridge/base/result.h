@@ -31,9 +31,7 @@ struct Error {
 };
 
 // "WHAT: No such file or directory". Pass `code` if building `what` may change errno.
-inline Error errno_error(std::string_view what, int code = errno) {
-    return Error{std::string(what) + ": " + std::strerror(code), Error::kind_of(code)};
-}
+Error errno_error(std::string_view what, int code = errno);
 
 // A value, or the Error that stands in its place.
 template <typename T>
