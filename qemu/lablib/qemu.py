@@ -46,7 +46,7 @@ def can_virtualise(cpuinfo: str) -> bool:
     return re.search(r"^flags\b.*\b(vmx|svm)\b", cpuinfo, re.MULTILINE) is not None
 
 
-def _has_kvm() -> bool:
+def has_kvm() -> bool:
     if not can_virtualise(Path("/proc/cpuinfo").read_text()):
         return False
     try:
@@ -140,7 +140,7 @@ class Machines:
         if arm64:
             # Unlike "max" it has no pointer authentication, which is slow to emulate.
             return ["-machine", "virt", "-accel", emulator, "-cpu", "neoverse-n1"]
-        return ["-accel", "kvm" if _has_kvm() and not self._options.icount else emulator,
+        return ["-accel", "kvm" if has_kvm() and not self._options.icount else emulator,
                 "-cpu", "max"]
 
     def _root(self) -> list[str]:
@@ -162,7 +162,7 @@ class Machines:
             self._processes[name] = subprocess.Popen(
                 ["setpriv", "--pdeathsig", "KILL", *self._pinning(name),
                  f"qemu-system-{'aarch64' if name in self._options.arm64 else 'x86_64'}",
-                 "-name", f"lab-{name}",
+                 "-name", f"lab-{name},debug-threads=on",
                  "-nodefaults", "-no-user-config", "-display", "none", *arguments],
                 stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True,
                 pass_fds=[*(file.fileno() for file in self._initramfs.values()),
