@@ -9,13 +9,10 @@ compat_releases := $(shell awk '/^[^\#]/ { print $$1 }' scripts/compat/releases)
 compat_line := $(lastword $(KERNELS))
 compat_kernel := $(call kernel,$(compat_line))
 
-# The build takes longer than the tests. Clang is the faster compiler, and the fuzz targets'
-# header saves parsing the standard library for each file. The guests link over TCP.
+# The build takes longer than the tests, and Clang is the faster compiler. The guests link over TCP.
 compat_flags := -O0 -g0 -w
-compat_header = $(compat)/$*/build/precompiled.pch
-compat_bridge_args = -C $(compat)/$*/bridge O=$(@D) WITH_HTTP=0 WITH_XMPP=0 CXX=clang++ \
-	CFLAGS='$(compat_flags)' CXXFLAGS='$(compat_flags) -include-pch $(compat_header)' CPPFLAGS= \
-	LDFLAGS='-s -Wl,--build-id'
+compat_bridge_args = -C $(compat)/$*/bridge O=$(@D) WITH_HTTP=0 WITH_XMPP=0 CXX=clang++ CPPFLAGS= \
+	CFLAGS='$(compat_flags)' CXXFLAGS='$(compat_flags) $(compat_pch)' LDFLAGS='-s -Wl,--build-id'
 
 .PHONY: compat-programs $(compat_releases:%=compat-%)
 compat-programs: $(compat_releases:%=compat-%)
@@ -34,11 +31,15 @@ $(compat_releases:%=$(compat)/%/.unpacked): $(compat)/%/.unpacked: scripts/compa
 $(compat_releases:%=$(compat)/%/build/bridge/.built): $(compat)/%/build/bridge/.built: \
 		$(compat)/%/.unpacked | deps
 	$(call step,MAKE,bridge of release $*)
-	$(Q)mkdir -p $(@D)
-	$(Q)clang++ -std=c++20 $(compat_flags) -fpch-instantiate-templates -x c++-header \
-		-o $(compat_header) $$(find $(compat)/$*/bridge -name precompiled.h)
 	$(Q)$(MAKE) $(compat_bridge_args) all
 	$(Q)touch $@
+
+# 0.1.0 precompiles the standard headers only for its fuzz targets. That halves this build too.
+$(compat)/0.1.0/build/bridge/.built: compat_pch := -include-pch $(compat)/0.1.0/precompiled.pch
+$(compat)/0.1.0/build/bridge/.built: $(compat)/0.1.0/precompiled.pch
+$(compat)/0.1.0/precompiled.pch: $(compat)/0.1.0/.unpacked | deps
+	$(Q)clang++ -std=c++20 $(compat_flags) -fpch-instantiate-templates -x c++-header -o $@ \
+		$(@D)/bridge/fuzz/precompiled.h
 
 # BTF is made from the debugging information, which is left out.
 $(compat_releases:%=$(compat)/%/build/kmod/$(compat_line)/.built): \

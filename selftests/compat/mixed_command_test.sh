@@ -20,10 +20,6 @@ ask() {
 	on "$guest" "$command-netbinder" "$@" >"$out"
 }
 
-shows() {
-	cat "${2:-$out}" && grep -Eq -- "$1" "${2:-$out}"
-}
-
 # keeps_fields TOPIC: $out has the release's fields, with their types and in their order.
 keeps_fields() {
 	local released="$work/$1.fields"
@@ -35,20 +31,20 @@ keeps_fields() {
 }
 
 status() {
-	ask status --json && shows "\\{\"name\":\"$peer\",\"state\":\"up\"," && keeps_fields status &&
-		ask status && shows "^peer $peer: up\$"
+	ask status --json && has "$out" "\\{\"name\":\"$peer\",\"state\":\"up\"," &&
+		keeps_fields status && ask status && has "$out" "^peer $peer: up\$"
 }
 
 list() {
 	ask list --json && keeps_fields list &&
-		shows "\"name\":\"of-$peer\",\"direction\":\"import\",\"peer\":\"$peer\"" &&
-		ask list && shows "^of-$guest +export +$peer +binder +$PUPPET"
+		has "$out" "\"name\":\"of-$peer\",\"direction\":\"import\",\"peer\":\"$peer\"" &&
+		ask list && has "$out" "^of-$guest +export +$peer +binder +$PUPPET"
 }
 
 ping() {
 	ask ping --json -c 1 "of-$peer" && keeps_fields ping &&
-		shows "\"peer\":\"$peer\",\"seq\":1,\"result\":\"ok\"" &&
-		ask ping -c 1 "of-$peer" && shows '^1 calls sent, 1 answered'
+		has "$out" "\"peer\":\"$peer\",\"seq\":1,\"result\":\"ok\"" &&
+		ask ping -c 1 "of-$peer" && has "$out" '^1 calls sent, 1 answered'
 }
 
 monitor() {
@@ -59,10 +55,10 @@ monitor() {
 	json=$!
 	on "$guest" "$command-netbinder" monitor >"$work/text" 2>"$work/text.err" &
 	text=$!
-	eventually shows listening "$work/json.err" && eventually shows listening "$work/text.err" &&
+	eventually has "$work/json.err" listening && eventually has "$work/text.err" listening &&
 		on "$guest" puppet-server owner "of-$peer" &&
-		eventually shows " to $peer binder .* ok\$" "$work/text" &&
-		eventually shows "\"peer\":\"$peer\",\"direction\":\"out\",.*\"result\":\"ok\".*\\}\$"
+		eventually has "$work/text" " to $peer binder .* ok\$" &&
+		eventually has "$out" "\"peer\":\"$peer\",\"direction\":\"out\",.*\"result\":\"ok\".*\\}\$"
 	status=$?
 	kill "$json" "$text"
 	[ "$status" = 0 ] && keeps_fields monitor
@@ -72,7 +68,7 @@ monitor() {
 reload() {
 	on "$guest" "cp $CONFIG $CONFIG.saved && echo '[peer extra]' >>$CONFIG" || return
 	ask reload 2>"$work/refusal"
-	[ $? = 1 ] && shows "$CONFIG:[0-9]+: .*public-key" "$work/refusal" &&
+	[ $? = 1 ] && has "$work/refusal" "$CONFIG:[0-9]+: .*public-key" &&
 		on "$guest" "echo public-key = $extra_key >>$CONFIG" && ask reload &&
 		on "$guest" bridge-status | grep '"name":"extra","state":"waiting"' &&
 		on "$guest" mv "$CONFIG.saved" "$CONFIG" && ask reload
