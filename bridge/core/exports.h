@@ -31,7 +31,7 @@ public:
 
     Exports(Memory& memory, KernelPort& kernel);
 
-    // Counts one send of a handle that the link holds at this point in the command ring.
+    // Counts one send of a handle that the attachment holds at this point in the command ring.
     wire::Hosted send(const netbinder_handle& object);
 
     Result<void> release(const wire::Release& release);

@@ -10,11 +10,11 @@ namespace netbinder {
 enum class ExportId : uint64_t {};
 // The peer's export. It is also the id of the remote node that stands for it here.
 enum class ImportId : uint64_t {};
-// A local object, as the kernel names it to one link.
+// A local object, as the kernel names it to one attachment.
 enum class Handle : uint32_t {};
 // Each end numbers its own calls. 0 is none.
 enum class CallId : uint64_t {};
-// A chain of nested calls, as the kernel names it to one link.
+// A chain of nested calls, as the kernel names it to one attachment.
 enum class ContextId : uint64_t {};
 
 template <typename Id>

@@ -9,8 +9,8 @@
 
 namespace netbinder {
 
-// The way into one link's command ring. Commands run later, in order, and each comes back with
-// its result.
+// The way into one attachment's command ring. Commands run later, in order, and each comes back
+// with its result.
 class KernelPort {
 public:
     class Handler {
@@ -32,7 +32,7 @@ public:
     // The command need not run until there is other work.
     virtual void submit_later(const netbinder_command& command) { submit(command); }
 
-    // The link's binder mapping, where the parcels of events lie.
+    // The attachment's binder mapping, where the parcels of events lie.
     virtual Bytes mapping() const = 0;
 
     void fail(ContextId context, netbinder_failure failure, int error);

@@ -21,7 +21,7 @@ constexpr uint64_t parcel_size(const netbinder_delivery& delivery) {
     return parcel_size(delivery.data_size, delivery.offsets_size, delivery.buffers_size);
 }
 
-// A parcel that the kernel has put in a link's mapping, with all of its bounds checked.
+// A parcel that the kernel has put in an attachment's mapping, with all of its bounds checked.
 struct LocalParcel {
     struct Object {
         uint32_t offset;

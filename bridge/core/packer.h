@@ -16,7 +16,7 @@ class Packer {
 public:
     struct Packed {
         wire::Parcel* header;
-        Outbox::Body body;  // may point into the link's mapping
+        Outbox::Body body;  // may point into the attachment's mapping
     };
 
     Packer(Memory& memory, Exports& exports, Descriptors& descriptors, const Quota& quota)

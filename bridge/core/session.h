@@ -61,7 +61,7 @@ public:
     Result<void> on_result(const netbinder_command& command);
     Result<void> on_event(const netbinder_event& event);
 
-    // Takes over one strong reference of the link to `object`, also if it fails.
+    // Takes over one strong reference of the attachment to `object`, also if it fails.
     Result<void> offer(std::string_view name, const netbinder_handle& object, uint32_t stability);
     void withdraw(std::string_view name);
     void ask_for_offers();

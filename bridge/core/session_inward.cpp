@@ -80,7 +80,7 @@ Result<void> Session::on_result(const netbinder_command& command) {
     switch (command.op) {
     case NETBINDER_OP_CALL:
         if ((command.send.flags & TF_ONE_WAY) && command.result == -ENOMEM) {
-            break;  // the kernel takes no more of them from this link
+            break;  // the kernel takes no more of them from this attachment
         }
         if (command.send.flags & TF_ONE_WAY) {
             oneway_done(command);

@@ -14,7 +14,7 @@ std::string guess_host();
 
 bool has_ipv6();
 
-// Whether the binder device has a context manager, or the system will bring one.
+// Whether the binder device has a servicemanager, or the system will bring one.
 bool has_servicemanager(const std::string& device);
 
 }  // namespace netbinder::cli
