@@ -38,6 +38,8 @@ apt_prepare() {
 		-o "Dir::State::Lists=$dir/lists"
 		-o "Dir::State::Status=/dev/null"
 		-o "Dir::Cache=$dir/cache"
+		-o Dir::Cache::pkgcache=pkgcache.bin
+		-o Dir::Cache::srcpkgcache=srcpkgcache.bin
 		-o "APT::Sandbox::User=$(id -un)"
 		-o "APT::Architecture=$apt_arch"
 		-o "APT::Architectures=$apt_arch"
