@@ -4,6 +4,7 @@
 #include "base/backoff.h"
 #include "base/bytes.h"
 #include "base/log.h"
+#include "base/shares.h"
 #include "base/text.h"
 
 namespace netbinder {
@@ -67,6 +68,58 @@ TEST(Error, HasTheKindOfItsErrno) {
     EXPECT_EQ(errno_error("a", EADDRINUSE).kind, Error::Kind::kAddressInUse);
     EXPECT_EQ(errno_error("a", ECONNRESET).kind, Error::Kind::kHungUp);
     EXPECT_EQ(errno_error(std::strerror(ECONNRESET), EIO).kind, Error::Kind::kOther);
+}
+
+struct SharesTest : testing::Test {
+    static constexpr uint64_t kLimit = 1000;
+
+    uint64_t take_all(Account account) {
+        uint64_t taken = 0;
+        for (; shares.admits(account, 1, kLimit); ++taken) {
+            shares.add(account);
+        }
+        return taken;
+    }
+
+    Shares shares{*std::pmr::new_delete_resource()};
+};
+
+TEST_F(SharesTest, ALoneProcessHasTheLimitAndNoMore) {
+    EXPECT_FALSE(shares.admits({1, 1}, kLimit + 1, kLimit));
+    EXPECT_EQ(take_all({1, 1}), kLimit);
+    shares.remove({1, 1});
+    EXPECT_EQ(take_all({1, 1}), 1U);
+}
+
+TEST_F(SharesTest, AnotherProcessOfTheSameUserHasAShare) {
+    take_all({1, 1});
+    EXPECT_EQ(take_all({1, 2}), 83U);
+}
+
+TEST_F(SharesTest, ManyProcessesOfOneUserLeaveAShareForAnother) {
+    uint64_t taken = 0;
+    for (uint32_t process = 0; process < 2000; ++process) {
+        taken += take_all({1, process});
+    }
+    EXPECT_LE(taken, kLimit + kLimit / 4);
+    EXPECT_GE(take_all({2, 1}), 83U);
+}
+
+TEST_F(SharesTest, AllUsersTogetherStayWithinTheReserve) {
+    uint64_t taken = 0;
+    for (uint32_t uid = 0; uid < 2000; ++uid) {
+        taken += take_all({uid, 1});
+    }
+    EXPECT_LE(taken, Shares::with_reserve(kLimit));
+}
+
+TEST_F(SharesTest, AProcessKeepsItsNumberWhileItHoldsAny) {
+    const uint32_t first = shares.add({1, 1});
+    const uint32_t second = shares.add({1, 2});
+    EXPECT_NE(first, second);
+    shares.remove({1, 1});
+    EXPECT_NE(shares.add({1, 3}), second);
+    EXPECT_EQ(shares.add({1, 2}), second);
 }
 
 }  // namespace

@@ -6,12 +6,12 @@
 #include <optional>
 
 #include "base/platform.h"
-#include "config/descriptor_policy.h"
 #include "config/name_set.h"
 #include "config/renames.h"
 #include "config/uid_map.h"
 #include "net/channels/stream/address.h"
 #include "net/noise/key.h"
+#include "wire/descriptor_policy.h"
 #include "wire/limits.h"
 
 // The file that Documentation/reference/configuration.md describes. Errors read "file:line: cause".

@@ -97,7 +97,7 @@ TEST(Status, CallsAnErrorAnErrorOnlyWhileTheLinkIsDown) {
 TEST(Status, NamesWhatIsMissingAndWhoIsOlder) {
     constexpr Feature kWanted[] = {{1, "one", "no ones"}, {2, "two", "no twos"}};
     PeerStatus peer{"b", "up", ""};
-    EXPECT_THAT(status_to_json({peer}), HasSubstr(R"("missing":[]})"));
+    EXPECT_THAT(status_to_json({peer}), HasSubstr(R"("missing":[],)"));
     peer.add_missing("kernel", kWanted, Features(1 | 4));
     EXPECT_THAT(status_to_json({peer}),
                 HasSubstr(R"("missing":[{"feature":"two","older":"kernel","effect":"no twos"}])"));

@@ -31,6 +31,12 @@ constexpr std::pair<const char*, uint64_t PeerStatus::*> kNumbers[] = {
     {"round_trip_us", &PeerStatus::round_trip_us},
 };
 
+// An older bridge lacks these.
+constexpr std::pair<const char*, uint64_t PeerStatus::*> kLaterNumbers[] = {
+    {"dropped_sent", &PeerStatus::dropped_sent},
+    {"dropped_received", &PeerStatus::dropped_received},
+};
+
 }  // namespace
 
 void PeerStatus::add_missing(std::string_view older, std::span<const Feature> wanted,
@@ -61,6 +67,9 @@ std::string status_to_json(const std::vector<PeerStatus>& peers) {
             entry["missing"].push_back(
                 {{"feature", each.feature}, {"older", each.older}, {"effect", each.effect}});
         }
+        for (const auto& [key, member] : kLaterNumbers) {
+            entry[key] = peer.*member;
+        }
         list.push_back(std::move(entry));
     }
     return Json{{"peers", list}}.dump(-1, ' ', true, Json::error_handler_t::replace);
@@ -78,6 +87,9 @@ Result<std::vector<PeerStatus>> status_from_json(std::string_view text) {
             }
             for (const auto& [key, member] : kNumbers) {
                 entry.at(key).get_to(peer.*member);
+            }
+            for (const auto& [key, member] : kLaterNumbers) {
+                peer.*member = entry.value(key, uint64_t{0});
             }
             if (!entry.contains("missing")) {
                 peer.missing.reset();
@@ -122,6 +134,10 @@ std::string status_to_text(const std::vector<PeerStatus>& peers) {
             "  bytes: {} sent, {} received\n",
             peer.calls_sent, peer.calls_received, peer.calls_in_flight, peer.exports, peer.imports,
             peer.descriptors, peer.bytes_sent, peer.bytes_received);
+        if (peer.dropped_sent + peer.dropped_received > 0) {
+            text += fmt::format("  oneway calls dropped: {} sent, {} received\n", peer.dropped_sent,
+                                peer.dropped_received);
+        }
         if (peer.state == "up" && !peer.last_error.empty()) {
             text += fmt::format("  before this link came up: {}\n", escape(peer.last_error));
         }

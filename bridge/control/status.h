@@ -36,6 +36,8 @@ struct PeerStatus {
 
     // Nothing if the bridge is too old to say.
     std::optional<std::vector<MissingFeature>> missing = std::vector<MissingFeature>();
+    uint64_t dropped_sent = 0;  // oneway calls
+    uint64_t dropped_received = 0;
 
     // Notes each of `wanted` that the `older` side does not have.
     void add_missing(std::string_view older, std::span<const Feature> wanted, Features has);

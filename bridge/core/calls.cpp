@@ -5,13 +5,13 @@
 
 namespace netbinder {
 
-Result<Calls::Ours> Calls::begin_ours(ContextId context, uint64_t chain) {
+Result<Calls::Ours> Calls::begin_ours(ContextId context, uint64_t chain, Account account) {
     Top& top = tops_[context];
     if (top.ours) {
         return error("the kernel made two calls at once in context {}", raw(context));
     }
-    const Ours call{CallId{++last_call_}, top.id};
-    ours_[call.id] = {context, call.parent, chain};
+    const Ours call{CallId{++last_call_}, top.id, our_shares_.add(account)};
+    ours_[call.id] = {context, call.parent, chain, account};
     chains_.insert(chain);
     top = {call.id, true, top.depth + 1};
     return call;
@@ -28,7 +28,7 @@ Result<ContextId> Calls::end_ours(CallId id) {
     return call->context;
 }
 
-Result<ContextId> Calls::begin_theirs(CallId id, CallId parent) {
+Result<ContextId> Calls::begin_theirs(CallId id, CallId parent, Account account) {
     if (theirs_.contains(id)) {
         return error("call {} is in flight already", raw(id));
     }
@@ -41,7 +41,8 @@ Result<ContextId> Calls::begin_theirs(CallId id, CallId parent) {
     } else {
         return outer.error();
     }
-    theirs_[id] = {context, parent, 0};
+    theirs_[id] = {context, parent, 0, account};
+    their_shares_.add(account);
     Top& top = tops_[context];
     top = {id, false, top.depth + 1};
     return context;
@@ -62,6 +63,11 @@ uint32_t Calls::depth(ContextId context) const {
     return top == tops_.end() ? 0 : top->second.depth;
 }
 
+uint32_t Calls::depth(CallId ours) const {
+    const auto call = ours_.find(ours);
+    return call == ours_.end() ? 0 : depth(call->second.context);
+}
+
 Result<Calls::Call> Calls::our_top(CallId id) const {
     const auto found = ours_.find(id);
     if (found == ours_.end()) {
@@ -76,6 +82,7 @@ Result<Calls::Call> Calls::our_top(CallId id) const {
 }
 
 void Calls::pop(const Call& call, bool ours) {
+    (ours ? our_shares_ : their_shares_).remove(call.account);
     if (call.parent == CallId{}) {
         tops_.erase(call.context);
     } else {

@@ -6,6 +6,7 @@
 
 #include "base/buffer.h"
 #include "base/result.h"
+#include "base/shares.h"
 #include "core/ids.h"
 
 namespace netbinder {
@@ -16,17 +17,23 @@ class Calls {
 public:
     struct Ours {
         CallId id;
-        CallId parent;  // the peer's, or none
+        CallId parent;     // the peer's, or none
+        uint32_t process;  // stands for its account on the wire
     };
 
     explicit Calls(Memory& memory)
-        : ours_(&memory), theirs_(&memory), tops_(&memory), chains_(&memory) {}
+        : ours_(&memory),
+          theirs_(&memory),
+          tops_(&memory),
+          chains_(&memory),
+          our_shares_(memory),
+          their_shares_(memory) {}
 
-    Result<Ours> begin_ours(ContextId context, uint64_t chain);
+    Result<Ours> begin_ours(ContextId context, uint64_t chain, Account account);
     Result<ContextId> end_ours(CallId id);
 
     // Without a parent, the context is a new one.
-    Result<ContextId> begin_theirs(CallId id, CallId parent);
+    Result<ContextId> begin_theirs(CallId id, CallId parent, Account account);
     Result<CallId> end_theirs(ContextId context);
 
     // Whether a local thread waits for the peer in this chain.
@@ -34,6 +41,11 @@ public:
 
     // How many calls are on a context's stack.
     uint32_t depth(ContextId context) const;
+    // The same for the context of one of our calls, or 0 if there is no such call.
+    uint32_t depth(CallId ours) const;
+
+    const Shares& our_shares() const { return our_shares_; }
+    const Shares& their_shares() const { return their_shares_; }
 
     size_t ours() const { return ours_.size(); }
     size_t theirs() const { return theirs_.size(); }
@@ -43,6 +55,7 @@ private:
         ContextId context;
         CallId parent;
         uint64_t chain;
+        Account account;
     };
     struct Top {
         CallId id;
@@ -57,6 +70,8 @@ private:
     std::pmr::map<CallId, Call> theirs_;
     std::pmr::map<ContextId, Top> tops_;
     std::pmr::multiset<uint64_t> chains_;  // of ours
+    Shares our_shares_;
+    Shares their_shares_;
     uint64_t last_call_ = 0;
     uint64_t last_context_ = 0;  // ours are even, the kernel's odd
 };

@@ -5,6 +5,7 @@
 
 #include "base/fd.h"
 #include "base/result.h"
+#include "base/shares.h"
 #include "wire/outbox.h"
 
 namespace netbinder {
@@ -19,7 +20,7 @@ public:
     };
 
     // Takes all of `fds` and gives each an id for the wire, or takes none and says why not.
-    virtual Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids) = 0;
+    virtual Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender) = 0;
 
     // Closes descriptors that will not be sent.
     virtual void discard(std::span<UniqueFd> /*fds*/) {}

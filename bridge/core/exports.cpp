@@ -8,9 +8,9 @@
 namespace netbinder {
 
 Exports::Exports(Memory& memory, KernelPort& kernel)
-    : kernel_(kernel), by_id_(&memory), by_handle_(&memory) {}
+    : kernel_(kernel), by_id_(&memory), by_handle_(&memory), shares_(memory) {}
 
-wire::Hosted Exports::send(const netbinder_handle& object) {
+wire::Hosted Exports::send(const netbinder_handle& object, Account sender) {
     const Handle handle{object.handle};
     Export*& entry = by_handle_[handle];
     if (!entry) {
@@ -19,6 +19,8 @@ wire::Hosted Exports::send(const netbinder_handle& object) {
         entry->id = id;
         entry->handle = handle;
         entry->limits = object.limits;
+        entry->account = sender;
+        shares_.add(sender);
         kernel_.get_ref(handle, false);
         kernel_.watch(handle, raw(id));
     }
@@ -74,6 +76,13 @@ void Exports::unpin(Export& entry, bool strong) {
     settle(entry);
 }
 
+void Exports::forget_handle(const Export& entry) {
+    if (const auto found = by_handle_.find(entry.handle);
+        found != by_handle_.end() && found->second == &entry) {
+        by_handle_.erase(found);
+    }
+}
+
 Exports::Export* Exports::find(ExportId id) {
     const auto found = by_id_.find(id);
     return found == by_id_.end() ? nullptr : &found->second;
@@ -96,7 +105,8 @@ void Exports::settle(Export& entry) {
 
     if (entry.sent.weak == 0 && entry.pinned.weak == 0) {
         kernel_.put_ref(entry.handle, false);
-        by_handle_.erase(entry.handle);
+        forget_handle(entry);
+        shares_.remove(entry.account);
         by_id_.erase(ExportId{entry.id});
     }
 }

@@ -4,6 +4,7 @@
 #include <unordered_map>
 
 #include "base/buffer.h"
+#include "base/shares.h"
 #include "core/kernel_port.h"
 #include "wire/frames.h"
 
@@ -22,8 +23,9 @@ public:
         ExportId id{};
         Handle handle{};
         netbinder_limits limits{};
-        Counts sent;    // and not yet released by the peer
-        Counts pinned;  // by parcels on their way into the kernel
+        Account account;  // of who sent it first
+        Counts sent;      // and not yet released by the peer
+        Counts pinned;    // by parcels on their way into the kernel
         bool held_strongly = false;
         bool mourned = false;  // the peer has been told of its death
         bool cut_off = false;  // dead for the peer, whatever it is here
@@ -32,7 +34,7 @@ public:
     Exports(Memory& memory, KernelPort& kernel);
 
     // Counts one send of a handle that the attachment holds at this point in the command ring.
-    wire::Hosted send(const netbinder_handle& object);
+    wire::Hosted send(const netbinder_handle& object, Account sender);
 
     Result<void> release(const wire::Release& release);
 
@@ -40,6 +42,11 @@ public:
     Result<Export*> pin(ExportId id, bool strong);
     void unpin(Export& entry, bool strong);
 
+    // From now on the object is sent under another id.
+    void forget_handle(const Export& entry);
+
+    bool has(Handle handle) const { return by_handle_.contains(handle); }
+    const Shares& shares() const { return shares_; }
     Export* find(ExportId id);
     size_t size() const { return by_id_.size(); }
 
@@ -50,6 +57,7 @@ private:
     KernelPort& kernel_;
     std::pmr::unordered_map<ExportId, Export> by_id_;
     std::pmr::unordered_map<Handle, Export*> by_handle_;
+    Shares shares_;
     uint64_t last_id_ = 0;
 };
 

@@ -15,7 +15,9 @@ Result<bool> Imports::pin(const wire::Hosted& hosted, uint64_t tag) {
     }
     const ImportId id{hosted.id};
     highest_ = std::max(highest_, id);
-    if (size() >= limits_.objects && !weak_counts_.contains(id)) {
+    const uint64_t limit = quota_.limits().objects;
+    if (size() >= (quota_.peer_has(wire::kShares) ? Shares::with_reserve(limit) : limit) &&
+        !weak_counts_.contains(id)) {
         wire::Release release = NETBINDER__WIRE__RELEASE__INIT;
         release.id = hosted.id;
         release.strong = !hosted.weak;
@@ -33,7 +35,7 @@ Result<bool> Imports::pin(const wire::Hosted& hosted, uint64_t tag) {
 
 Error Imports::why_full() const {
     return error("the link would hold more than {} objects of the peer (max-objects)",
-                 limits_.objects);
+                 quota_.limits().objects);
 }
 
 Result<wire::Release> Imports::release(const netbinder_release& event) {

@@ -6,8 +6,8 @@
 
 #include "base/buffer.h"
 #include "core/kernel_port.h"
+#include "core/quota.h"
 #include "wire/frames.h"
-#include "wire/limits.h"
 
 namespace netbinder {
 
@@ -18,11 +18,8 @@ public:
     // Takes the releases of objects that were turned away.
     using GiveBack = std::function<void(wire::Release&)>;
 
-    Imports(Memory& memory, KernelPort& kernel, const Limits& limits, GiveBack give_back)
-        : kernel_(kernel),
-          limits_(limits),
-          give_back_(std::move(give_back)),
-          weak_counts_(&memory) {}
+    Imports(Memory& memory, KernelPort& kernel, const Quota& quota, GiveBack give_back)
+        : kernel_(kernel), quota_(quota), give_back_(std::move(give_back)), weak_counts_(&memory) {}
 
     // Counts one receipt, and keeps the node until unpin(). `tag` is that of the command. Gives
     // false if the table is full, and the object has been given back.
@@ -37,7 +34,7 @@ public:
 
 private:
     KernelPort& kernel_;
-    const Limits& limits_;
+    const Quota& quota_;
     GiveBack give_back_;
     std::pmr::map<ImportId, uint64_t> weak_counts_;  // a tree, since the peer picks the keys
     ImportId highest_{};

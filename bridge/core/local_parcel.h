@@ -9,6 +9,7 @@
 #include "base/buffer.h"
 #include "base/fd.h"
 #include "base/result.h"
+#include "base/shares.h"
 
 namespace netbinder {
 
@@ -19,6 +20,11 @@ constexpr uint64_t parcel_size(uint64_t data_size, uint64_t offsets_size, uint64
 
 constexpr uint64_t parcel_size(const netbinder_delivery& delivery) {
     return parcel_size(delivery.data_size, delivery.offsets_size, delivery.buffers_size);
+}
+
+// What another attachment sends is charged to that, under a number that no pid has.
+constexpr Account account_of(const netbinder_delivery& delivery) {
+    return {delivery.uid, delivery.origin != 0 ? delivery.origin | 1U << 31 : delivery.pid};
 }
 
 // A parcel that the kernel has put in an attachment's mapping, with all of its bounds checked.

@@ -9,14 +9,20 @@ Result<void> Packer::check(const netbinder_event& event, const LocalParcel& parc
     if (event.flags & NETBINDER_EV_FDS_LOST) {
         return error("the bridge cannot open more descriptors; raise its limit (ulimit -n)");
     }
+    uint64_t count = 0;
+    Handle highest{};
     for (const auto& object : parcel.objects) {
         const uint32_t type = object.header.type;
-        if (type != BINDER_TYPE_HANDLE && type != BINDER_TYPE_WEAK_HANDLE) {
-            continue;
+        if ((type == BINDER_TYPE_HANDLE || type == BINDER_TYPE_WEAK_HANDLE) &&
+            !exports_.has(Handle{object.handle.handle})) {
+            ++count;
+            highest = std::max(highest, Handle{object.handle.handle});
         }
-        if (auto allowed = quota_.check_export(Handle{object.handle.handle}); !allowed) {
-            return allowed;
-        }
+    }
+    if (auto allowed =
+            quota_.check_exports(exports_.shares(), account_of(event.delivery), count, highest);
+        !allowed) {
+        return allowed;
     }
     return quota_.check_size(parcel_size(event.delivery));
 }
@@ -28,7 +34,9 @@ Result<Packer::Packed> Packer::pack(Arena& arena, const netbinder_event& event,
     }
     auto* fd_ids = arena.make_array<uint64_t>(parcel.fds.size());
     if (!parcel.fds.empty()) {
-        if (auto sent = descriptors_.send(parcel.fds, {fd_ids, parcel.fds.size()}); !sent) {
+        if (auto sent = descriptors_.send(parcel.fds, {fd_ids, parcel.fds.size()},
+                                          account_of(event.delivery));
+            !sent) {
             return sent.error();
         }
     }
@@ -44,7 +52,7 @@ Result<Packer::Packed> Packer::pack(Arena& arena, const netbinder_event& event,
     header.buffers_size = delivery.buffers_size;
     header.objects = arena.make_array<wire::Object*>(parcel.objects.size());
     for (const auto& object : parcel.objects) {
-        header.objects[header.n_objects++] = describe(arena, object, fd_ids);
+        header.objects[header.n_objects++] = describe(arena, object, account_of(delivery), fd_ids);
     }
 
     if (!parcel.fds.empty()) {
@@ -59,7 +67,8 @@ Result<Packer::Packed> Packer::pack(Arena& arena, const netbinder_event& event,
     return packed;
 }
 
-wire::Object* Packer::describe(Arena& arena, const LocalParcel::Object& object, uint64_t*& fd_ids) {
+wire::Object* Packer::describe(Arena& arena, const LocalParcel::Object& object, Account sender,
+                               uint64_t*& fd_ids) {
     auto* out = arena.make<wire::Object>(NETBINDER__WIRE__OBJECT__INIT);
     out->offset = object.offset;
     out->flags = object.node.flags;
@@ -68,7 +77,7 @@ wire::Object* Packer::describe(Arena& arena, const LocalParcel::Object& object, 
     case BINDER_TYPE_HANDLE:
     case BINDER_TYPE_WEAK_HANDLE:
         out->kind_case = NETBINDER__WIRE__OBJECT__KIND_HOSTED;
-        out->hosted = arena.make(exports_.send(object.handle));
+        out->hosted = arena.make(exports_.send(object.handle, sender));
         break;
     case BINDER_TYPE_BINDER:
     case BINDER_TYPE_WEAK_BINDER:

@@ -28,7 +28,8 @@ public:
 
 private:
     Result<void> check(const netbinder_event& event, const LocalParcel& parcel) const;
-    wire::Object* describe(Arena& arena, const LocalParcel::Object& object, uint64_t*& fd_ids);
+    wire::Object* describe(Arena& arena, const LocalParcel::Object& object, Account sender,
+                           uint64_t*& fd_ids);
     Buffer scrubbed_copy(const LocalParcel& parcel);
 
     Memory& memory_;

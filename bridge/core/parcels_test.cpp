@@ -26,7 +26,7 @@ struct Parcels : testing::Test, Descriptors {
 
     static int open_null() { return open("/dev/null", O_RDONLY | O_CLOEXEC); }
 
-    Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids) override {
+    Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account) override {
         for (size_t i = 0; i < fds.size(); ++i) {
             ids[i] = 50 + i;
         }
@@ -61,7 +61,7 @@ struct Parcels : testing::Test, Descriptors {
     model::Kernel kernel;
     Exports exports{memory, kernel};
     Quota quota{memory, kernel};
-    Imports imports{memory, kernel, quota.limits(), nullptr};
+    Imports imports{memory, kernel, quota, nullptr};
     Arena arena;
     std::map<uint64_t, int> opened;
     bool refuse = false;

@@ -21,18 +21,21 @@ void Quota::set(const Limits& ours, const PeerLimits& theirs) {
     update_screen();
 }
 
-Result<void> Quota::check_call(size_t in_flight, uint32_t depth) const {
+Result<void> Quota::check_call(const Shares& in_flight, Account caller, uint32_t depth) const {
     if (depth > ours_.depth) {
         return error("it would be nested more than {} calls deep (max-depth)", ours_.depth);
     }
-    if (in_flight > ours_.calls) {
+    if (!in_flight.admits(caller, 1, ours_.calls)) {
         return error("more than {} calls would be in flight (max-calls)", ours_.calls);
     }
     return {};
 }
 
-Result<void> Quota::check_export(Handle handle) const {
-    if (const uint32_t most = std::min(ours_.objects, theirs_.objects); raw(handle) > most) {
+Result<void> Quota::check_exports(const Shares& exports, Account sender, uint64_t count,
+                                  Handle highest) const {
+    const uint32_t most = std::min(ours_.objects, theirs_.objects);
+    if (raw(highest) > most &&
+        !(peer_has(wire::kShares) && exports.reserve_admits(sender, count, most))) {
         return error("the link would hold more than {} objects of this machine ({}max-objects)",
                      most, whose(ours_.objects, theirs_.objects));
     }

@@ -4,8 +4,10 @@
 #include <list>
 #include <map>
 
+#include "base/shares.h"
 #include "core/descriptors.h"
 #include "core/kernel_port.h"
+#include "wire/features.h"
 #include "wire/limits.h"
 
 namespace netbinder {
@@ -23,12 +25,15 @@ public:
 
     void set(const Limits& ours, const PeerLimits& theirs);
     const Limits& limits() const { return ours_; }
+    bool peer_has(const Feature& feature) const { return theirs_.features.has(feature); }
 
     // A synchronous call of either end, with those that are in flight from that end.
-    Result<void> check_call(size_t in_flight, uint32_t depth) const;
+    Result<void> check_call(const Shares& in_flight, Account caller, uint32_t depth) const;
 
-    // Outward. Binder gives out the lowest free handle, so its number is also a count.
-    Result<void> check_export(Handle handle) const;
+    // Outward. Binder gives out the lowest free handle, so the highest of `count` new ones is also
+    // a count of all.
+    Result<void> check_exports(const Shares& exports, Account sender, uint64_t count,
+                               Handle highest) const;
     Result<void> check_size(uint64_t size) const;
     Result<void> check_room_out(uint64_t size, bool oneway) const;
     // For a oneway call whose sender has gone on.

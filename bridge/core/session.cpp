@@ -13,15 +13,16 @@ Session::Session(Memory& memory, uint32_t device, Host& host, KernelPort& kernel
       descriptors_(descriptors),
       quota_(memory, kernel),
       exports_(memory, kernel),
-      imports_(memory, kernel, quota_.limits(), [this](wire::Release& release) { send(release); }),
+      imports_(memory, kernel, quota_, [this](wire::Release& release) { send(release); }),
       calls_(memory),
       packer_(memory, exports_, descriptors, quota_),
       submitted_(&memory),
       queues_(&memory) {}
 
 Session::Counters Session::counters() const {
-    Counters counters{calls_sent_, calls_received_, calls_.ours() + calls_.theirs(),
-                      exports_.size(), imports_.size()};
+    Counters counters{calls_sent_,      calls_received_, calls_.ours() + calls_.theirs(),
+                      exports_.size(),  imports_.size(), dropped_sent_,
+                      dropped_received_};
     for (const auto& [owner, queue] : queues_) {
         counters.calls_in_flight += queue.size();
     }

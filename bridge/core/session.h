@@ -35,6 +35,12 @@ public:
         // One call has failed in a way that it would not have on one machine.
         virtual void on_refusal(std::string_view cause) = 0;
 
+        // A oneway call that came from attachment `origin` is lost here. False if that is a peer's
+        // that cannot be told.
+        virtual bool tell_origin(uint32_t /*origin*/, uint32_t /*code*/,
+                                 std::string_view /*cause*/) {
+            return true;
+        }
         // Null while nobody wants to hear of calls.
         virtual SessionObserver* observer() { return nullptr; }
 
@@ -48,6 +54,8 @@ public:
         size_t calls_in_flight = 0;
         size_t exports = 0;
         size_t imports = 0;
+        uint64_t dropped_sent = 0;
+        uint64_t dropped_received = 0;
     };
 
     // `device` is this device's position in our Hello.
@@ -66,6 +74,10 @@ public:
     void withdraw(std::string_view name);
     void ask_for_offers();
     void announce_layout(std::string_view name);
+
+    // Counts and logs the loss of a oneway call of the peer, and tells the peer. It does nothing,
+    // and gives false, if the peer is too old to hear of that.
+    bool report_dropped(uint32_t code, std::string_view cause);
 
     bool waits_in(uint64_t chain) const { return calls_.waits_in(chain); }
     Counters counters() const;
@@ -102,6 +114,7 @@ private:
     Result<void> reply_done(const netbinder_command& command);
     void oneway_done(const netbinder_command& command);
     void offer_done(const netbinder_command& command);
+    void drop(Exports::Export& target, uint32_t code, std::string_view cause);
     void cut_off(Exports::Export& target, std::string_view cause);
     void wake(uint32_t owner);
     void send_credit(uint32_t owner, uint32_t bytes);
@@ -136,6 +149,8 @@ private:
     std::deque<PendingOffer> offers_;
     uint64_t calls_sent_ = 0;
     uint64_t calls_received_ = 0;
+    uint64_t dropped_sent_ = 0;
+    uint64_t dropped_received_ = 0;
 };
 
 }  // namespace netbinder

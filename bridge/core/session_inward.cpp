@@ -58,6 +58,12 @@ Result<void> Session::on_frame(const wire::Frame& frame, Buffer body) {
         quota_.credit(frame.credit->owner, frame.credit->bytes);
         kernel_.credit(frame.credit->owner, frame.credit->bytes);
         return {};
+    case NETBINDER__WIRE__FRAME__KIND_DROPPED:
+        ++dropped_sent_;
+        host_.on_refusal(
+            fmt::format("it has dropped a oneway call with code {}: {}", frame.dropped->code,
+                        wire::text(frame.dropped->cause).substr(0, wire::kMaxCauseSize)));
+        return {};
     case NETBINDER__WIRE__FRAME__KIND_OFFER:
         return receive_offer(*frame.offer);
     case NETBINDER__WIRE__FRAME__KIND_WITHDRAW:
@@ -135,7 +141,10 @@ Result<void> Session::receive_call(const wire::Call& call, Buffer body) {
         return receive_oneway(one);
     }
 
-    const auto context = calls_.begin_theirs(CallId{call.id}, CallId{call.parent});
+    const Account caller{call.parcel->uid, call.process};
+    auto allowed =
+        quota_.check_call(calls_.their_shares(), caller, calls_.depth(CallId{call.parent}) + 1);
+    const auto context = calls_.begin_theirs(CallId{call.id}, CallId{call.parent}, caller);
     if (!context) {
         return context.error();
     }
@@ -143,7 +152,6 @@ Result<void> Session::receive_call(const wire::Call& call, Buffer body) {
     if (delivery.target().cut_off) {
         return send_failure(*context, NETBINDER_DEAD, 0);
     }
-    auto allowed = quota_.check_call(calls_.theirs(), calls_.depth(*context));
     allowed = allowed ? quota_.check_room_for_reply() : allowed;
     if (!allowed) {
         delivery.refuse(allowed.error());
@@ -214,7 +222,7 @@ Result<void> Session::receive_oneway(Deliveries& call) {
     }
     if (delivery.refusal()) {
         tell_failure({false, {}}, NETBINDER_FAILED, -EINVAL);
-        cut_off(delivery.target(), delivery.refusal()->message);
+        drop(delivery.target(), delivery.command.send.code, delivery.refusal()->message);
         send_credit(limits.owner, delivery.size());
         return {};
     }
@@ -238,15 +246,44 @@ void Session::oneway_done(const netbinder_command& command) {
         queue->second.bounce_oldest();
     } else {
         Exports::Export& target = queue->second.oldest().target();
-        if (command.result != 0 && !target.mourned) {
+        if (command.result == -ESRCH && !target.mourned) {
             cut_off(target, explain(command.result));
+        } else if (command.result != 0 && !target.mourned) {
+            drop(target, command.send.code, explain(command.result));
         }
         queue->second.finish_oldest();
     }
     give_credit(queue);
 }
 
-// The sender was told that its call is on the way, and only a death can take that back.
+bool Session::report_dropped(uint32_t code, std::string_view cause) {
+    if (!quota_.peer_has(wire::kDropped)) {
+        return false;
+    }
+    ++dropped_received_;
+    host_.on_refusal(fmt::format("its oneway call with code {} is dropped: {}", code, cause));
+    wire::Dropped dropped = NETBINDER__WIRE__DROPPED__INIT;
+    dropped.code = code;
+    dropped.cause = wire::binary(cause.substr(0, wire::kMaxCauseSize));
+    send(dropped);
+    return true;
+}
+
+// To an older peer only a death can show the loss. The object lives, so it is offered again under
+// a new id, unless the peer has kept so many old ones that they fill the table.
+void Session::drop(Exports::Export& target, uint32_t code, std::string_view cause) {
+    if (report_dropped(code, cause)) {
+        return;
+    }
+    ++dropped_received_;
+    const bool alive = !target.mourned;
+    cut_off(target, cause);
+    if (alive && exports_.size() < quota_.limits().objects) {
+        exports_.forget_handle(target);
+        host_.on_reoffer();
+    }
+}
+
 void Session::cut_off(Exports::Export& target, std::string_view cause) {
     if (std::exchange(target.cut_off, true)) {
         return;

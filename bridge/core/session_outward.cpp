@@ -12,6 +12,9 @@ static_assert(NETBINDER_MAX_MAPPING <= UINT32_MAX);
 // In the offset, which is aligned.
 constexpr uint32_t kFreeLater = 1;
 
+// No process has this uid.
+constexpr Account kOffers{UINT32_MAX};
+
 // Such a parcel holds nothing but the target of a call that is still in flight.
 bool can_be_freed_later(const netbinder_delivery& parcel) {
     constexpr uint64_t kSmall = 1024;
@@ -95,7 +98,8 @@ Result<void> Session::admit_call(const netbinder_event& event) const {
                    ? quota_.check_room_out(parcel_size(call), true)
                    : quota_.check_room_late();
     }
-    auto allowed = quota_.check_call(calls_.ours() + 1, calls_.depth(ContextId{call.context}) + 1);
+    auto allowed = quota_.check_call(calls_.our_shares(), account_of(call),
+                                     calls_.depth(ContextId{call.context}) + 1);
     return allowed ? quota_.check_room_out(parcel_size(call), false) : allowed;
 }
 
@@ -122,12 +126,14 @@ Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parce
     const bool oneway = delivery.flags & TF_ONE_WAY;
     if (!oneway) {
         call.chain = delivery.chain != 0 ? delivery.chain : host_.new_chain();
-        const auto ours = calls_.begin_ours(ContextId{delivery.context}, call.chain);
+        const auto ours =
+            calls_.begin_ours(ContextId{delivery.context}, call.chain, account_of(delivery));
         if (!ours) {
             return ours.error();
         }
         call.id = raw(ours->id);
         call.parent = raw(ours->parent);
+        call.process = quota_.peer_has(wire::kShares) ? ours->process : 0;
         call.relayed = delivery.chain != 0 && call.parent == 0;
     }
 
@@ -140,7 +146,12 @@ Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parce
     // As on one machine, a process is handed a oneway call before any call that was made later.
     const uint64_t lane = (uint64_t{device_} + 1) << 32 | delivery.owner;
     lend(packed->body, delivery);
-    send(call, {.lane = lane, .leads_lane = oneway, .awaited = !oneway}, std::move(packed->body));
+    send(call,
+         {.lane = lane,
+          .leads_lane = oneway,
+          .awaited = !oneway,
+          .sender = account_of(delivery).key()},
+         std::move(packed->body));
     ++calls_sent_;
     return {};
 }
@@ -155,7 +166,14 @@ void Session::refuse_call(const netbinder_event& event, const Error& cause) {
         host_.on_refusal(fmt::format("a oneway call with code {} cannot cross: {}{}", call.code,
                                      cause.message, sender_of(call)));
         kernel_.credit(call.owner, parcel_size(call));
+    } else if (call.origin == 0 || host_.tell_origin(call.origin, call.code, cause.message)) {
+        ++dropped_sent_;
+        host_.on_refusal(
+            fmt::format("a oneway call with code {} is dropped, since it cannot cross: {}{}",
+                        call.code, cause.message, sender_of(call)));
+        kernel_.credit(call.owner, parcel_size(call));
     } else {
+        ++dropped_sent_;
         host_.on_refusal(
             fmt::format("its object {} is now dead, since an accepted oneway call with code {} "
                         "cannot cross: {}",
@@ -187,7 +205,8 @@ Result<void> Session::send_reply(const netbinder_event& event, LocalParcel& parc
     reply.call = raw(*call);
     reply.parcel = packed->header;
     lend(packed->body, event.delivery);
-    send(reply, {.awaited = true}, std::move(packed->body));
+    send(reply, {.awaited = true, .sender = account_of(event.delivery).key()},
+         std::move(packed->body));
     return {};
 }
 
@@ -222,12 +241,14 @@ void Session::mourn(Exports::Export& entry) {
 
 Result<void> Session::offer(std::string_view name, const netbinder_handle& object,
                             uint32_t stability) {
-    if (auto allowed = quota_.check_export(Handle{object.handle}); !allowed) {
-        kernel_.put_ref(Handle{object.handle}, true);
+    const Handle handle{object.handle};
+    if (auto allowed = quota_.check_exports(exports_.shares(), kOffers, 1, handle);
+        !allowed && !exports_.has(handle)) {
+        kernel_.put_ref(handle, true);
         return allowed;
     }
-    wire::Hosted hosted = exports_.send(object);
-    kernel_.put_ref(Handle{object.handle}, true);
+    wire::Hosted hosted = exports_.send(object, kOffers);
+    kernel_.put_ref(handle, true);
 
     wire::Offer offer = NETBINDER__WIRE__OFFER__INIT;
     offer.name = wire::binary(name);

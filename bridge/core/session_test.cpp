@@ -216,6 +216,37 @@ TEST_F(SessionTest, AOnewayCallThatIsRefusedForGoodKillsItsObject) {
     expect_clean_end();
 }
 
+TEST_F(SessionTest, AnObjectThatIsCutOffCanBeSentAgain) {
+    a.kernel.objects[1].refusal = -EPERM;
+    b.kernel.call(service.id, {1, TF_ONE_WAY});
+    settle();
+    ASSERT_TRUE(b.kernel.nodes.at(service.id).dead());
+    const Ref again = share(a, b, 1, {kOwner});
+    EXPECT_NE(again.id, service.id);
+    b.kernel.call(again.id, {2, TF_ONE_WAY});
+    settle();
+    EXPECT_EQ(codes(a), Codes{2});
+    expect_clean_end();
+}
+
+TEST_F(SessionTest, ForANewPeerARefusedOnewayCallCostsOnlyItself) {
+    a.bridge.session.set_limits({}, {.features = Features(wire::kFeatures)});
+    a.kernel.objects[1].refusal = -EPERM;
+    b.kernel.objects[5] = {};
+    b.kernel.call(service.id, {1, TF_ONE_WAY, {{5}}});
+    settle();
+    a.kernel.objects[1].refusal = 0;
+    b.kernel.call(service.id, {2, TF_ONE_WAY});
+    settle();
+    EXPECT_EQ(codes(a), Codes{2});
+    const std::string cause = "security policy forbids it, or the receiver takes no descriptors";
+    EXPECT_EQ(a.bridge.refusals, std::vector{"its oneway call with code 1 is dropped: " + cause});
+    EXPECT_EQ(b.bridge.refusals, std::vector{"it has dropped a oneway call with code 1: " + cause});
+    EXPECT_EQ(a.bridge.session.counters().dropped_received, 1U);
+    EXPECT_EQ(b.bridge.session.counters().dropped_sent, 1U);
+    expect_clean_end();
+}
+
 TEST_F(SessionTest, ACallFollowsALargeOnewayCallToItsProcess) {
     const Ref bystander = share(a, b, 2, {kOwner + 1});
     b.kernel.call(service.id, {1, TF_ONE_WAY, {}, std::string(60000, 'x')});

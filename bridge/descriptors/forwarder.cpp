@@ -8,6 +8,7 @@
 #include "descriptors/memory/region.h"
 #include "descriptors/streams/stream_ends.h"
 #include "io/interrupter.h"
+#include "wire/features.h"
 
 namespace netbinder {
 namespace {
@@ -31,7 +32,12 @@ constexpr uint64_t kLeastMaxBulk = uint64_t{1} << 30;
 class Forwarder::Entry final : public Port, public List<Entry>::Node {
 public:
     Entry(Forwarder& owner, uint64_t id, bool ours) : id(id), ours(ours), owner_(owner) {}
-    ~Entry() { end.reset(); }
+    ~Entry() {
+        end.reset();
+        if (account) {
+            owner_.shares_.remove(*account);
+        }
+    }
 
     Loop& loop() override { return owner_.loop_; }
     Memory& memory() override { return owner_.memory_; }
@@ -104,6 +110,7 @@ public:
     size_t unsent_bytes = 0;
     uint64_t reserved = 0;  // of its table's bulk
     std::optional<Result<UniqueFd>> stand_in;
+    std::optional<Account> account;  // once it is in our table
     std::unique_ptr<End> end;
 
 private:
@@ -119,12 +126,15 @@ Forwarder::Forwarder(Loop& loop, Memory& memory, Outbox& outbox, Files& files, s
       files_(files),
       peer_(std::move(peer)),
       policy_(policy),
+      shares_(memory),
       watcher_(loop),
       reaper_(loop, [this] {
           while (!closed_.empty()) {
               retire(closed_.front());
           }
-      }) {}
+      }) {
+    policy_.refuse_files = !files.can_receive();
+}
 
 Forwarder::~Forwarder() = default;
 
@@ -132,19 +142,23 @@ Result<std::unique_ptr<SenderEnd>> Forwarder::make_sender(Port& port, UniqueFd f
                                                           const FdInfo& info) {
     switch (info.kind) {
     case FdKind::kFile:
+        if (peer_limits_.descriptors.refuse_files) {
+            return error("it holds a regular file, and the peer has no FUSE to receive it");
+        }
         return files_.make_sender(port, std::move(fd));
     case FdKind::kNull:
         return make_null_sender();
     case FdKind::kMemfd:
     case FdKind::kAshmem:
-        return make_region_sender(port, policy_, std::move(fd), info, [this] {
-            if (!std::exchange(told_of_snapshots_, true)) {
-                log::warn(
-                    "peer {}: shared memory that can still be written crosses as a snapshot; "
-                    "'writable-memfd = refuse' refuses it instead",
-                    peer_);
-            }
-        });
+        return make_region_sender(
+            port, policy_, peer_limits_.descriptors, std::move(fd), info, [this] {
+                if (!std::exchange(told_of_snapshots_, true)) {
+                    log::warn(
+                        "peer {}: shared memory that can still be written crosses as a snapshot; "
+                        "'writable-memfd = refuse' refuses it instead",
+                        peer_);
+                }
+            });
     default:
         return make_stream_sender(port, watcher_, std::move(fd), info);
     }
@@ -167,8 +181,8 @@ Result<std::unique_ptr<ReceiverEnd>> Forwarder::make_receiver(Port& port, const 
     }
 }
 
-Result<void> Forwarder::send(std::span<UniqueFd> fds, std::span<uint64_t> ids) {
-    Result<void> opened = open_all(fds, ids);
+Result<void> Forwarder::send(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender) {
+    Result<void> opened = open_all(fds, ids, sender);
     if (!opened) {
         discard(fds);
     }
@@ -190,9 +204,22 @@ void Forwarder::discard(std::span<UniqueFd> fds) {
     close_without_lingering(fds);
 }
 
+Result<void> Forwarder::check_count(Account sender, uint64_t count) const {
+    const uint32_t theirs = peer_limits_.descriptors.max_descriptors;
+    const uint32_t most = std::min(policy_.max_descriptors, theirs);
+    const bool admitted = peer_limits_.features.has(wire::kShares)
+                              ? shares_.admits(sender, count, most)
+                              : fits(ours_.entries.size(), count, most);
+    if (!admitted || !fits(ours_.last_id, count, kMaxId)) {
+        return error("the link would forward more than {} descriptors ({}max-descriptors)", most,
+                     theirs < policy_.max_descriptors ? "the peer's " : "");
+    }
+    return {};
+}
+
 // An open file that is in the parcel several times, as a terminal is for stdin, stdout and stderr,
 // is forwarded once. Otherwise the copies would compete for its input.
-Result<void> Forwarder::open_all(std::span<UniqueFd> fds, std::span<uint64_t> ids) {
+Result<void> Forwarder::open_all(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender) {
     std::vector<std::pair<FdInfo, std::unique_ptr<Entry>>> made;
     std::map<FdInfo, Entry*, ByOpenFile> seen;
     for (size_t i = 0; i < fds.size(); ++i) {
@@ -203,9 +230,8 @@ Result<void> Forwarder::open_all(std::span<UniqueFd> fds, std::span<uint64_t> id
         Entry*& entry = seen[*info];
         if (!entry) {
             const uint64_t id = ours_.last_id + made.size() + 1;
-            if (ours_.entries.size() + made.size() >= policy_.max_descriptors || id > kMaxId) {
-                return error("the link would forward more than {} descriptors (max-descriptors)",
-                             policy_.max_descriptors);
+            if (auto allowed = check_count(sender, made.size() + 1); !allowed) {
+                return allowed;
             }
             entry = made.emplace_back(*info, std::make_unique<Entry>(*this, id, true)).second.get();
         }
@@ -232,6 +258,7 @@ Result<void> Forwarder::open_all(std::span<UniqueFd> fds, std::span<uint64_t> id
 
     for (auto& [info, owned] : made) {
         Entry& entry = *(ours_.entries[++ours_.last_id] = std::move(owned));
+        shares_.add(entry.account.emplace(sender));
         Arena arena;
         wire::Open open = NETBINDER__WIRE__OPEN__INIT;
         open.id = entry.id;
@@ -339,7 +366,9 @@ Result<void> Forwarder::on_open(const wire::Open& open) {
         return error("malformed Open: descriptor {} has no use or no access mode", open.id);
     }
     auto owned = std::make_unique<Entry>(*this, ++theirs_.last_id, false);
-    if (theirs_.entries.size() >= policy_.max_descriptors) {
+    const uint64_t limit = policy_.max_descriptors;
+    if (theirs_.entries.size() >=
+        (peer_limits_.features.has(wire::kShares) ? Shares::with_reserve(limit) : limit)) {
         owned->close();
         return {};
     }

@@ -4,11 +4,12 @@
 #include <map>
 
 #include "base/log.h"
-#include "config/descriptor_policy.h"
 #include "core/descriptors.h"
 #include "descriptors/ends/classify.h"
 #include "descriptors/ends/end.h"
 #include "descriptors/streams/watcher.h"
+#include "wire/descriptor_policy.h"
+#include "wire/limits.h"
 #include "wire/outbox.h"
 
 namespace netbinder {
@@ -22,7 +23,11 @@ public:
               DescriptorPolicy policy);
     ~Forwarder();
 
-    Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids) override;
+    // What this end takes.
+    const DescriptorPolicy& policy() const { return policy_; }
+    void set_peer_limits(const PeerLimits& limits) { peer_limits_ = limits; }
+
+    Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender) override;
     void discard(std::span<UniqueFd> fds) override;
     std::weak_ptr<Outbox::Gate> gate() override { return last_gate_; }
     Result<UniqueFd> receive(uint64_t id) override;
@@ -48,7 +53,8 @@ private:
         uint64_t bulk = 0;  // the sum of what the entries have reserved
     };
 
-    Result<void> open_all(std::span<UniqueFd> fds, std::span<uint64_t> ids);
+    Result<void> check_count(Account sender, uint64_t count) const;
+    Result<void> open_all(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender);
     Result<std::unique_ptr<SenderEnd>> make_sender(Port& port, UniqueFd fd, const FdInfo& info);
     Result<std::unique_ptr<ReceiverEnd>> make_receiver(Port& port, const wire::Open& open);
     Result<void> on_open(const wire::Open& open);
@@ -65,6 +71,8 @@ private:
     Files& files_;
     std::string peer_;
     DescriptorPolicy policy_;
+    PeerLimits peer_limits_;
+    Shares shares_;  // of ours_
     log::RateLimiter log_;
     bool told_of_snapshots_ = false;
     std::shared_ptr<Outbox::Gate> gate_;  // during send()

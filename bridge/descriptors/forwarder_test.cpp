@@ -49,7 +49,7 @@ struct Side final : Outbox::Listener, Inbox::Handler {
         call.id = id;
         Outbox::Body body;
         if (fd) {
-            if (auto sent = forwarder.send({&fd, 1}, {&call.target, 1}); !sent) {
+            if (auto sent = forwarder.send({&fd, 1}, {&call.target, 1}, {}); !sent) {
                 return sent;
             }
             body.gate = forwarder.gate();
@@ -260,7 +260,7 @@ TEST_F(Forwarding, ARefusalDoesNotLinger) {
     ASSERT_NO_FATAL_FAILURE(make_lingering(listener, fds[0]));
     uint64_t ids[2];
     const auto start = Timer::Clock::now();
-    EXPECT_FALSE(a_->forwarder.send(fds, ids));
+    EXPECT_FALSE(a_->forwarder.send(fds, ids, {}));
     EXPECT_FALSE(fds[0]);
     EXPECT_LT(Timer::Clock::now() - start, std::chrono::seconds(kLingerSeconds / 2));
 }
@@ -377,7 +377,7 @@ TEST_F(Forwarding, ARegionWaitsForRoomOnTheLink) {
 TEST_F(Forwarding, RefusesAParcelWhoseRegionsCouldNeverAllCross) {
     UniqueFd fds[] = {make_hole(1 << 30), make_hole(1)};
     uint64_t ids[2];
-    EXPECT_THAT(error_of(a_->forwarder.send(fds, ids)), HasSubstr("in all"));
+    EXPECT_THAT(error_of(a_->forwarder.send(fds, ids, {})), HasSubstr("in all"));
     EXPECT_TRUE(a_->outbox.empty());
 }
 
@@ -453,7 +453,7 @@ TEST_F(Forwarding, LimitsWhatWaitsInOnewayCalls) {
 TEST_F(Forwarding, SendsAllOrNothing) {
     UniqueFd fds[] = {make_pipe().first, UniqueFd(open("/", O_RDONLY))};
     uint64_t ids[2];
-    EXPECT_EQ(error_of(a_->forwarder.send(fds, ids)), "it holds a directory");
+    EXPECT_EQ(error_of(a_->forwarder.send(fds, ids, {})), "it holds a directory");
     EXPECT_TRUE(a_->outbox.empty());
     EXPECT_EQ(a_->forwarder.size(), 0U);
 }

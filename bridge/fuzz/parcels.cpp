@@ -41,11 +41,11 @@ enum Option : uint8_t {
 class Tables final : private KernelPort, public Descriptors {
 public:
     explicit Tables(uint8_t options) : refuses_(options & kRefuseFds) {
-        exports.send({BINDER_TYPE_HANDLE, 0, 11, {}});
-        exports.send({BINDER_TYPE_WEAK_HANDLE, 0, 12, {}});
+        exports.send({BINDER_TYPE_HANDLE, 0, 11, {}}, {});
+        exports.send({BINDER_TYPE_WEAK_HANDLE, 0, 12, {}}, {});
     }
 
-    Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids) override {
+    Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account) override {
         require(fds.size() == ids.size(), "descriptors and their ids differ in number");
         std::fill(ids.begin(), ids.end(), 1);
         return refuses_ ? Error{"it holds a descriptor"} : Result<void>{};
@@ -102,7 +102,7 @@ public:
     Memory& memory = *std::pmr::new_delete_resource();
     Exports exports{memory, *this};
     Quota quota{memory, *this};
-    Imports imports{memory, *this, quota.limits(), nullptr};
+    Imports imports{memory, *this, quota, nullptr};
     std::multiset<int> opened;  // all that must be closed in the end
 
 private:

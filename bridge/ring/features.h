@@ -7,8 +7,9 @@
 
 namespace netbinder {
 
-constexpr Feature kSenderPid{NETBINDER_F_SENDER_PID, "sender-pid",
-                             "the log cannot name the process whose call is refused"};
+constexpr Feature kSenderPid{
+    NETBINDER_F_SENDER_PID, "sender-pid",
+    "the processes of one user have one share of a link, and the log cannot name them"};
 
 // What the bridge asks the kernel for.
 constexpr Feature kRingFeatures[] = {kSenderPid};

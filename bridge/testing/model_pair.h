@@ -71,7 +71,7 @@ private:
     }
     void on_withdraw(const std::string& name) override { names.erase(name); }
     void on_refusal(std::string_view cause) override { refusals.emplace_back(cause); }
-    Result<void> send(std::span<UniqueFd>, std::span<uint64_t>) override {
+    Result<void> send(std::span<UniqueFd>, std::span<uint64_t>, Account) override {
         return Error{"it holds a descriptor"};
     }
     Result<UniqueFd> receive(uint64_t) override { return Error{"it holds a descriptor"}; }

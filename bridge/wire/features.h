@@ -8,8 +8,12 @@ namespace netbinder::wire {
 
 constexpr Feature kGoodbye{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_GOODBYE, "goodbye",
                            "when one end ends the link, the other is not told why"};
+constexpr Feature kDropped{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_DROPPED, "dropped",
+                           "a oneway call that cannot be delivered kills its target for this link"};
+constexpr Feature kShares{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_SHARES, "shares",
+                          "one process can use up the link's calls, objects and descriptors"};
 
 // What our Hello names.
-constexpr Feature kFeatures[] = {kGoodbye};
+constexpr Feature kFeatures[] = {kGoodbye, kDropped, kShares};
 
 }  // namespace netbinder::wire

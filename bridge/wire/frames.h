@@ -31,6 +31,8 @@ using Ping = Netbinder__Wire__Ping;
 using Layout = Netbinder__Wire__Layout;
 using Reoffer = Netbinder__Wire__Reoffer;
 using Goodbye = Netbinder__Wire__Goodbye;
+using Dropped = Netbinder__Wire__Dropped;
+using DescriptorLimits = Netbinder__Wire__DescriptorLimits;
 using Open = Netbinder__Wire__Open;
 using StreamOpen = Netbinder__Wire__StreamOpen;
 using RecordsOpen = Netbinder__Wire__RecordsOpen;
@@ -65,6 +67,7 @@ NETBINDER_FRAME_OF(Ping, ping, PING)
 NETBINDER_FRAME_OF(Layout, layout, LAYOUT)
 NETBINDER_FRAME_OF(Reoffer, reoffer, REOFFER)
 NETBINDER_FRAME_OF(Goodbye, goodbye, GOODBYE)
+NETBINDER_FRAME_OF(Dropped, dropped, DROPPED)
 NETBINDER_FRAME_OF(Open, open, OPEN)
 NETBINDER_FRAME_OF(Forward, forward, FORWARD)
 NETBINDER_FRAME_OF(Close, close, CLOSE)

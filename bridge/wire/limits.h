@@ -5,6 +5,9 @@
 
 #include <cstdint>
 
+#include "base/features.h"
+#include "wire/descriptor_policy.h"
+
 namespace netbinder {
 
 // The most that one binder device's part of a link may hold, in each direction.
@@ -27,6 +30,8 @@ struct PeerLimits {
     uint32_t objects = UINT32_MAX;
     uint32_t frame_size = UINT32_MAX;
     uint64_t queued_bytes = UINT64_MAX;
+    Features features = {};
+    DescriptorPolicy descriptors = {UINT32_MAX, UINT64_MAX};
 };
 
 }  // namespace netbinder

@@ -8,7 +8,7 @@
 namespace netbinder {
 
 Multiplexer::Multiplexer(std::vector<std::string> devices, Outbox& outbox, Handler& handler,
-                         const Limits& limits)
+                         const Limits& limits, const DescriptorPolicy& descriptors)
     : devices_(std::move(devices)), handler_(handler) {
     std::vector<ProtobufCBinaryData> names(devices_.size());
     std::transform(devices_.begin(), devices_.end(), names.begin(), wire::binary);
@@ -19,11 +19,17 @@ Multiplexer::Multiplexer(std::vector<std::string> devices, Outbox& outbox, Handl
     hello.max_frame_size = limits.frame_size;
     hello.max_queued_bytes = limits.queued_bytes;
     hello.features = Features(wire::kFeatures).bits();
+    wire::DescriptorLimits refused = NETBINDER__WIRE__DESCRIPTOR_LIMITS__INIT;
+    refused.max_descriptors = descriptors.max_descriptors;
+    refused.max_region_size = descriptors.max_region_size;
+    refused.refuses_writable_regions = descriptors.refuse_writable_regions;
+    refused.refuses_files = descriptors.refuse_files;
+    hello.descriptors = &refused;
     outbox.push(wire::frame_of(hello));
 }
 
 size_t Multiplexer::write_goodbye(std::string_view cause, MutableBytes record) const {
-    if (peer_has_left_ || !peer_features_ || !peer_features_->has(wire::kGoodbye)) {
+    if (peer_has_left_ || !peer_limits_.features.has(wire::kGoodbye)) {
         return 0;
     }
     wire::Goodbye goodbye = NETBINDER__WIRE__GOODBYE__INIT;
@@ -61,7 +67,7 @@ Result<void> Multiplexer::on_frame(const wire::Frame& frame, Buffer body) {
 }
 
 Result<void> Multiplexer::on_hello(const wire::Hello& hello) {
-    peer_features_.emplace(hello.features);
+    peer_limits_.features = Features(hello.features);
     if (hello.n_devices > wire::kMaxDevices) {
         return error("malformed Hello: it names {} devices", hello.n_devices);
     }
@@ -72,6 +78,11 @@ Result<void> Multiplexer::on_hello(const wire::Hello& hello) {
     peer_limits_.frame_size = hello.max_frame_size != 0 ? hello.max_frame_size : UINT32_MAX;
     peer_limits_.queued_bytes = hello.max_queued_bytes != 0 ? hello.max_queued_bytes : UINT64_MAX;
 
+    if (const wire::DescriptorLimits* refused = hello.descriptors) {
+        peer_limits_.descriptors = {refused->max_descriptors, refused->max_region_size,
+                                    refused->refuses_writable_regions != 0,
+                                    refused->refuses_files != 0};
+    }
     bool any = false;
     for (const auto& name : std::span(hello.devices, hello.n_devices)) {
         const auto found = std::find(devices_.begin(), devices_.end(), wire::text(name));

@@ -31,7 +31,7 @@ public:
 
     // Sends the Hello.
     Multiplexer(std::vector<std::string> devices, Outbox& outbox, Handler& handler,
-                const Limits& limits = {});
+                const Limits& limits = {}, const DescriptorPolicy& descriptors = {});
 
     Result<void> on_frame(const wire::Frame& frame, Buffer body) override;
 
@@ -39,8 +39,7 @@ public:
     // its size, or 0. `record` has room for a cause of kMaxCauseSize.
     size_t write_goodbye(std::string_view cause, MutableBytes record) const;
 
-    // Nothing until its Hello has come.
-    const std::optional<Features>& peer_features() const { return peer_features_; }
+    bool is_greeted() const { return greeted_; }
 
     // Known from the first on_shared_device().
     const PeerLimits& peer_limits() const { return peer_limits_; }
@@ -52,7 +51,6 @@ private:
     Handler& handler_;
     bool greeted_ = false;
     bool peer_has_left_ = false;
-    std::optional<Features> peer_features_;
     PeerLimits peer_limits_;
     std::vector<std::optional<uint32_t>> ours_by_theirs_;
 };

@@ -11,6 +11,7 @@ Outbox::Outbox(Memory& memory, Listener& listener)
       listener_(listener),
       ready_(&memory),
       cut_(&memory),
+      uncut_(&memory),
       gated_(&memory),
       waiting_(&memory) {}
 
@@ -36,7 +37,8 @@ void Outbox::push(const wire::Frame& frame, Order order, Body body) {
     }
 }
 
-// A frame in waiting_ is behind an earlier one in cut_ or gated_, which holds up this one as well.
+// A frame in waiting_ is behind an earlier one in cut_, uncut_ or gated_, which holds up this one
+// as well.
 bool Outbox::must_wait(const Message& message) const {
     const Order& order = message.order;
     const auto holds_up = [&](const Message& other) {
@@ -44,6 +46,7 @@ bool Outbox::must_wait(const Message& message) const {
                (order.last || (other.order.leads_lane && other.order.lane == order.lane));
     };
     return std::any_of(cut_.begin(), cut_.end(), holds_up) ||
+           std::any_of(uncut_.begin(), uncut_.end(), holds_up) ||
            std::any_of(gated_.begin(), gated_.end(), holds_up);
 }
 
@@ -56,6 +59,28 @@ void Outbox::on_gate_gone() {
     ready_.splice(ready_.begin(), gated_);
     ready_.sort([](const Message& a, const Message& b) { return a.serial < b.serial; });
     listener_.on_output();
+}
+
+bool Outbox::take_slot(Message& message) {
+    const size_t held = std::count_if(cut_.begin(), cut_.end(), [&](const Message& other) {
+        return other.order.sender == message.order.sender;
+    });
+    if (held >= slots_.size() - slots_.count()) {
+        return false;
+    }
+    while (slots_[message.slot]) {
+        ++message.slot;
+    }
+    slots_.set(message.slot);
+    return true;
+}
+
+void Outbox::share_out_slots() {
+    for (auto next = uncut_.begin(); next != uncut_.end();) {
+        if (const auto message = next++; take_slot(*message)) {
+            cut_.splice(cut_.end(), uncut_, message);
+        }
+    }
 }
 
 // Moves on from the front of ready_ whatever cannot go now in one piece.
@@ -73,14 +98,8 @@ bool Outbox::has_whole_frame() {
         if (message.size() <= kPieceSize) {
             return true;
         }
-        if (slots_.all()) {
-            return false;
-        }
-        while (slots_[message.slot]) {
-            ++message.slot;
-        }
-        slots_.set(message.slot);
-        cut_.splice(cut_.end(), ready_, ready_.begin());
+        Queue& next = take_slot(message) ? cut_ : uncut_;
+        next.splice(next.end(), ready_, ready_.begin());
     }
     return false;
 }
@@ -107,11 +126,13 @@ size_t Outbox::write_piece(Queue& queue, MutableBytes out) {
     }
     Lender* const lender = message.body.lender;
     const uint64_t token = message.body.token;
-    if (message.slot != 0) {
-        slots_.reset(message.slot);
+    const uint16_t slot = message.slot;
+    queue.pop_front();
+    if (slot != 0) {
+        slots_.reset(slot);
+        share_out_slots();
         ready_.splice(ready_.begin(), waiting_);
     }
-    queue.pop_front();
     if (lender) {
         lender->on_sent(token);
     } else {

@@ -15,7 +15,7 @@ namespace netbinder {
 class Outbox {
 public:
     // A frame of up to this size, header included, is never cut, and waits for a larger one only
-    // if its own Order says so or the slots have run out. It is also the size of a piece.
+    // if its own Order says so. It is also the size of a piece.
     static constexpr size_t kPieceSize = 16 * 1024;
     static constexpr size_t kRoomToAppend = 32;
     static constexpr size_t kMinRecordSize = kPieceSize + sizeof(wire::PiecePrefix) + kRoomToAppend;
@@ -31,6 +31,8 @@ public:
         bool awaited = false;
         // It is not worth a record of its own if another frame comes soon.
         bool patient = false;
+        // Large frames with the same value take no more slots than they leave.
+        uint64_t sender = 0;
     };
 
     // Told when the last byte of a frame is in a record.
@@ -115,6 +117,8 @@ private:
         return !ready_.empty() && ready_.front().serial <= serial;
     }
     bool must_wait(const Message& message) const;
+    bool take_slot(Message& message);
+    void share_out_slots();
     bool has_whole_frame();
     bool has_short_tail() const;
     size_t share_of_whole_frames() const;
@@ -124,9 +128,10 @@ private:
     Memory& memory_;
     Listener& listener_;
     Queue ready_;
-    Queue cut_;  // large frames that have a slot, taking turns
+    Queue cut_;    // large frames that have a slot, taking turns
+    Queue uncut_;  // large frames that wait for a slot, which one in cut_ will leave
     Queue gated_;
-    Queue waiting_;                       // behind a frame in one of those two
+    Queue waiting_;                       // behind a frame in one of those three
     std::bitset<wire::kSlots> slots_{1};  // slot 0 is for whole frames
     uint64_t serial_ = 0;
     uint64_t last_awaited_ = 0;  // a serial

@@ -211,16 +211,36 @@ TEST_F(Framing, ALastFrameOvertakesNothingAndHoldsNothingUp) {
     EXPECT_EQ(cross(), (Ids{4, 1, 2, 3, 5}));
 }
 
-TEST_F(Framing, WithNoSlotLeftLaterFramesWaitForOne) {
+TEST_F(Framing, WithNoSlotLeftOnlyLargeFramesWaitForOne) {
     for (uint64_t id = 1; id <= wire::kSlots; ++id) {
-        push(id, kLarge);
+        push(id, kLarge, {.sender = id});
     }
     push(99, 0);
     const Ids order = cross();
     ASSERT_EQ(order.size(), wire::kSlots + 1);
-    EXPECT_EQ(order[0], 1u);
-    EXPECT_EQ(order[1], 99u);
+    EXPECT_EQ(order[0], 99u);
     EXPECT_EQ(order.back(), wire::kSlots);
+}
+
+TEST_F(Framing, OneSenderLeavesSlotsForOthers) {
+    for (uint64_t id = 1; id <= 100; ++id) {
+        push(id, 2 * kLarge, {.sender = 1});
+    }
+    push(999, kLarge, {.sender = 2});
+    const Ids order = cross();
+    ASSERT_EQ(order.size(), 101u);
+    EXPECT_EQ(order[0], 999u);
+}
+
+TEST_F(Framing, AFrameThatWaitsForASlotStillLeadsItsLane) {
+    for (uint64_t id = 1; id <= wire::kSlots; ++id) {
+        push(id, kLarge);
+    }
+    push(97, kLarge, {7, true});
+    push(98, 0, {7});
+    push(99, 0, {.last = true});
+    const Ids order = cross();
+    EXPECT_EQ(Ids(order.end() - 3, order.end()), (Ids{97, 98, 99}));
 }
 
 TEST_F(Framing, MalformedRecordsAreNamed) {
@@ -305,9 +325,9 @@ TEST_F(Greeting, OurHelloNamesOurFeatures) {
     restart();
     std::vector<uint8_t> record(Outbox::kMinRecordSize);
     record.resize(outbox.fill(record));
-    EXPECT_FALSE(multiplexer->peer_features());
+    EXPECT_FALSE(multiplexer->is_greeted());
     ASSERT_EQ(verdict(Inbox(memory, *multiplexer).read(record)), "");
-    EXPECT_TRUE(multiplexer->peer_features()->has(wire::kGoodbye));
+    EXPECT_TRUE(multiplexer->peer_limits().features.has(wire::kGoodbye));
 }
 
 TEST_F(Greeting, GoodbyeGoesOnlyToAPeerThatHasNamedIt) {

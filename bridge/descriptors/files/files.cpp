@@ -77,6 +77,10 @@ Files::Files(Loop& loop)
 
 Files::~Files() = default;
 
+bool Files::can_receive() const {
+    return static_cast<bool>(filesystem_->state());
+}
+
 Result<std::unique_ptr<SenderEnd>> Files::make_sender(Port& port, UniqueFd fd) {
     struct statx status {};
     const int flags = fcntl(fd.get(), F_GETFL);

@@ -16,6 +16,8 @@ public:
     explicit Files(Loop& loop);
     ~Files();
 
+    bool can_receive() const;
+
     // An error from either fails the parcel, not the link.
     Result<std::unique_ptr<SenderEnd>> make_sender(Port& port, UniqueFd fd);
     Result<std::unique_ptr<ReceiverEnd>> make_receiver(Port& port, const wire::Open& open);

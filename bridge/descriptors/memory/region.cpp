@@ -29,13 +29,15 @@ bool can_be_written(uint32_t seals) {
     return !(seals & F_SEAL_WRITE);
 }
 
-Result<void> check_policy(const DescriptorPolicy& policy, uint64_t size, uint32_t seals) {
+Result<void> check_policy(const DescriptorPolicy& policy, uint64_t size, uint32_t seals,
+                          std::string_view whose = "") {
     if (policy.refuse_writable_regions && can_be_written(seals)) {
-        return error("it holds shared memory that can still be written (writable-memfd = refuse)");
+        return error("it holds shared memory that can still be written ({}writable-memfd = refuse)",
+                     whose);
     }
     if (size > policy.max_region_size) {
-        return error("it holds shared memory of {} bytes, above the limit of {} (max-memfd-size)",
-                     size, policy.max_region_size);
+        return error("it holds shared memory of {} bytes, above the limit of {} ({}max-memfd-size)",
+                     size, policy.max_region_size, whose);
     }
     return {};
 }
@@ -227,6 +229,7 @@ private:
 }  // namespace
 
 Result<std::unique_ptr<SenderEnd>> make_region_sender(Port& port, const DescriptorPolicy& policy,
+                                                      const DescriptorPolicy& peers_policy,
                                                       UniqueFd fd, const FdInfo& info,
                                                       std::function<void()> on_snapshot) {
     if (!info.readable) {
@@ -237,6 +240,10 @@ Result<std::unique_ptr<SenderEnd>> make_region_sender(Port& port, const Descript
         return region.error();
     }
     if (auto allowed = check_policy(policy, region->size, region->seals); !allowed) {
+        return allowed.error();
+    }
+    if (auto allowed = check_policy(peers_policy, region->size, region->seals, "the peer's ");
+        !allowed) {
         return allowed.error();
     }
     return std::make_unique<RegionSender>(port, std::move(fd), std::move(*region),

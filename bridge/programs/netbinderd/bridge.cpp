@@ -170,6 +170,8 @@ void Bridge::on_link_closed(Peer& peer) {
     tell_devices();
     peer.past.calls_sent = last.calls_sent;
     peer.past.calls_received = last.calls_received;
+    peer.past.dropped_sent = last.dropped_sent;
+    peer.past.dropped_received = last.dropped_received;
     peer.past.bytes_sent = last.bytes_sent;
     peer.past.bytes_received = last.bytes_received;
 }

@@ -19,7 +19,7 @@ public:
     Directory& directory() { return *directory_; }
     void set_roster(const Roster& roster) { service_->set_roster(roster); }
 
-    std::vector<const Session*> sessions;
+    std::map<uint32_t, Session*> sessions;  // by the number of their attachment
 
 private:
     explicit Device(std::string path) : path_(std::move(path)) {}

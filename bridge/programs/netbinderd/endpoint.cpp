@@ -17,11 +17,11 @@ Endpoint::Endpoint(const Shared& shared, Device& device, uint32_t position,
     attachment_->start(*this);
     session_.set_limits(config_.limits, peer_limits);
     last_chain_ = random_number<uint64_t>();
-    device_.sessions.push_back(&session_);
+    device_.sessions[attachment_->number()] = &session_;
 }
 
 Endpoint::~Endpoint() {
-    std::erase(device_.sessions, &session_);
+    device_.sessions.erase(attachment_->number());
 }
 
 void Endpoint::on_result(const netbinder_command& command) {
@@ -53,7 +53,12 @@ uint64_t Endpoint::new_chain() {
 
 bool Endpoint::is_waiting_in(uint64_t chain) const {
     return std::any_of(device_.sessions.begin(), device_.sessions.end(),
-                       [&](const Session* session) { return session->waits_in(chain); });
+                       [&](const auto& each) { return each.second->waits_in(chain); });
+}
+
+bool Endpoint::tell_origin(uint32_t origin, uint32_t code, std::string_view cause) {
+    const auto found = device_.sessions.find(origin);
+    return found == device_.sessions.end() || found->second->report_dropped(code, cause);
 }
 
 void Endpoint::on_offer(const std::string& name, ImportId id, uint32_t stability) {

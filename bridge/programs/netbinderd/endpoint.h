@@ -50,6 +50,7 @@ private:
     void on_reoffer() override { member_.on_reoffer(); }
     void on_layout(std::string_view name) override { member_.on_layout(name); }
     void on_refusal(std::string_view cause) override;
+    bool tell_origin(uint32_t origin, uint32_t code, std::string_view cause) override;
     SessionObserver* observer() override { return tap_.observer(); }
 
     const PeerConfig& config_;

@@ -28,7 +28,7 @@ Link::Link(Loop& loop, Memory& memory, const PeerConfig& config, const Devices& 
       forwarder_(loop, memory, outbox_, files, config.name, config.descriptors),
       shared_{loop, memory, config, outbox_, forwarder_, monitor, *this},
       endpoints_(devices.size()),
-      multiplexer_(names_of(devices), outbox_, *this, config.limits),
+      multiplexer_(names_of(devices), outbox_, *this, config.limits, forwarder_.policy()),
       inbox_(memory, multiplexer_, config.limits) {}
 
 void Link::regrant() {
@@ -40,8 +40,8 @@ void Link::regrant() {
 }
 
 void Link::add_to(PeerStatus& status) const {
-    if (const auto& features = multiplexer_.peer_features()) {
-        status.add_missing("peer", wire::kFeatures, *features);
+    if (multiplexer_.is_greeted()) {
+        status.add_missing("peer", wire::kFeatures, multiplexer_.peer_limits().features);
     }
     status.descriptors += forwarder_.size();
     for (const auto& endpoint : endpoints_) {
@@ -52,6 +52,8 @@ void Link::add_to(PeerStatus& status) const {
         status.calls_sent += counters.calls_sent;
         status.calls_received += counters.calls_received;
         status.calls_in_flight += counters.calls_in_flight;
+        status.dropped_sent += counters.dropped_sent;
+        status.dropped_received += counters.dropped_received;
         status.exports += counters.exports;
         status.imports += counters.imports;
         const Member& member = endpoint->member();
@@ -89,6 +91,7 @@ Result<void> Link::on_shared_device(uint32_t device) {
     if (!attachment) {
         return attachment.error();
     }
+    forwarder_.set_peer_limits(multiplexer_.peer_limits());
     endpoints_[device] = std::make_unique<Endpoint>(
         shared_, *devices_[device], device, std::move(*attachment), multiplexer_.peer_limits());
     return {};

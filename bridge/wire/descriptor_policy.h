@@ -10,6 +10,7 @@ struct DescriptorPolicy {
     uint32_t max_descriptors = 2048;  // in each direction
     uint64_t max_region_size = 1 << 30;
     bool refuse_writable_regions = false;
+    bool refuse_files = false;  // not a setting: this machine has no FUSE
 
     bool operator==(const DescriptorPolicy&) const = default;
 };
