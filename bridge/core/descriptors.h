@@ -23,7 +23,7 @@ public:
     virtual Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender) = 0;
 
     // Closes descriptors that will not be sent.
-    virtual void discard(std::span<UniqueFd> /*fds*/) {}
+    virtual void discard(std::span<UniqueFd> /*fds*/, Account /*sender*/) {}
 
     // What the parcel of the last send() must wait for, if anything.
     virtual std::weak_ptr<Outbox::Gate> gate() { return {}; }

@@ -109,7 +109,7 @@ Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parce
     const auto admitted = admit_call(event);
     auto packed = admitted ? packer_.pack(arena, event, parcel) : admitted.error();
     if (!packed) {
-        descriptors_.discard(parcel.fds);
+        descriptors_.discard(parcel.fds, account_of(event.delivery));
         tell_call({true, {}}, summary(delivery, parcel));
         tell_failure({true, {}}, NETBINDER_FAILED, -EINVAL);
         refuse_call(event, packed.error());
@@ -189,7 +189,7 @@ Result<void> Session::send_reply(const netbinder_event& event, LocalParcel& parc
     Arena arena;
     auto packed = packer_.pack(arena, event, parcel);
     if (!packed) {
-        descriptors_.discard(parcel.fds);
+        descriptors_.discard(parcel.fds, account_of(event.delivery));
         host_.on_refusal(fmt::format("a reply cannot cross: {}{}", packed.error().message,
                                      sender_of(event.delivery)));
         kernel_.free(event.delivery.buffer);

@@ -138,14 +138,14 @@ Forwarder::Forwarder(Loop& loop, Memory& memory, Outbox& outbox, Files& files, s
 
 Forwarder::~Forwarder() = default;
 
-Result<std::unique_ptr<SenderEnd>> Forwarder::make_sender(Port& port, UniqueFd fd,
-                                                          const FdInfo& info) {
+Result<std::unique_ptr<SenderEnd>> Forwarder::make_sender(Port& port, UniqueFd& fd,
+                                                          const FdInfo& info, Account sender) {
     switch (info.kind) {
     case FdKind::kFile:
         if (peer_limits_.descriptors.refuse_files) {
             return error("it holds a regular file, and the peer has no FUSE to receive it");
         }
-        return files_.make_sender(port, std::move(fd));
+        return files_.make_sender(port, fd, info, sender.uid);
     case FdKind::kNull:
         return make_null_sender();
     case FdKind::kMemfd:
@@ -184,7 +184,7 @@ Result<std::unique_ptr<ReceiverEnd>> Forwarder::make_receiver(Port& port, const 
 Result<void> Forwarder::send(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender) {
     Result<void> opened = open_all(fds, ids, sender);
     if (!opened) {
-        discard(fds);
+        discard(fds, sender);
     }
     return opened;
 }
@@ -200,7 +200,10 @@ void Forwarder::flush() {
     }
 }
 
-void Forwarder::discard(std::span<UniqueFd> fds) {
+void Forwarder::discard(std::span<UniqueFd> fds, Account sender) {
+    for (UniqueFd& fd : fds) {
+        files_.discard(fd, sender.uid);
+    }
     close_without_lingering(fds);
 }
 
@@ -242,7 +245,7 @@ Result<void> Forwarder::open_all(std::span<UniqueFd> fds, std::span<uint64_t> id
     for (size_t i = 0; i < fds.size(); ++i) {
         auto& [info, entry] = made[ids[i] - ours_.last_id - 1];
         if (!entry->end) {
-            auto end = make_sender(*entry, std::move(fds[i]), info);
+            auto end = make_sender(*entry, fds[i], info, sender);
             if (!end) {
                 return end.error();
             }

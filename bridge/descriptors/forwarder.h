@@ -28,7 +28,7 @@ public:
     void set_peer_limits(const PeerLimits& limits) { peer_limits_ = limits; }
 
     Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender) override;
-    void discard(std::span<UniqueFd> fds) override;
+    void discard(std::span<UniqueFd> fds, Account sender) override;
     std::weak_ptr<Outbox::Gate> gate() override { return last_gate_; }
     Result<UniqueFd> receive(uint64_t id) override;
     uint64_t bulk(uint64_t id) const override;
@@ -55,7 +55,8 @@ private:
 
     Result<void> check_count(Account sender, uint64_t count) const;
     Result<void> open_all(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender);
-    Result<std::unique_ptr<SenderEnd>> make_sender(Port& port, UniqueFd fd, const FdInfo& info);
+    Result<std::unique_ptr<SenderEnd>> make_sender(Port& port, UniqueFd& fd, const FdInfo& info,
+                                                   Account sender);
     Result<std::unique_ptr<ReceiverEnd>> make_receiver(Port& port, const wire::Open& open);
     Result<void> on_open(const wire::Open& open);
     Result<Entry*> find_open(uint64_t id, bool theirs);

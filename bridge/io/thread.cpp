@@ -2,6 +2,9 @@
 #include "io/thread.h"
 
 #include <pthread.h>
+#include <unistd.h>
+
+#include <algorithm>
 
 #include <csignal>
 #include <memory>
@@ -30,6 +33,22 @@ Result<void> run_on_thread(std::function<void()> work) {
     }
     pthread_detach(thread);
     return {};
+}
+
+int isolate_descriptors(std::vector<int> kept) {
+    kept.push_back(STDERR_FILENO);
+    std::sort(kept.begin(), kept.end());
+    if (close_range(kept.back() + 1, ~0U, CLOSE_RANGE_UNSHARE) != 0) {
+        return errno;
+    }
+    int first = 0;
+    for (const int fd : kept) {
+        if (first < fd && close_range(first, fd - 1, 0) != 0) {
+            return errno;
+        }
+        first = fd + 1;
+    }
+    return 0;
 }
 
 }  // namespace netbinder

@@ -10,9 +10,14 @@ namespace netbinder {
 constexpr Feature kSenderPid{
     NETBINDER_F_SENDER_PID, "sender-pid",
     "the processes of one user have one share of a link, and the log cannot name them"};
+constexpr Feature kWrapFiles{NETBINDER_F_WRAP_FILES, "wrap-files",
+                             "sending a file of a stalled filesystem can stop the bridge"};
+constexpr Feature kEndAtExit{
+    NETBINDER_F_END_AT_EXIT, "end-at-exit",
+    "if the bridge is killed while a file stalls, its callers wait for that file"};
 
 // What the bridge asks the kernel for.
-constexpr Feature kRingFeatures[] = {kSenderPid};
+constexpr Feature kRingFeatures[] = {kSenderPid, kWrapFiles, kEndAtExit};
 
 // Those of them that the loaded netbinder.ko has. Each attachment gets the same.
 Features kernel_features();

@@ -22,9 +22,11 @@
 #ifndef _BINDER_LINK_H
 #define _BINDER_LINK_H
 
+#include <linux/anon_inodes.h>
 #include <linux/binder_link.h>
 #include <linux/completion.h>
 #include <linux/nospec.h>
+#include <linux/once.h>
 #include <linux/pid_namespace.h>
 #include <linux/random.h>
 #include <linux/siphash.h>
@@ -93,7 +95,7 @@ struct link_node {
 /**
  * struct binder_link - what a link has beyond its binder_proc
  * @proc:	frees this structure
- * @file:	keeps @proc from being released until the link is detached
+ * @file:	keeps @proc from being released until binder_link_put()
  * @id:		its number
  * @directory:	may use the context manager
  * @features:	NETBINDER_F_*

@@ -175,6 +175,11 @@ void binder_link_detach(struct binder_link *link)
 		cond_resched();
 	}
 	link_fail_queued(proc);
-	fput(link->file);
 }
 EXPORT_SYMBOL_GPL(binder_link_detach);
+
+void binder_link_put(struct binder_link *link)
+{
+	fput(link->file);
+}
+EXPORT_SYMBOL_GPL(binder_link_put);

@@ -15,6 +15,7 @@
 #include "link_ref.c"
 #include "link_admit.c"
 #include "link_send.c"
+#include "link_wrap.c"
 #include "link_event.c"
 #include "link_attach.c"
 #include "link_show.c"

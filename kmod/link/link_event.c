@@ -95,7 +95,7 @@ static bool link_deliver(struct binder_link *link, struct link_context *context,
 	event->type = is_call ? NETBINDER_EV_CALL : NETBINDER_EV_REPLY;
 	event->delivery.context = context ? context->id : 0;
 	link_describe_delivery(link, t, &event->delivery);
-	if (binder_apply_fd_fixups(proc, t))
+	if (link_wrap_files(link, t) || binder_apply_fd_fixups(proc, t))
 		event->flags |= NETBINDER_EV_FDS_LOST;
 	trace_binder_transaction_received(t);
 	buffer->allow_user_free = 1;

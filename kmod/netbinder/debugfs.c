@@ -16,7 +16,10 @@ static int nb_link_show(struct seq_file *m, void *unused)
 
 	if (ret)
 		return ret;
-	binder_link_show(nb->link, m);
+	if (nb->ended)
+		seq_puts(m, "ended with its process\n");
+	else
+		binder_link_show(nb->link, m);
 	seq_printf(m, "rings: commands %u events %u\n", nb->rings.command_head,
 		   nb->rings.event_tail);
 	mutex_unlock(&nb->lock);

@@ -6,14 +6,17 @@
 #include <linux/fs.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
+#include <linux/pid.h>
 #include <linux/poll.h>
+#include <linux/sched/signal.h>
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 #include <linux/uio.h>
 
 #include "netbinder.h"
 
-#define NB_FEATURES	NETBINDER_F_SENDER_PID
+#define NB_FEATURES \
+	(NETBINDER_F_SENDER_PID | NETBINDER_F_WRAP_FILES | NETBINDER_F_END_AT_EXIT)
 
 static const struct file_operations nb_fops;
 
@@ -34,7 +37,13 @@ static int nb_check(struct nb_file *nb)
 
 static int nb_lock(struct nb_file *nb)
 {
-	return nb_check(nb) ?: mutex_lock_killable(&nb->lock);
+	int ret = nb_check(nb) ?: mutex_lock_killable(&nb->lock);
+
+	if (!ret && nb->ended) {
+		mutex_unlock(&nb->lock);
+		return -ENOTCONN;
+	}
+	return ret;
 }
 
 static int nb_attach(struct nb_file *nb, struct netbinder_attach *attach)
@@ -64,6 +73,7 @@ static int nb_attach(struct nb_file *nb, struct netbinder_attach *attach)
 		goto out;
 	}
 	nb->id = binder_link_id(link);
+	nb->owner = get_pid(task_tgid(current));
 	attach->link = nb->id;
 	/* Publishes the rings to those who do not take the lock. */
 	smp_store_release(&nb->link, link);
@@ -130,7 +140,7 @@ static int nb_ioctl_copy(struct nb_file *nb, struct netbinder_copy __user *arg)
 	if (copy.flags & ~NETBINDER_COPY_NODE)
 		return -EINVAL;
 
-	/* A link is detached only when its file is released. */
+	/* A link is put only when its file is released. */
 	from = fget(copy.from_fd);
 	if (!from)
 		return -EBADF;
@@ -276,14 +286,40 @@ static int nb_open(struct inode *inode, struct file *file)
 	return stream_open(inode, file);
 }
 
+static void nb_end(struct nb_file *nb)
+{
+	mutex_lock(&nb->lock);
+	if (!nb->ended)
+		binder_link_detach(nb->link);
+	nb->ended = true;
+	mutex_unlock(&nb->lock);
+}
+
+/*
+ * A thread that waits for a stalled filesystem cannot be killed. It keeps the
+ * mapping of the rings, and so this file, for as long as it waits.
+ */
+static int nb_flush(struct file *file, fl_owner_t id)
+{
+	struct nb_file *nb = file->private_data;
+
+	if (nb_link(nb) && nb->features & NETBINDER_F_END_AT_EXIT &&
+	    nb->owner == task_tgid(current) &&
+	    READ_ONCE(current->signal->flags) & SIGNAL_GROUP_EXIT)
+		nb_end(nb);
+	return 0;
+}
+
 static int nb_release(struct inode *inode, struct file *file)
 {
 	struct nb_file *nb = file->private_data;
 
 	if (nb->link) {
 		nb_debugfs_remove(nb);
-		binder_link_detach(nb->link);
+		nb_end(nb);
+		binder_link_put(nb->link);
 		nb_rings_free(&nb->rings);
+		put_pid(nb->owner);
 	}
 	mutex_destroy(&nb->lock);
 	kfree(nb);
@@ -293,6 +329,7 @@ static int nb_release(struct inode *inode, struct file *file)
 static const struct file_operations nb_fops = {
 	.owner = THIS_MODULE,
 	.open = nb_open,
+	.flush = nb_flush,
 	.release = nb_release,
 	.unlocked_ioctl = nb_ioctl,
 	.compat_ioctl = compat_ptr_ioctl,

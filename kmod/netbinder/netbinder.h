@@ -6,6 +6,7 @@
 #include <linux/mutex.h>
 
 struct dentry;
+struct pid;
 struct vm_area_struct;
 
 /**
@@ -40,6 +41,8 @@ struct nb_rings {
  * @wait:	woken when @link has work
  * @rings:	the rings
  * @features:	NETBINDER_F_*; under @lock, and constant once @link is set
+ * @owner:	the process that attached
+ * @ended:	under @lock: @link has been detached
  * @id:		names the link in debugfs and in traces
  * @debugfs:	its file there
  */
@@ -49,6 +52,8 @@ struct nb_file {
 	wait_queue_head_t wait;
 	struct nb_rings rings;
 	u64 features;
+	struct pid *owner;
+	bool ended;
 	u32 id;
 	struct dentry *debugfs;
 };

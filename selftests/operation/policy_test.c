@@ -85,7 +85,7 @@ TEST_F(policy, bridge_keeps_only_cap_setuid)
 	parcel_put_fd(&request, fileno(file));
 	ASSERT_EQ(CALL_OK,
 		  binder_call(server.handle, NOTED, 0, &request, NULL));
-	ASSERT_EQ(2, bridge_threads('b'));
+	ASSERT_LE(2, bridge_threads('b'));
 	found = guest_output('b',
 			     "cat /proc/%d/task/*/status | "
 			     "grep -E '^(Cap|NoNewPrivs)' | sort -u | xargs",

@@ -4,7 +4,6 @@
 #include <sys/mman.h>
 #include <sys/sendfile.h>
 #include <sys/stat.h>
-#include <sys/utsname.h>
 
 #include "lib/file_server.h"
 #include "lib/harness.h"
@@ -48,18 +47,6 @@ static bool succeeds(pid_t child)
 	int status;
 
 	return waitpid(child, &status, 0) == child && !status;
-}
-
-static bool kernel_is_before(long major, long minor)
-{
-	struct utsname system;
-	char *rest;
-	long first;
-
-	require(!uname(&system));
-	first = strtol(system.release, &rest, 10);
-	return first < major ||
-	       (first == major && strtol(rest + 1, NULL, 10) < minor);
 }
 
 FIXTURE(file)
@@ -149,13 +136,8 @@ TEST_F(file, writes_arrive_before_they_return)
 	EXPECT_EQ(0, fsync(fd));
 	EXPECT_EQ(0, fdatasync(fd));
 
-	if (self->split && kernel_is_before(6, 9)) {
-		EXPECT_EQ(EOPNOTSUPP, ERRNO(ftruncate(fd, 7)));
-		EXPECT_EQ(2 * SIZE + 9, lseek(fd, 0, SEEK_END));
-	} else {
-		EXPECT_EQ(0, ftruncate(fd, 7));
-		EXPECT_EQ(7, file_seek(self->server, FILE_OWNER, 0, SEEK_END));
-	}
+	EXPECT_EQ(0, ftruncate(fd, 7));
+	EXPECT_EQ(7, file_seek(self->server, FILE_OWNER, 0, SEEK_END));
 
 	fd = file_borrow(self->server, "", O_WRONLY | O_APPEND, 0);
 	EXPECT_EQ(O_WRONLY | O_APPEND,
@@ -293,12 +275,6 @@ TEST_F(file, reads_procfs_and_sysfs)
 				      sizeof(expected) - 1, 0);
 
 		ASSERT_LT(7, size);
-		/* Without CONFIG_BLOCK, 6.1's io_uring will not read this. */
-		if (i && self->split && kernel_is_before(6, 2) &&
-		    access("/sys/block", F_OK)) {
-			EXPECT_EQ(EAGAIN, ERRNO(read(fd, got, 7)));
-			fd = file_borrow(self->server, paths[i], O_RDONLY, 0);
-		}
 		EXPECT_EQ(7, read(fd, got, 7));
 		EXPECT_EQ(size - 7, read(fd, got + 7, sizeof(got) - 8));
 		EXPECT_EQ(0, read(fd, buffer, 1));
@@ -384,7 +360,7 @@ TEST_F(file, serves_many_readers_and_files)
 	for (size_t i = 0; i < ARRAY_SIZE(readers); i++)
 		EXPECT_TRUE(succeeds(readers[i]));
 	if (self->split)
-		EXPECT_EQ(2, bridge_threads('a'));
+		ASSERT_EVENTUALLY(bridge_threads('a') <= 3);
 }
 
 FIXTURE(fault)

@@ -126,6 +126,38 @@ struct netbinder_copy {
 
 /* struct netbinder_delivery has the sender's pid. */
 #define NETBINDER_F_SENDER_PID		(1ULL << 0)
+/*
+ * A regular file that a filesystem serves arrives in a wrapper, so that the
+ * bridge can hold, examine and close it without asking that filesystem.
+ */
+#define NETBINDER_F_WRAP_FILES		(1ULL << 1)
+/* The link ends with its process, even if a thread of that cannot exit. */
+#define NETBINDER_F_END_AT_EXIT		(1ULL << 2)
+
+/* What /proc/self/fd/ gives for a wrapper, after "anon_inode:". */
+#define NETBINDER_WRAPPER_NAME		"[netbinder]"
+
+/**
+ * struct netbinder_wrapped - what the kernel knows of a wrapped file
+ * @id:		opaque, and equal for the wrappers of one open file
+ * @inode:	its number
+ * @offset:	the open file's
+ * @size:	as last heard from the filesystem
+ * @major:	of the filesystem's device
+ * @minor:	likewise
+ * @magic:	the filesystem's type, as for statfs()
+ * @flags:	as for F_GETFL
+ */
+struct netbinder_wrapped {
+	__aligned_u64 id;
+	__aligned_u64 inode;
+	__aligned_u64 offset;
+	__aligned_u64 size;
+	__u32 major;
+	__u32 minor;
+	__u32 magic;
+	__u32 flags;
+};
 
 #define NETBINDER_IOC_MAGIC	0xB9
 #define NETBINDER_ATTACH	_IOWR(NETBINDER_IOC_MAGIC, 0x40, struct netbinder_attach)
@@ -137,6 +169,10 @@ struct netbinder_copy {
  * gives back those that it gets. ENOTTY means none.
  */
 #define NETBINDER_FEATURES	_IOWR(NETBINDER_IOC_MAGIC, 0x43, __u64)
+
+/* On a wrapper. The second returns a descriptor of the file itself. */
+#define NETBINDER_WRAPPED	_IOR(NETBINDER_IOC_MAGIC, 0x44, struct netbinder_wrapped)
+#define NETBINDER_UNWRAP	_IO(NETBINDER_IOC_MAGIC, 0x45)
 
 enum netbinder_failure {
 	NETBINDER_FAILED = 1,	/* BR_FAILED_REPLY */

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <linux/kcmp.h>
 #include <netinet/in.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -121,12 +122,29 @@ std::string name_of(int fd) {
     return {name, static_cast<size_t>(std::max<ssize_t>(size, 0))};
 }
 
+std::optional<netbinder_wrapped> look_inside(int fd) {
+    netbinder_wrapped wrapped{};
+    if (name_of(fd) != "anon_inode:" NETBINDER_WRAPPER_NAME ||
+        ioctl(fd, NETBINDER_WRAPPED, &wrapped) != 0) {
+        return std::nullopt;
+    }
+    return wrapped;
+}
+
 Result<FdInfo> classify(int fd) {
     struct statx status {};
-    const int flags = fcntl(fd, F_GETFL);
+    int flags = fcntl(fd, F_GETFL);
     if (flags < 0 ||
         statx(fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_TYPE | STATX_INO, &status) != 0) {
         return errno_error("it holds a descriptor that the bridge cannot examine");
+    }
+    const bool may_be_wrapper = (status.stx_mode & S_IFMT) == 0 || S_ISREG(status.stx_mode);
+    const auto wrapped = may_be_wrapper ? look_inside(fd) : std::nullopt;
+    if (wrapped) {
+        flags = static_cast<int>(wrapped->flags);
+        status.stx_dev_major = wrapped->major;
+        status.stx_dev_minor = wrapped->minor;
+        status.stx_ino = wrapped->inode;
     }
     const int mode = flags & O_ACCMODE;
     FdInfo info{.fd = fd,
@@ -134,8 +152,9 @@ Result<FdInfo> classify(int fd) {
                 .writable = mode == O_WRONLY || mode == O_RDWR,
                 .nonblocking = (flags & O_NONBLOCK) != 0,
                 .device = makedev(status.stx_dev_major, status.stx_dev_minor),
-                .inode = status.stx_ino};
-    const auto kind = kind_of(info, status);
+                .inode = status.stx_ino,
+                .wrapped = wrapped};
+    const auto kind = wrapped ? FdKind::kFile : kind_of(info, status);
     if (!kind) {
         return kind.error();
     }
@@ -149,6 +168,9 @@ Result<FdInfo> classify(int fd) {
 bool ByOpenFile::operator()(const FdInfo& a, const FdInfo& b) const {
     if (a.device != b.device || a.inode != b.inode) {
         return std::pair(a.device, a.inode) < std::pair(b.device, b.inode);
+    }
+    if (a.wrapped && b.wrapped) {
+        return a.wrapped->id < b.wrapped->id;
     }
     const pid_t self = getpid();
     const long order = syscall(SYS_kcmp, self, self, KCMP_FILE, a.fd, b.fd);

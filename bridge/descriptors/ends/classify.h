@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include <linux/netbinder.h>
+
 #include <cstdint>
 #include <string>
 
@@ -28,6 +30,7 @@ struct FdInfo {
     bool nonblocking = false;
     uint64_t device = 0;
     uint64_t inode = 0;
+    std::optional<netbinder_wrapped> wrapped = {};  // if `fd` is a wrapper
 };
 
 // Asks no file system, so it cannot block. The error names a kind that cannot be forwarded.
@@ -37,6 +40,9 @@ Result<FdInfo> classify(int fd);
 struct ByOpenFile {
     bool operator()(const FdInfo& a, const FdInfo& b) const;
 };
+
+// What the kernel knows of the file inside, if `fd` is one of its wrappers for a regular file.
+std::optional<netbinder_wrapped> look_inside(int fd);
 
 std::string proc_path(int fd);
 

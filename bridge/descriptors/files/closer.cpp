@@ -3,15 +3,6 @@
 
 namespace netbinder {
 
-std::shared_ptr<UniqueFd> Closer::share(UniqueFd fd) {
-    return {new UniqueFd(std::move(fd)), [weak = weak_from_this()](UniqueFd* last) {
-                const std::unique_ptr<UniqueFd> owned(last);
-                if (const auto self = weak.lock()) {
-                    self->close(std::move(*owned));
-                }
-            }};
-}
-
 void Closer::close(UniqueFd fd) {
     const auto slot = operations_.emplace(operations_.end());
     Operation& operation =

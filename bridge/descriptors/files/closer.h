@@ -8,18 +8,15 @@
 
 namespace netbinder {
 
-// Closes files on io_uring's workers. close() may wait for a network filesystem, or for an
-// unlinked file's blocks to be freed.
-class Closer : public std::enable_shared_from_this<Closer> {
+// Closes files on io_uring's workers. It is for the regular files that an older kernel module does
+// not wrap: any close() of one may wait for its filesystem.
+class Closer {
 public:
     explicit Closer(Loop& loop) : loop_(loop) {}
 
-    // The last owner's descriptor goes to this closer, or is closed in place if that is gone.
-    std::shared_ptr<UniqueFd> share(UniqueFd fd);
-
-private:
     void close(UniqueFd fd);
 
+private:
     Loop& loop_;
     std::list<std::optional<Operation>> operations_;
 };

@@ -18,7 +18,7 @@ class BlockMemory final : public Memory {
 }  // namespace
 
 int check_request(const FileRequest& request, const FileMode& mode) {
-    // To io_uring, an offset of -1 means the descriptor's own, which it would move.
+    // To pwritev2(), an offset of -1 means the descriptor's own, which it would move.
     if (!fits(request.offset, request.size, INT64_MAX)) {
         return EINVAL;
     }

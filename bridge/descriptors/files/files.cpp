@@ -3,10 +3,11 @@
 
 #include <fcntl.h>
 #include <linux/magic.h>
+#include <sys/ioctl.h>
+#include <sys/sysmacros.h>
 #include <sys/vfs.h>
 
 #include "base/errors.h"
-#include "descriptors/files/closer.h"
 #include "descriptors/files/file_sender.h"
 #include "descriptors/files/filesystem.h"
 #include "descriptors/files/local_file.h"
@@ -24,11 +25,35 @@ constexpr std::array<uint32_t, 12> kUnsizedFilesystems{
     CGROUP_SUPER_MAGIC, CGROUP2_SUPER_MAGIC,  SECURITYFS_MAGIC, SELINUX_MAGIC,
     BPF_FS_MAGIC,       BINDERFS_SUPER_MAGIC, BINFMTFS_MAGIC,   kConfigfsMagic};
 
-bool is_unsized(int fd, const struct statx& status) {
-    // fstatfs() may ask a server, so it is kept for files that have neither a disk nor blocks.
+// What a wrapper would say of a file that has none. fstatfs() may ask a server, so it is kept for
+// files that have neither a disk nor blocks.
+Result<netbinder_wrapped> examine(int fd) {
+    struct statx status {};
+    const int flags = fcntl(fd, F_GETFL);
+    if (flags < 0 ||
+        statx(fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_BASIC_STATS, &status) != 0) {
+        return errno_error("statx");
+    }
+    const auto offset = descriptor_offset(fd);
+    if (!offset) {
+        return offset.error();
+    }
     struct statfs filesystem {};
-    return status.stx_dev_major == 0 && status.stx_blocks == 0 && fstatfs(fd, &filesystem) == 0 &&
-           std::ranges::count(kUnsizedFilesystems, static_cast<uint32_t>(filesystem.f_type)) > 0;
+    if (status.stx_dev_major == 0 && status.stx_blocks == 0) {
+        fstatfs(fd, &filesystem);
+    }
+    netbinder_wrapped file{};
+    file.offset = *offset;
+    file.size = status.stx_size;
+    file.magic = filesystem.f_type;
+    file.flags = flags;
+    return file;
+}
+
+int unwrap(int wrapper) {
+    const UniqueFd owned(wrapper);
+    const int fd = ioctl(wrapper, NETBINDER_UNWRAP);
+    return fd < 0 ? -errno : fd;
 }
 
 Error refusal(const Error& cause) {
@@ -73,7 +98,7 @@ private:
 }  // namespace
 
 Files::Files(Loop& loop)
-    : closer_(std::make_shared<Closer>(loop)), filesystem_(std::make_unique<Filesystem>(loop)) {}
+    : closer_(loop), workers_(loop), filesystem_(std::make_unique<Filesystem>(loop)) {}
 
 Files::~Files() = default;
 
@@ -81,37 +106,48 @@ bool Files::can_receive() const {
     return static_cast<bool>(filesystem_->state());
 }
 
-Result<std::unique_ptr<SenderEnd>> Files::make_sender(Port& port, UniqueFd fd) {
-    struct statx status {};
-    const int flags = fcntl(fd.get(), F_GETFL);
-    if (flags < 0 ||
-        statx(fd.get(), "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_BASIC_STATS, &status) != 0) {
-        return refusal(errno_error("statx"));
+Result<std::unique_ptr<SenderEnd>> Files::make_sender(Port& port, UniqueFd& fd, const FdInfo& info,
+                                                      uint32_t uid) {
+    const auto file = info.wrapped ? *info.wrapped : examine(fd.get());
+    if (!file) {
+        return refusal(file.error());
     }
-    if (flags & O_PATH) {
+    if (file->flags & O_PATH) {
         return error("it holds an O_PATH descriptor");
     }
-    const auto offset = descriptor_offset(fd.get());
-    if (!offset) {
-        return refusal(offset.error());
-    }
-    const int access = flags & O_ACCMODE;
-    FileMode mode{.readable = access == O_RDONLY || access == O_RDWR,
-                  .writable = access == O_WRONLY || access == O_RDWR,
-                  .append = (flags & O_APPEND) != 0,
-                  .offset = *offset,
-                  .size = status.stx_size};
+    FileMode mode{.readable = info.readable,
+                  .writable = info.writable,
+                  .append = (file->flags & O_APPEND) != 0,
+                  .unsized = std::ranges::count(kUnsizedFilesystems, file->magic) > 0,
+                  .offset = file->offset,
+                  .size = file->size};
 
-    // Requests for a peer's file go straight to that peer. Through FUSE each would hold one of
-    // io_uring's few workers, and two bridges could use them all up waiting for each other.
-    if (const Filesystem::Entry* const entry = filesystem_->find(status)) {
+    // Requests for a peer's file go straight to that peer. Through FUSE each would hold a worker,
+    // and two bridges could use them all up waiting for each other.
+    if (const Filesystem::Entry* const entry = filesystem_->find(info.device, info.inode)) {
         mode.append |= entry->mode.append;
         mode.unsized = entry->mode.unsized;
         return std::make_unique<FileSender>(port, entry->file, mode, std::move(fd));
     }
-    mode.unsized = is_unsized(fd.get(), status);
+    auto held =
+        workers_.hold(fd.get(), {uid, info.device}, info.wrapped ? unwrap : Workers::Work());
+    if (!held) {
+        return refusal(held.error());
+    }
+    if (info.wrapped) {
+        fd.reset();
+    } else {
+        closer_.close(std::move(fd));
+    }
     return std::make_unique<FileSender>(
-        port, std::make_shared<LocalFile>(port.loop(), closer_->share(std::move(fd))), mode);
+        port, std::make_shared<LocalFile>(workers_, std::move(*held)), mode);
+}
+
+void Files::discard(UniqueFd& fd, uint32_t uid) {
+    if (const auto file = fd ? look_inside(fd.get()) : std::nullopt) {
+        const auto held = workers_.hold(fd.get(), {uid, makedev(file->major, file->minor)});
+        fd.reset();
+    }
 }
 
 Result<std::unique_ptr<ReceiverEnd>> Files::make_receiver(Port& port, const wire::Open& open) {

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include "descriptors/ends/classify.h"
 #include "descriptors/ends/end.h"
+#include "descriptors/files/closer.h"
+#include "io/workers.h"
 
 namespace netbinder {
 
-class Closer;
 class Filesystem;
 
 // Forwards regular files. The daemon has one, which outlives its links.
@@ -18,12 +20,17 @@ public:
 
     bool can_receive() const;
 
-    // An error from either fails the parcel, not the link.
-    Result<std::unique_ptr<SenderEnd>> make_sender(Port& port, UniqueFd fd);
+    // An error from either fails the parcel, not the link. The first takes `fd` if it succeeds.
+    Result<std::unique_ptr<SenderEnd>> make_sender(Port& port, UniqueFd& fd, const FdInfo& info,
+                                                   uint32_t uid);
     Result<std::unique_ptr<ReceiverEnd>> make_receiver(Port& port, const wire::Open& open);
 
+    // If `fd` is the wrapper of a file that will not be sent, has a worker close it.
+    void discard(UniqueFd& fd, uint32_t uid);
+
 private:
-    std::shared_ptr<Closer> closer_;
+    Closer closer_;
+    Workers workers_;
     std::unique_ptr<Filesystem> filesystem_;
 };
 

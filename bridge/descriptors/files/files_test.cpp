@@ -81,7 +81,9 @@ protected:
         ASSERT_EQ(lseek(fd_->get(), 3, SEEK_SET), 3);
         sender_port_.emplace(*loop_);
         receiver_port_.emplace(*loop_);
-        sender_.emplace(*sender_port_, std::make_shared<LocalFile>(*loop_, fd_), mode);
+        sender_.emplace(*sender_port_,
+                        std::make_shared<LocalFile>(workers_, *workers_.hold(fd_->get(), {})),
+                        mode);
         remote_.emplace(*receiver_port_, FileMode{.readable = true, .writable = true});
     }
 
@@ -131,6 +133,7 @@ protected:
         return text;
     }
 
+    Workers workers_{*loop_};
     std::shared_ptr<UniqueFd> fd_;
     std::optional<FakePort> sender_port_;
     std::optional<FakePort> receiver_port_;
@@ -274,11 +277,10 @@ TEST_F(FileTest, UnusedFileClosesItsPort) {
     EXPECT_TRUE(receiver_port_->closed);
 }
 
-TEST_F(FileTest, CloserClosesAfterTheLastOwner) {
-    const auto closer = std::make_shared<Closer>(*loop_);
-    auto shared = closer->share(UniqueFd(memfd_create("file", MFD_CLOEXEC)));
-    const int fd = shared->get();
-    shared.reset();
+TEST_F(FileTest, CloserClosesOffTheLoop) {
+    Closer closer(*loop_);
+    const int fd = memfd_create("file", MFD_CLOEXEC);
+    closer.close(UniqueFd(fd));
     EXPECT_NE(fcntl(fd, F_GETFD), -1);
     EXPECT_TRUE(run_until([&] { return fcntl(fd, F_GETFD) == -1; }));
 }

@@ -109,11 +109,11 @@ Result<UniqueFd> Filesystem::open(std::shared_ptr<File> file, const FileMode& mo
     return fd;
 }
 
-const Filesystem::Entry* Filesystem::find(const struct statx& status) const {
-    if (makedev(status.stx_dev_major, status.stx_dev_minor) != device_number_) {
+const Filesystem::Entry* Filesystem::find(uint64_t device, uint64_t inode) const {
+    if (device != device_number_) {
         return nullptr;
     }
-    const auto found = entries_.find(status.stx_ino);
+    const auto found = entries_.find(inode);
     return found == entries_.end() ? nullptr : &found->second;
 }
 

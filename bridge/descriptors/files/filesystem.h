@@ -26,7 +26,7 @@ public:
     Result<UniqueFd> open(std::shared_ptr<File> file, const FileMode& mode);
 
     // What is behind a descriptor from open(), or null if it is any other.
-    const Entry* find(const struct statx& status) const;
+    const Entry* find(uint64_t device, uint64_t inode) const;
 
 private:
     Result<void> mount();

@@ -12,6 +12,7 @@
 #include "descriptors/files/file.h"
 #include "descriptors/files/fuse_node.h"
 #include "descriptors/files/procfs.h"
+#include "io/thread.h"
 
 namespace netbinder {
 namespace {
@@ -160,7 +161,7 @@ void FuseThread::reply(FuseReply reply) {
 
 void FuseThread::run() {
     pthread_setname_np(pthread_self(), "netbinderd-fuse");
-    const int error = isolate(device_fd_);
+    const int error = isolate_descriptors({device_fd_, wake_loop_.get(), wake_thread_.get()});
     isolated_.set_value(error);
     if (error == 0) {
         FuseDevice device{UniqueFd(device_fd_)};
@@ -168,23 +169,6 @@ void FuseThread::run() {
     }
     const std::lock_guard lock(mutex_);
     stopping_ = true;
-}
-
-// Leaves the thread with a table that holds only what it uses. Returns an errno or 0.
-int FuseThread::isolate(int device) const {
-    std::array kept{STDERR_FILENO, device, wake_loop_.get(), wake_thread_.get()};
-    std::ranges::sort(kept);
-    if (close_range(kept.back() + 1, ~0U, CLOSE_RANGE_UNSHARE) != 0) {
-        return errno;
-    }
-    int first = 0;
-    for (const int fd : kept) {
-        if (first < fd && close_range(first, fd - 1, 0) != 0) {
-            return errno;
-        }
-        first = fd + 1;
-    }
-    return 0;
 }
 
 void FuseThread::serve(FuseDevice& device) {

@@ -40,7 +40,6 @@ private:
 
     FuseThread();
     void run();
-    int isolate(int device) const;
     void serve(FuseDevice& device);
     bool write_replies(const FuseDevice& device);
     void dispatch(const FuseDevice& device, FuseRequest request);

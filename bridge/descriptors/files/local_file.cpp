@@ -2,13 +2,18 @@
 #include "descriptors/files/local_file.h"
 
 #include <fcntl.h>
+#include <sys/stat.h>
+#include <sys/uio.h>
 
 namespace netbinder {
 namespace {
 
 using Kind = FileRequest::Kind;
 
-constexpr int kOpFtruncate = 55;  // IORING_OP_FTRUNCATE, of Linux 6.9
+struct Transfer {
+    FileRequest request;
+    struct statx status {};
+};
 
 FileAttributes::Time to_time(const statx_timestamp& time) {
     return {time.tv_sec, time.tv_nsec};
@@ -24,57 +29,46 @@ FileAttributes to_attributes(const struct statx& status) {
             .changed = to_time(status.stx_ctime)};
 }
 
-}  // namespace
-
-void LocalFile::submit(FileRequest request, Done done) {
-    if (request.kind == Kind::kRead) {
-        request.data = file_buffer(request.size);
-    }
-    const auto transfer = std::make_shared<Transfer>(Transfer{fd_, std::move(request)});
-    const auto slot = operations_.emplace(operations_.end());
-    Operation& operation = slot->emplace(
-        loop_,
-        [this, slot, &transfer = *transfer, done = std::move(done)](int result, uint32_t) {
-            operations_.erase(slot);
-            done(conclude(transfer, result));
-        },
-        transfer);
-    prepare(operation.prepare(), *transfer);
-}
-
-void LocalFile::prepare(io_uring_sqe* sqe, Transfer& transfer) {
+ssize_t run(int fd, Transfer& transfer, off_t offset) {
     const FileRequest& request = transfer.request;
-    const int fd = transfer.fd->get();
+    const iovec data{request.data.bytes().data(), request.size};
     switch (request.kind) {
     case Kind::kStat:
-        io_uring_prep_statx(sqe, fd, "", AT_EMPTY_PATH, STATX_BASIC_STATS, &transfer.status);
-        break;
+        return statx(fd, "", AT_EMPTY_PATH, STATX_BASIC_STATS, &transfer.status);
     case Kind::kRead:
-        io_uring_prep_read(sqe, fd, request.data.bytes().data(), request.size, request.offset);
-        break;
+        return preadv2(fd, &data, 1, offset, 0);
     case Kind::kWrite:
+        return pwritev2(fd, &data, 1, offset, 0);
     case Kind::kAppend:
-        io_uring_prep_write(sqe, fd, request.data.bytes().data(), request.size, request.offset);
-        sqe->rw_flags = request.kind == Kind::kAppend ? RWF_APPEND : 0;
-        break;
+        return pwritev2(fd, &data, 1, offset, RWF_APPEND);
     case Kind::kSync:
+        return fsync(fd);
     case Kind::kSyncData:
-        io_uring_prep_fsync(sqe, fd, request.kind == Kind::kSync ? 0 : IORING_FSYNC_DATASYNC);
-        break;
+        return fdatasync(fd);
     case Kind::kTruncate:
-        io_uring_prep_rw(kOpFtruncate, sqe, fd, nullptr, 0, request.offset);
-        break;
+        return ftruncate(fd, offset);
     }
-    // Otherwise io_uring first tries on the loop's thread if the file has O_NONBLOCK or can be
-    // polled, though neither keeps a regular file from blocking.
-    sqe->flags |= IOSQE_ASYNC;
+    errno = EOPNOTSUPP;
+    return -1;
 }
 
-FileAnswer LocalFile::conclude(Transfer& transfer, int result) {
+// A file such as trace_pipe has no offsets, and one that only has write() takes no flags.
+int run(int fd, Transfer& transfer) {
     FileRequest& request = transfer.request;
-    if (result == -EINVAL && request.kind == Kind::kTruncate) {
-        return {EOPNOTSUPP};  // the mode and the size are right, so it is the kernel or the file
+    const auto offset = static_cast<off_t>(request.offset);
+    ssize_t result = run(fd, transfer, offset);
+    if (result < 0 && errno == EOPNOTSUPP && request.kind == Kind::kAppend) {
+        request.kind = Kind::kWrite;
+        result = run(fd, transfer, offset);
     }
+    if (result < 0 && errno == ESPIPE && (request.has_data() || request.kind == Kind::kRead)) {
+        result = run(fd, transfer, -1);
+    }
+    return result < 0 ? -errno : static_cast<int>(result);
+}
+
+FileAnswer conclude(Transfer& transfer, int result) {
+    FileRequest& request = transfer.request;
     if (result < 0) {
         return {-result};
     }
@@ -85,6 +79,18 @@ FileAnswer LocalFile::conclude(Transfer& transfer, int result) {
         answer.attributes = to_attributes(transfer.status);
     }
     return answer;
+}
+
+}  // namespace
+
+void LocalFile::submit(FileRequest request, Done done) {
+    if (request.kind == Kind::kRead) {
+        request.data = file_buffer(request.size);
+    }
+    const auto transfer = std::make_shared<Transfer>(Transfer{std::move(request)});
+    workers_.submit(
+        held_, [transfer](int fd) { return run(fd, *transfer); },
+        [transfer, done = std::move(done)](int result) { done(conclude(*transfer, result)); });
 }
 
 }  // namespace netbinder

@@ -31,12 +31,21 @@ struct binder_link *binder_link_attach(struct file *file, bool directory,
 				       u64 features, wait_queue_head_t *wait);
 
 /**
- * binder_link_detach() - kill a link's nodes, fail its calls and let go of it
+ * binder_link_detach() - kill a link's nodes and fail its calls
  * @link:	the link
  *
  * May run in any process.
  */
 void binder_link_detach(struct binder_link *link);
+
+/**
+ * binder_link_put() - let go of a detached link
+ * @link:	the link
+ *
+ * Until this, it may still be asked whose it is and whether it has work, and be
+ * the source of a copy that had begun.
+ */
+void binder_link_put(struct binder_link *link);
 
 /**
  * binder_link_id() - tell a link from all others

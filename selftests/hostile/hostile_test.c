@@ -1,0 +1,310 @@
+// SPDX-License-Identifier: Apache-2.0
+/*
+ * An unprivileged process does its worst, and an innocent one beside it must
+ * not notice. The case's own process is the innocent one. Their servers are on
+ * a in the variant "local", and on b in the variant "split".
+ */
+#include <fcntl.h>
+#include <pthread.h>
+#include <sys/prctl.h>
+
+#include "lib/descriptor.h"
+#include "lib/guest.h"
+#include "lib/harness.h"
+#include "lib/objects.h"
+#include "lib/stalling.h"
+
+#define HOSTILE_UID 2000
+#define STALLED_READS 12
+/* Of calls, objects and descriptors, and many more than that. */
+#define LIMIT "64"
+#define GREED 100
+
+static char far;
+static struct stalling *stalling;
+
+FIXTURE(hostile)
+{
+	struct log_mark mark;
+	uint32_t holder;
+	uint32_t puppet;
+};
+
+FIXTURE_VARIANT(hostile)
+{
+	char guest;
+};
+
+FIXTURE_VARIANT_ADD(hostile, local){ .guest = 'a' };
+FIXTURE_VARIANT_ADD(hostile, split){ .guest = 'b' };
+
+FIXTURE_SETUP(hostile)
+{
+	far = variant->guest;
+	stalling = stalling_mount();
+}
+
+FIXTURE_TEARDOWN_PARENT(hostile)
+{
+	stalling_unmount();
+	guest_run(variant->guest, "killall -q " HOLDER_PROGRAM " || :");
+	guests_restore("ab");
+}
+
+static void set_limit(const char *key, const char *value)
+{
+	config_set('b', "peer a", key, value);
+	bridge_restart('b');
+	links_wait("ab");
+}
+
+/* Returns when @deed has. Its process then stays, with all that it holds. */
+static void beside(FIXTURE_DATA(hostile) * self,
+		   void (*deed)(uint32_t holder, uint32_t puppet))
+{
+	int go[2], done[2];
+	pid_t pid;
+
+	require(!pipe(go) && !pipe(done));
+	pid = fork();
+	require(pid >= 0);
+	if (!pid) {
+		require(fd_reads(go[0], "+"));
+		binder_open(CASE_DEVICE);
+		self->holder = holder_wait(far);
+		self->puppet = server_start(far).handle;
+		require(!setuid(HOSTILE_UID));
+		require(!prctl(PR_SET_PDEATHSIG, SIGKILL));
+		deed(self->holder, self->puppet);
+		fd_write(done[1], "+");
+		for (;;)
+			pause();
+	}
+	close(done[1]);
+
+	case_begin();
+	spawners_meet('a', 'b');
+	self->holder = holder_get(far);
+	self->puppet = server_start(far).handle;
+	self->mark = log_mark('a');
+	fd_write(go[1], "+");
+	require(fd_reads(done[0], "+"));
+}
+
+/* Calls, an object, a pipe and a file all work, on the link that was there. */
+static void expect_no_harm(struct __test_metadata *_metadata,
+			   FIXTURE_DATA(hostile) * self)
+{
+	int file = open("/tmp", O_TMPFILE | O_RDWR, 0600), ends[2];
+	char text[8] = "";
+
+	EXPECT_TRUE(puppet_echoes(self->puppet, OP_ECHO, 100 * KIB, 1));
+	EXPECT_FALSE(puppet_hold(self->puppet, 0, OBJECT(puppet_new())).is_own);
+	ASSERT_EQ(0, pipe(ends));
+	fd_write(holder_swap(self->holder, ends[1]), "pipe");
+	EXPECT_TRUE(fd_reads(ends[0], "pipe"));
+	fd_write(file, "file");
+	EXPECT_EQ(4, pread(holder_echo(self->holder, file), text, 7, 0));
+	EXPECT_STREQ("file", text);
+	EXPECT_FALSE(log_has(self->mark, "link down"));
+}
+
+static int open_stalling(int number)
+{
+	char path[64];
+	int fd;
+
+	snprintf(path, sizeof(path), STALLING_PATH "/%d", number);
+	fd = open(path, O_RDONLY);
+	require(fd >= 0);
+	return fd;
+}
+
+static enum outcome offer_two(uint32_t holder, int first, int second)
+{
+	PARCEL(request);
+
+	parcel_put_fd(&request, first);
+	parcel_put_fd(&request, second);
+	return binder_call(holder, PING_TRANSACTION, 0, &request, NULL);
+}
+
+/* Alone, twice in one parcel, and in a parcel that cannot cross. */
+static void send_stalled_file(uint32_t holder, uint32_t puppet)
+{
+	int file = open_stalling(0), folder = open("/", O_RDONLY);
+
+	(void)puppet;
+	stalling->all = true;
+	require(holder_offer(holder, file, 0) == CALL_OK);
+	require(offer_two(holder, file, file) == CALL_OK);
+	require(offer_two(holder, file, folder) ==
+		(far == 'a' ? CALL_OK : CALL_FAILED));
+}
+
+TEST_F(hostile, sends_a_file_of_a_stalled_filesystem)
+{
+	beside(self, send_stalled_file);
+	expect_no_harm(_metadata, self);
+}
+
+static void *read_some(void *fd)
+{
+	char byte;
+
+	(void)!read(*(int *)fd, &byte, 1);
+	return NULL;
+}
+
+/* The files go there and back, so that across a link the bridge reads them. */
+static void stall_reads(uint32_t holder, uint32_t puppet)
+{
+	static int fds[STALLED_READS];
+	pthread_t thread;
+
+	(void)puppet;
+	stalling->reads = true;
+	for (int i = 0; i < STALLED_READS; i++) {
+		fds[i] = holder_echo(holder, open_stalling(i));
+		require(!pthread_create(&thread, NULL, read_some, &fds[i]));
+	}
+	require(eventually(stalling->unanswered == STALLED_READS));
+}
+
+TEST_F(hostile, stalls_reads)
+{
+	beside(self, stall_reads);
+	expect_no_harm(_metadata, self);
+}
+
+TEST_F(hostile, stalls_reads_and_the_bridge_is_killed)
+{
+	struct callers *callers;
+
+	beside(self, stall_reads);
+	callers = callers_start(self->puppet, 3, 100);
+	ASSERT_EVENTUALLY(puppet_report(self->puppet).blocked == 3);
+	bridge_kill('a');
+	if (far == 'a')
+		binder_call(self->puppet, OP_OPEN, 0, NULL, NULL);
+	EXPECT_EQ(3, callers_finish(callers, far == 'a' ? CALL_OK : CALL_DEAD));
+
+	guest_run('a', "rm /run/netbinderd.pid; lab-bridge start");
+	spawners_meet('a', 'b');
+	self->mark = log_mark('a');
+	self->holder = holder_wait(far);
+	self->puppet = server_start(far).handle;
+	expect_no_harm(_metadata, self);
+}
+
+static void send_large_memfd(uint32_t holder, uint32_t puppet)
+{
+	(void)puppet;
+	require(holder_offer(holder, memfd_with(2 * KIB, F_SEAL_WRITE),
+			     TF_ONE_WAY) ==
+		(far == 'a' ? CALL_OK : CALL_FAILED));
+}
+
+TEST_F(hostile, sends_oneway_what_the_far_machine_forbids)
+{
+	set_limit("max-memfd-size", "1K");
+	beside(self, send_large_memfd);
+	expect_no_harm(_metadata, self);
+	EXPECT_EQ(far == 'b', log_has(self->mark, "the peer.s max-memfd-size"));
+}
+
+static void do_nothing(uint32_t holder, uint32_t puppet)
+{
+	(void)holder;
+	(void)puppet;
+}
+
+TEST_F(hostile, far_bridge_has_no_free_descriptor_for_a_oneway_call)
+{
+	struct log_mark there = log_mark('b');
+	pid_t bridge = bridge_pid('b');
+	int ends[2];
+	long limit;
+
+	beside(self, do_nothing);
+	ASSERT_EQ(0, pipe(ends));
+	limit = guest_number('b', "limit-descriptors %d 3", bridge);
+	EXPECT_EQ(CALL_OK, holder_offer(self->holder, ends[0], TF_ONE_WAY));
+	EXPECT_EQ(CALL_OK, binder_ping(self->holder));
+	guest_number('b', "limit-descriptors %d %ld", bridge, limit);
+
+	expect_no_harm(_metadata, self);
+	if (far == 'a')
+		return;
+	EXPECT_TRUE(log_has(there, "oneway call.* is dropped.*open files"));
+	EXPECT_TRUE(log_has(self->mark, "has dropped a oneway.*open files"));
+	guest_run('a', "netbinder status | grep -q 'dropped: 1 sent'");
+	guest_run('b', "netbinder status | grep -q 'dropped:.* 1 received'");
+}
+
+/* Local binder has no limit that this reaches. */
+static void require_refusal(int accepted)
+{
+	require((accepted == GREED) == (far == 'a'));
+}
+
+static void hoard_descriptors(uint32_t holder, uint32_t puppet)
+{
+	int accepted = 0, ends[2];
+
+	(void)puppet;
+	for (int i = 0; i < GREED; i++) {
+		require(!pipe(ends));
+		accepted += holder_offer(holder, ends[0], 0) == CALL_OK;
+	}
+	require_refusal(accepted);
+}
+
+TEST_F(hostile, uses_up_the_descriptors)
+{
+	set_limit("max-descriptors", LIMIT);
+	beside(self, hoard_descriptors);
+	expect_no_harm(_metadata, self);
+}
+
+static void hoard_objects(uint32_t holder, uint32_t puppet)
+{
+	int accepted = 0;
+
+	(void)holder;
+	for (int i = 0; i < GREED; i++) {
+		PARCEL(request);
+
+		parcel_put_ref(&request, OBJECT(puppet_new()));
+		accepted += binder_call(puppet, OP_KEEP, 0, &request, NULL) ==
+			    CALL_OK;
+	}
+	require_refusal(accepted);
+}
+
+TEST_F(hostile, uses_up_the_objects)
+{
+	set_limit("max-objects", LIMIT);
+	beside(self, hoard_objects);
+	expect_no_harm(_metadata, self);
+}
+
+static void hoard_calls(uint32_t holder, uint32_t puppet)
+{
+	(void)holder;
+	callers_start(puppet, GREED, 8);
+	require(eventually(binder_calls_waiting() >=
+			   (far == 'a' ? GREED : 64)));
+}
+
+TEST_F(hostile, uses_up_the_calls)
+{
+	struct log_mark there = log_mark('b');
+
+	set_limit("max-calls", LIMIT);
+	beside(self, hoard_calls);
+	ASSERT_EVENTUALLY(far == 'a' || log_has(there, "max-calls"));
+	expect_no_harm(_metadata, self);
+}
+
+TEST_HARNESS_MAIN
