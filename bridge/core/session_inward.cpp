@@ -278,7 +278,8 @@ void Session::drop(Exports::Export& target, uint32_t code, std::string_view caus
     ++dropped_received_;
     const bool alive = !target.mourned;
     cut_off(target, cause);
-    if (alive && exports_.size() < quota_.limits().objects) {
+    if (alive &&
+        quota_.check_exports(exports_.shares(), target.account, 1, Handle(exports_.size() + 1))) {
         exports_.forget_handle(target);
         host_.on_reoffer();
     }

@@ -201,9 +201,7 @@ void Forwarder::flush() {
 }
 
 void Forwarder::discard(std::span<UniqueFd> fds, Account sender) {
-    for (UniqueFd& fd : fds) {
-        files_.discard(fd, sender.uid);
-    }
+    files_.discard(fds, sender.uid);
     close_without_lingering(fds);
 }
 

@@ -84,11 +84,12 @@ Result<void> Workers::start() {
     return {};
 }
 
+bool Workers::is_swamped(uint32_t uid) const {
+    const auto user = users_.find(uid);
+    return user != users_.end() && user->second.waiting >= kMostWaiting;
+}
+
 Result<std::shared_ptr<Workers::Held>> Workers::hold(int fd, Group group, Work open) {
-    if (const auto user = users_.find(group.uid);
-        user != users_.end() && user->second.waiting.size() >= kMostWaiting) {
-        return Error{"too many of its user's files wait for their filesystems"};
-    }
     if (auto started = start(); !started) {
         return started.error();
     }
@@ -109,12 +110,9 @@ void Workers::enqueue(Entry entry, int fd, Work work) {
     const uint32_t uid = entry.group.uid;
     entry.job = std::make_shared<Job>(Job{fd, std::move(work), uid});
     User& user = users_[uid];
-    const auto busy = user.running_by_device.find(entry.group.device);
-    const bool has_room = busy == user.running_by_device.end() || busy->second < kMostForFilesystem;
-    user.waiting.push_back(std::move(entry));
-    if (has_room) {
-        begin_waiting(uid);
-    }
+    user.filesystems[entry.group.device].waiting.push_back(std::move(entry));
+    ++user.waiting;
+    begin_waiting(uid);
 }
 
 void Workers::begin_waiting(uint32_t uid) {
@@ -123,21 +121,22 @@ void Workers::begin_waiting(uint32_t uid) {
         return;
     }
     User& user = found->second;
-    for (auto next = user.waiting.begin();
-         next != user.waiting.end() && user.running.size() < kMostForUser;) {
-        const auto entry = next++;
-        const auto busy = user.running_by_device.find(entry->group.device);
-        if (busy != user.running_by_device.end() && busy->second == kMostForFilesystem) {
-            continue;
+    for (auto& [device, filesystem] : user.filesystems) {
+        while (!filesystem.waiting.empty() && filesystem.running < kMostForFilesystem &&
+               user.running.size() < kMostForUser) {
+            if (begin(filesystem.waiting.front().job) < 0) {
+                retry_.start(kThreadRetry);
+                return;
+            }
+            ++filesystem.running;
+            --user.waiting;
+            user.running.splice(user.running.end(), filesystem.waiting, filesystem.waiting.begin());
         }
-        if (begin(entry->job) < 0) {
-            retry_.start(kThreadRetry);
-            return;
-        }
-        ++user.running_by_device[entry->group.device];
-        user.running.splice(user.running.end(), user.waiting, entry);
     }
-    if (user.running.empty() && user.waiting.empty()) {
+    std::erase_if(user.filesystems, [](const auto& each) {
+        return each.second.running == 0 && each.second.waiting.empty();
+    });
+    if (user.filesystems.empty()) {
         users_.erase(found);
     }
 }
@@ -201,9 +200,7 @@ void Workers::reap() {
         User& user = users_.at(uid);
         for (auto next = user.running.begin(); next != user.running.end();) {
             if (const auto entry = next++; entry->job->result) {
-                if (--user.running_by_device[entry->group.device] == 0) {
-                    user.running_by_device.erase(entry->group.device);
-                }
+                --user.filesystems.at(entry->group.device).running;
                 finished.splice(finished.end(), user.running, entry);
             }
         }
@@ -226,9 +223,10 @@ void Workers::cancel(Held& held) {
         return;
     }
     const auto is_its = [&](const Entry& entry) { return entry.held.get() == &held; };
-    found->second.waiting.remove_if(is_its);
+    User& user = found->second;
+    user.waiting -= user.filesystems[held.group_.device].waiting.remove_if(is_its);
     const std::lock_guard lock(shared_->mutex);
-    for (const Entry& entry : found->second.running) {
+    for (const Entry& entry : user.running) {
         if (is_its(entry)) {
             entry.job->cancelled = true;
             pause_.reset();

@@ -19,7 +19,6 @@ class Workers {
 public:
     static constexpr size_t kMostForFilesystem = 64;
     static constexpr size_t kMostForUser = 256;
-    // Past this many jobs that wait for a thread, a user's files are refused.
     static constexpr size_t kMostWaiting = 16384;
 
     struct Group {
@@ -52,6 +51,10 @@ public:
     explicit Workers(Loop& loop);
     ~Workers();
 
+    // Whether kMostWaiting jobs of this user wait for a thread, so that it should get no more
+    // files.
+    bool is_swamped(uint32_t uid) const;
+
     // Puts `fd`, or what `open` makes of it, in the workers' table. `open` runs there, must not
     // block, and owns the descriptor that it gets. The caller should close its own copy before it
     // lets go of the result, so that the last close is a worker's.
@@ -73,10 +76,14 @@ private:
         std::shared_ptr<Held> held;  // null for a close
         Done done;
     };
-    struct User {
+    struct Filesystem {
         std::list<Entry> waiting;
+        size_t running = 0;
+    };
+    struct User {
+        std::map<uint64_t, Filesystem> filesystems;  // those with jobs
         std::list<Entry> running;
-        std::map<uint64_t, size_t> running_by_device;
+        size_t waiting = 0;
     };
 
     static void work(Shared& shared);

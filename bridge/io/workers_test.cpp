@@ -83,7 +83,8 @@ TEST_F(WorkersTest, AUserWithManyStalledFilesystemsHoldsUpNoOther) {
     EXPECT_TRUE(soon([&] { return *begun_ == Workers::kMostForUser + 1; }));
 
     read(stalled[0], Workers::kMostWaiting);
-    EXPECT_FALSE(workers_.hold(stalled[0].feed.get(), {1, 9}));
+    EXPECT_TRUE(workers_.is_swamped(1));
+    EXPECT_FALSE(workers_.is_swamped(2));
     EXPECT_TRUE(is_served({2, 1}));
 }
 

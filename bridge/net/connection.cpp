@@ -118,6 +118,11 @@ void Connection::on_received(size_t size) {
     input_end_ += size;
     buffers->input_used = std::max(buffers->input_used, input_end_);
 
+    if (supervisor_.on_first_message &&
+        RecordCipher::has_whole_message(Bytes(buffers->input).first(input_end_))) {
+        std::exchange(supervisor_.on_first_message, nullptr)();
+        return;
+    }
     for (;;) {
         const auto input = cipher_.read(
             MutableBytes(buffers->input).subspan(input_begin_, input_end_ - input_begin_));

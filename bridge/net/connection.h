@@ -46,11 +46,17 @@ public:
         std::function<void(const Error& cause)> on_ended;
         // Takes the stream over if there is a last record for it. It must not call back.
         std::function<void(Farewell::Remains)> on_farewell = nullptr;
+        // A responder's first message has come. Nothing more happens until read_first_message(),
+        // which may be called from here.
+        std::function<void()> on_first_message = nullptr;
     };
 
     Connection(Loop& loop, std::unique_ptr<Stream> stream, RecordCipher cipher,
                Supervisor supervisor);
     ~Connection();
+
+    // It may destroy the connection.
+    void read_first_message() { on_received(0); }
 
     void start(Handler& handler);
 

@@ -31,6 +31,12 @@ constexpr unsigned kLinksAtOnce = 128;
 // Each holds a descriptor and a connection's buffers.
 constexpr size_t kMaxFarewells = 256;
 
+std::chrono::nanoseconds processor_time() {
+    timespec time{};
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+    return std::chrono::seconds(time.tv_sec) + std::chrono::nanoseconds(time.tv_nsec);
+}
+
 }  // namespace
 
 // All that is known of one peer.
@@ -75,6 +81,7 @@ struct Switchboard::Attempt {
 
     Line* line;  // for an incoming attempt, null until its first message has named a peer
     bool outgoing;
+    bool unread = false;  // its first message waits for processor time
     bool favoured =
         false;           // incoming, with its peer's latest first message that is no known replay
     std::string origin;  // if incoming
@@ -275,6 +282,7 @@ std::optional<LinkToken> Switchboard::admit(Attempt& attempt, const PublicKey& k
             other->favoured = other->favoured && other->line != &line;
         }
         attempt.favoured = true;
+        ++favoured_messages_;
     }
     if (answered.size() >= kMaxAnswered) {
         Attempt& loser = weakest(answered);
@@ -297,10 +305,11 @@ std::vector<Switchboard::Attempt*> Switchboard::incoming() const {
     return found;
 }
 
-// The one that gives way. Age alone would let a fast flood push out a peer on a slow path, so age
-// only settles ties. A favoured attempt goes last. Before its first message a peer has only its
-// origin to show, so the origin with the most attempts loses one, and then one that is no peer's.
-Switchboard::Attempt& Switchboard::weakest(const std::vector<Attempt*>& attempts) const {
+// The weakest attempt gives way. Age alone would let a fast flood push out a peer on a slow path,
+// so age only settles ties. A favoured attempt goes last. Before its first message a peer has only
+// its origin to show, so the origin with the most attempts loses one, and then one that is no
+// peer's.
+auto Switchboard::strength_among(const std::vector<Attempt*>& attempts) const {
     struct Origin {
         ptrdiff_t attempts = 0;
         bool known = false;
@@ -315,11 +324,46 @@ Switchboard::Attempt& Switchboard::weakest(const std::vector<Attempt*>& attempts
             origins[line->peer.address->origin()].known = true;
         }
     }
-    const auto strength = [&](const Attempt* attempt) {
+    return [origins = std::move(origins)](const Attempt* attempt) {
         const Origin& origin = origins.at(attempt->origin);
         return std::tuple(attempt->favoured, -origin.attempts, origin.known);
     };
-    return **std::ranges::min_element(attempts, {}, strength);
+}
+
+Switchboard::Attempt& Switchboard::weakest(const std::vector<Attempt*>& attempts) const {
+    const auto strength = strength_among(attempts);
+    return **std::ranges::min_element(attempts, {}, std::cref(strength));
+}
+
+// Only reading a message shows whose it is, so a peer's waits too while strangers are in debt. The
+// strongest goes first, and one goes in each turn of the loop.
+void Switchboard::read_first_messages() {
+    const std::vector<Attempt*> attempts = incoming();
+    std::vector<Attempt*> unread = attempts;
+    std::erase_if(unread, [](const Attempt* attempt) { return !attempt->unread; });
+    if (unread.empty()) {
+        return;
+    }
+    const auto now = Timer::Clock::now();
+    const auto due = strangers_paid_at_ - options_.strangers_burst * options_.strangers_part;
+    if (due > now) {
+        limit_log_.warn("strangers' handshakes have used up their processor time; new ones wait");
+        strangers_turn_.start(due - now);
+        return;
+    }
+    if (unread.size() > 1) {
+        strangers_turn_.start({});
+    }
+    const auto strength = strength_among(attempts);
+    Attempt& next = **std::ranges::max_element(unread, {}, std::cref(strength));
+    next.unread = false;
+    const auto began = processor_time();
+    const uint64_t favoured = favoured_messages_;
+    next.connection->read_first_message();
+    if (favoured_messages_ == favoured) {
+        strangers_paid_at_ = std::max(strangers_paid_at_, now) +
+                             (processor_time() - began) * options_.strangers_part;
+    }
 }
 
 void Switchboard::make_room() {
@@ -361,6 +405,12 @@ void Switchboard::shake_hands(Attempt& attempt, std::unique_ptr<Stream> stream,
         }
     };
     Connection::Supervisor supervisor{[this, &attempt] { on_ready(attempt); }, on_ended};
+    if (!attempt.outgoing) {
+        supervisor.on_first_message = [this, &attempt] {
+            attempt.unread = true;
+            read_first_messages();
+        };
+    }
     attempt.connection = std::make_unique<Connection>(loop_, std::move(stream), std::move(cipher),
                                                       std::move(supervisor));
 }

@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "base/log.h"
+#include "io/timer.h"
 #include "net/channels.h"
 #include "net/connection.h"
 
@@ -30,6 +31,10 @@ public:
         std::chrono::milliseconds first_retry{100};
         std::chrono::milliseconds longest_retry{4'000};
         size_t max_handshakes = 64;  // incoming and unfinished
+        // First messages that are no peer's, or are replays, get this much processor time at
+        // once, and then one part in `strangers_part`.
+        std::chrono::milliseconds strangers_burst{1'000};
+        unsigned strangers_part = 10;
     };
 
     // However high max_handshakes is, only so many have been answered and hold record keys.
@@ -73,7 +78,9 @@ private:
     void on_accepted(std::unique_ptr<Stream> stream);
     std::optional<LinkToken> admit(Attempt& attempt, const PublicKey& key);
     std::vector<Attempt*> incoming() const;
+    auto strength_among(const std::vector<Attempt*>& attempts) const;
     Attempt& weakest(const std::vector<Attempt*>& attempts) const;
+    void read_first_messages();
     void make_room();
     bool free_descriptor();
     void shake_hands(Attempt& attempt, std::unique_ptr<Stream> stream, RecordCipher cipher);
@@ -89,6 +96,9 @@ private:
     std::list<std::unique_ptr<Attempt>> attempts_;  // oldest first
     std::list<std::unique_ptr<Farewell>> farewells_;
     std::function<void()> shut_down_;
+    Timer::Clock::time_point strangers_paid_at_;  // when their processor time is worked off
+    uint64_t favoured_messages_ = 0;
+    Timer strangers_turn_{loop_, [this] { read_first_messages(); }};
     log::RateLimiter stranger_log_{5, std::chrono::seconds(10)};
     log::RateLimiter limit_log_{1, std::chrono::seconds(10)};
 };

@@ -8,6 +8,7 @@
 #include <sys/resource.h>
 
 #include "base/fd.h"
+#include "io/poller.h"
 #include "net/channels/stream/resolver.h"
 #include "testing/connections.h"
 #include "testing/helpers.h"
@@ -271,6 +272,46 @@ TEST_P(SwitchboardTest, NamesAWrongKeyAtBothEnds) {
     ASSERT_TRUE(run_until([] { return true; }));
     EXPECT_THAT(log(), HasSubstr("peer other: wrong key"));
     EXPECT_THAT(log(), testing::ContainsRegex("connection from tcp://127.0.0.1:[0-9]+: wrong key"));
+}
+
+TEST_P(SwitchboardTest, StrangersGetOnlyTheirPartOfTheProcessor) {
+    b_.options.strangers_burst = {};
+    b_.options.strangers_part = 100'000'000;
+    b_.options.handshake_timeout = 500ms;
+    start(b_);
+    start(a_);
+    expect_link(1);
+
+    // A peer has cost the strangers nothing, so the first is told that its key is wrong.
+    std::string message(2 + 109, 'x');
+    message.replace(0, 2, {0, 109});
+    for (const ssize_t answer : {3, 0}) {
+        const UniqueFd stranger = connect_to_b(2);
+        ASSERT_EQ(write(stranger.get(), message.data(), message.size()), 111);
+        Poller readable(*loop_, stranger.get(), POLLIN, [](unsigned) {});
+        readable.start();
+        std::array<char, 8> bytes;
+        ssize_t size = -1;
+        ASSERT_TRUE(run_until([&] {
+            return size >= 0 || (size = recv(stranger.get(), bytes.data(), 8, MSG_DONTWAIT)) >= 0;
+        }));
+        EXPECT_EQ(size, answer);
+    }
+    expect_link(1);
+    EXPECT_THAT(log(), HasSubstr("used up their processor time"));
+}
+
+TEST_P(SwitchboardTest, APeerThatHasWaitedForStrangersLinks) {
+    b_.options.strangers_burst = {};
+    b_.options.strangers_part = 100;
+    start(b_);
+    std::string message(2 + 109, 'x');
+    message.replace(0, 2, {0, 109});
+    for (int i = 0; i < 40; ++i) {
+        ASSERT_EQ(write(flood_.emplace_back(connect_to_b(2)).get(), message.data(), 111), 111);
+    }
+    start(a_);
+    expect_link(1);
 }
 
 TEST_P(SwitchboardTest, IdleConnectionsCannotKeepAPeerOutOrDisturbItsLink) {

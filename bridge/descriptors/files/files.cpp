@@ -129,6 +129,9 @@ Result<std::unique_ptr<SenderEnd>> Files::make_sender(Port& port, UniqueFd& fd, 
         mode.unsized = entry->mode.unsized;
         return std::make_unique<FileSender>(port, entry->file, mode, std::move(fd));
     }
+    if (workers_.is_swamped(uid)) {
+        return refusal({"too many of its user's files wait for their filesystems"});
+    }
     auto held =
         workers_.hold(fd.get(), {uid, info.device}, info.wrapped ? unwrap : Workers::Work());
     if (!held) {
@@ -143,10 +146,16 @@ Result<std::unique_ptr<SenderEnd>> Files::make_sender(Port& port, UniqueFd& fd, 
         port, std::make_shared<LocalFile>(workers_, std::move(*held)), mode);
 }
 
-void Files::discard(UniqueFd& fd, uint32_t uid) {
-    if (const auto file = fd ? look_inside(fd.get()) : std::nullopt) {
-        const auto held = workers_.hold(fd.get(), {uid, makedev(file->major, file->minor)});
-        fd.reset();
+void Files::discard(std::span<UniqueFd> fds, uint32_t uid) {
+    std::map<uint64_t, Result<std::shared_ptr<Workers::Held>>> held;
+    for (UniqueFd& fd : fds) {
+        if (const auto file = fd ? look_inside(fd.get()) : std::nullopt) {
+            if (!held.contains(file->id)) {
+                held.emplace(file->id,
+                             workers_.hold(fd.get(), {uid, makedev(file->major, file->minor)}));
+            }
+            fd.reset();
+        }
     }
 }
 

@@ -25,8 +25,8 @@ public:
                                                    uint32_t uid);
     Result<std::unique_ptr<ReceiverEnd>> make_receiver(Port& port, const wire::Open& open);
 
-    // If `fd` is the wrapper of a file that will not be sent, has a worker close it.
-    void discard(UniqueFd& fd, uint32_t uid);
+    // Of descriptors that will not be sent, takes the wrappers. A worker closes their files.
+    void discard(std::span<UniqueFd> fds, uint32_t uid);
 
 private:
     Closer closer_;

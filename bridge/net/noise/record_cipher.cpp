@@ -74,6 +74,10 @@ RecordCipher RecordCipher::responder(const KeyPair& local, Admit admit, Versions
     return {local, std::move(admit), versions};
 }
 
+bool RecordCipher::has_whole_message(Bytes received) {
+    return received.size() >= kLengthSize && received.size() >= kLengthSize + load16(received);
+}
+
 Result<RecordCipher::Input> RecordCipher::read(MutableBytes received) {
     if (received.size() < kLengthSize) {
         return Input{};

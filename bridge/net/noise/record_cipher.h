@@ -41,6 +41,8 @@ public:
     // the key in it.
     static RecordCipher responder(const KeyPair& local, Admit admit, Versions versions = {});
 
+    static bool has_whole_message(Bytes received);
+
     // Takes the first message off `received` and decrypts it in place. An error is final, but
     // write_handshake() may still have a refusal for the other end.
     Result<Input> read(MutableBytes received);

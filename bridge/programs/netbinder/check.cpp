@@ -192,6 +192,16 @@ Result<void> check(const Arguments& arguments, const Print& print) {
         if (peer.exports.empty() && peer.imports.empty()) {
             log::warn("no name is shared with peer {}: set 'export' or 'import'", peer.name);
         }
+        const auto& imports = peer.imports.patterns();
+        const auto pattern =
+            std::find_if(imports.begin(), imports.end(),
+                         [](const std::string& each) { return each.find('*') != each.npos; });
+        if (pattern != imports.end() && peer.renames.prefix().empty()) {
+            log::warn(
+                "peer {} can take a name that matches {} before a local service registers it: set "
+                "'prefix', or import names one by one",
+                peer.name, *pattern);
+        }
     }
     return print(arguments.json ? to_json(*config, *key) : describe(*config, *key));
 }

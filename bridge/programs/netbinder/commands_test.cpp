@@ -134,6 +134,21 @@ TEST_F(CommandTest, CheckSaysWhatEachSettingMeans) {
             R"("export":[],"import":["*"],"prefix":"p/","rename":{"x":"y"},"uid":"nobody","timeout":7,)"));
 }
 
+TEST_F(CommandTest, CheckWarnsOfAPeerThatCanTakeALocalName) {
+    folder_.write("key", encode_key(KeyPair::generate().private_key));
+    const auto warnings = [&](const std::string& settings) {
+        arguments_.config = folder_.write(
+            "conf", "[machine]\nkey-file = key\n[peer p]\naddress = tcp://p:1\npublic-key = " +
+                        encode_key(KeyPair::generate().public_key) + '\n' + settings);
+        testing::internal::CaptureStderr();
+        EXPECT_EQ(run(check), "no error");
+        return testing::internal::GetCapturedStderr();
+    };
+    EXPECT_THAT(warnings("import = a, b.*"), HasSubstr("can take a name that matches b.*"));
+    EXPECT_EQ(warnings("import = a, b.*\nprefix = p/"), "");
+    EXPECT_EQ(warnings("import = a"), "");
+}
+
 TEST_F(CommandTest, ReloadPassesOnTheBridgesError) {
     play_bridge({"", Error{"conf:3: no"}});
     EXPECT_EQ(run(reload), "no error");
