@@ -15,6 +15,7 @@
 #include "lib/stalling.h"
 
 #define HOSTILE_UID 2000
+#define CGROUP "/sys/fs/cgroup/bridge"
 #define STALLED_READS 12
 /* Of calls, objects and descriptors, and many more than that. */
 #define LIMIT "64"
@@ -48,6 +49,8 @@ FIXTURE_TEARDOWN_PARENT(hostile)
 {
 	stalling_unmount();
 	guest_run(variant->guest, "killall -q " HOLDER_PROGRAM " || :");
+	guest_run('b',
+		  "[ ! -d " CGROUP " ] || echo max >" CGROUP "/memory.max");
 	guests_restore("ab");
 }
 
@@ -286,6 +289,29 @@ TEST_F(hostile, uses_up_the_objects)
 {
 	set_limit("max-objects", LIMIT);
 	beside(self, hoard_objects);
+	expect_no_harm(_metadata, self);
+}
+
+static void hoard_memory(uint32_t holder, uint32_t puppet)
+{
+	int region = memfd_with(2 * MIB, F_SEAL_WRITE), accepted = 0;
+
+	(void)puppet;
+	for (int i = 0; i < 8; i++)
+		accepted += holder_offer(holder, region, 0) == CALL_OK;
+	require(accepted >= 2 && (accepted == 8) == (far == 'a'));
+}
+
+TEST_F(hostile, has_more_memory_kept_than_the_bridges_cgroup_has)
+{
+	guest_run(
+		'b',
+		"cd /sys/fs/cgroup && { [ -e cgroup.procs ] || mount -t cgroup2 none .; } && "
+		"cd /sys/fs/cgroup && echo +memory >cgroup.subtree_control && "
+		"mkdir -p " CGROUP " && cd " CGROUP
+		" && echo 12M >memory.max && "
+		"cat /run/netbinderd.pid >cgroup.procs");
+	beside(self, hoard_memory);
 	expect_no_harm(_metadata, self);
 }
 

@@ -7,6 +7,7 @@
 
 #include "base/errors.h"
 #include "descriptors/memory/ashmem.h"
+#include "descriptors/memory/headroom.h"
 
 namespace netbinder {
 namespace {
@@ -159,6 +160,13 @@ private:
         if (!fits(filled_, size, region_.size)) {
             return error("malformed Data: it goes past the end of a region of {} bytes",
                          region_.size);
+        }
+        // One for all links, as the cgroup is. A piece may touch a page at each end.
+        static Headroom headroom;
+        if (body.size() > 0 && !headroom.take(body.size() + 2 * getpagesize())) {
+            failure_ = error("the bridge's cgroup has no room for its shared memory (memory.max)");
+            port_.close();
+            return {};
         }
         if (body.size() > 0 && !store_piece(body.bytes())) {
             failure_ = errno_error("the bridge cannot fill shared memory");
