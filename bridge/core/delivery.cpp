@@ -32,7 +32,6 @@ Error malformed(const wire::Object& object, std::string_view cause) {
 // How far the objects so far have come.
 struct Delivery::Layout {
     const wire::Parcel& parcel;
-    Descriptors& descriptors;
     uint64_t data_end = 0;
     uint64_t body_end = parcel.data_size;
     uint64_t buffers_size = 0;
@@ -49,6 +48,9 @@ Delivery::Delivery(Memory& memory, Exports& exports, Imports& imports, Quota& qu
 Delivery::~Delivery() {
     if (built_) {
         quota_.remove_held(size(), {fds_.size(), bulk_});
+    }
+    for (auto& [id, fd] : fds_) {
+        descriptors_->discard({&fd, 1}, {});
     }
     unpin();
 }
@@ -103,7 +105,8 @@ Result<void> Delivery::build(const wire::Parcel* parcel, Buffer body, Descriptor
         return error("malformed parcel: it is larger than any process can take");
     }
 
-    Layout layout{*parcel, descriptors};
+    descriptors_ = &descriptors;
+    Layout layout{*parcel};
     offsets_.reserve(parcel->n_objects);
     for (const wire::Object* object : std::span(parcel->objects, parcel->n_objects)) {
         if (auto added = add_object(*object, layout); !added) {
@@ -155,7 +158,7 @@ Result<void> Delivery::add_object(const wire::Object& object, Layout& layout) {
         binder_fd_object fd{};
         fd.hdr.type = BINDER_TYPE_FD;
         fd.pad_flags = object.flags;
-        fd.fd = open_descriptor(object.descriptor, layout.descriptors);
+        fd.fd = open_descriptor(object.descriptor);
         store(body_.bytes(), object.offset, fd);
         return {};
     }
@@ -233,7 +236,7 @@ Result<void> Delivery::add_descriptor_array(const wire::Object& object, Layout& 
     size_t at = parent.buffer - reinterpret_cast<uintptr_t>(body_.bytes().data());
     at += array.parent_offset;
     for (const uint64_t id : std::span(array.descriptors, array.n_descriptors)) {
-        store(body_.bytes(), at, open_descriptor(id, layout.descriptors));
+        store(body_.bytes(), at, open_descriptor(id));
         at += sizeof(int);
     }
 
@@ -249,9 +252,9 @@ Result<void> Delivery::add_descriptor_array(const wire::Object& object, Layout& 
 }
 
 // After a refusal the rest are still opened, so that closing them tells the peer.
-int Delivery::open_descriptor(uint64_t id, Descriptors& descriptors) {
-    const uint64_t bulk = descriptors.bulk(id);
-    auto fd = descriptors.receive(id);
+int Delivery::open_descriptor(uint64_t id) {
+    const uint64_t bulk = descriptors_->bulk(id);
+    auto fd = descriptors_->receive(id);
     if (!fd) {
         refuse(fd.error());
         return -1;

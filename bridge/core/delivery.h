@@ -60,11 +60,12 @@ private:
     Result<void> add_returned(const wire::Object& object);
     Result<void> add_buffer(const wire::Object& object, Layout& layout);
     Result<void> add_descriptor_array(const wire::Object& object, Layout& layout);
-    int open_descriptor(uint64_t id, Descriptors& descriptors);
+    int open_descriptor(uint64_t id);
 
     Exports& exports_;
     Imports& imports_;
     Quota& quota_;
+    Descriptors* descriptors_ = nullptr;
     bool built_ = false;
     Exports::Export* target_ = nullptr;
     Buffer body_;

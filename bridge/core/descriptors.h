@@ -22,7 +22,7 @@ public:
     // Takes all of `fds` and gives each an id for the wire, or takes none and says why not.
     virtual Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender) = 0;
 
-    // Closes descriptors that will not be sent.
+    // Closes descriptors that will not be sent, and stand-ins that may have been delivered.
     virtual void discard(std::span<UniqueFd> /*fds*/, Account /*sender*/) {}
 
     // What the parcel of the last send() must wait for, if anything.

@@ -7,7 +7,7 @@
 #include "descriptors/files/files.h"
 #include "descriptors/memory/region.h"
 #include "descriptors/streams/stream_ends.h"
-#include "io/interrupter.h"
+#include "io/foreign_fd.h"
 #include "wire/features.h"
 
 namespace netbinder {
@@ -160,7 +160,7 @@ Result<std::unique_ptr<SenderEnd>> Forwarder::make_sender(Port& port, UniqueFd& 
                 }
             });
     default:
-        return make_stream_sender(port, watcher_, std::move(fd), info);
+        return make_stream_sender(port, watcher_, fd, info);
     }
 }
 
@@ -201,8 +201,7 @@ void Forwarder::flush() {
 }
 
 void Forwarder::discard(std::span<UniqueFd> fds, Account sender) {
-    files_.discard(fds, sender.uid);
-    close_without_lingering(fds);
+    let_go(loop_, fds, sender.uid);
 }
 
 Result<void> Forwarder::check_count(Account sender, uint64_t count) const {

@@ -9,9 +9,15 @@
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
+
+#include <atomic>
+#include <fstream>
+#include <thread>
 
 #include "descriptors/files/files.h"
 #include "descriptors/streams/conduit.h"
+#include "io/foreign_fd.h"
 #include "io/interrupter.h"
 #include "testing/helpers.h"
 #include "testing/loop_fixture.h"
@@ -227,10 +233,84 @@ TEST_F(Forwarding, NeverBlocksOnAFifo) {
 TEST(Interrupter, EndsABlockingRead) {
     const Pair pipe = make_pipe();
     char byte;
-    ASSERT_TRUE(Interrupter::available());
     const Interrupter interrupter;
     EXPECT_EQ(read(pipe.first.get(), &byte, 1), -1);
     EXPECT_EQ(errno, EINTR);
+}
+
+// While it lives, a splice() to a full socket holds the lock of a pipe, which had one byte.
+class PipeLock {
+public:
+    explicit PipeLock(int pipe) {
+        const std::string block(1 << 16, 'x');
+        while (send(sockets_.first.get(), block.data(), block.size(), MSG_DONTWAIT) > 0) {
+        }
+        thread_ = std::thread([this, pipe] {
+            tid_ = gettid();
+            splice(pipe, nullptr, sockets_.first.get(), nullptr, 1, 0);
+        });
+        for (std::string line; !line.starts_with(std::to_string(SYS_splice) + ' ');) {
+            std::this_thread::yield();
+            std::getline(std::ifstream(fmt::format("/proc/self/task/{}/syscall", tid_.load())), line);
+        }
+    }
+
+    ~PipeLock() {
+        char block[1 << 16];
+        while (recv(sockets_.second.get(), block, sizeof(block), MSG_DONTWAIT) > 0) {
+        }
+        thread_.join();
+    }
+
+private:
+    Pair sockets_ = make_sockets(SOCK_STREAM);
+    std::atomic<pid_t> tid_ = 0;
+    std::thread thread_;
+};
+
+std::string read_now(const UniqueFd& fd) {
+    char text[100];
+    const ssize_t size = poll_now(fd.get(), POLLIN) ? read(fd.get(), text, sizeof(text)) : 0;
+    return {text, static_cast<size_t>(std::max<ssize_t>(size, 0))};
+}
+
+TEST_F(Forwarding, AStandInWhoseLockIsHeldHoldsUpNoOther) {
+    Pair locked = make_pipe();
+    Pair other = make_pipe();
+    const UniqueFd far_locked = cross(std::move(locked.first));
+    const UniqueFd far_other = cross(std::move(other.first));
+    ASSERT_EQ(write(locked.second.get(), "1", 1), 1);
+    settle();
+    {
+        const PipeLock lock(far_locked.get());
+        for (const char* text : {"two", "three"}) {
+            ASSERT_GT(write(locked.second.get(), text, strlen(text)), 0);
+            ASSERT_GT(write(other.second.get(), text, strlen(text)), 0);
+            settle();
+            EXPECT_EQ(read_now(far_other), text);
+        }
+    }
+    std::string found;
+    EXPECT_TRUE(run_until([&] { return (found += read_now(far_locked)) == "twothree"; })) << found;
+}
+
+TEST_F(Forwarding, APipeWhoseLockIsHeldCanBeSentAndRefused) {
+    Pair pipe = make_pipe();
+    const std::string path = proc_path(pipe.first.get());
+    UniqueFd refused[] = {UniqueFd(open(path.c_str(), O_RDONLY)), UniqueFd(open("/", O_RDONLY))};
+    ASSERT_EQ(write(pipe.second.get(), "1two", 4), 4);
+    UniqueFd far;
+    {
+        const PipeLock lock(pipe.first.get());
+        far = cross(copy_of(pipe.first));
+        uint64_t ids[2];
+        EXPECT_FALSE(a_->forwarder.send(refused, ids, {}));
+    }
+    EXPECT_TRUE(run_until([&] {
+        settle();
+        return poll_now(far.get(), POLLIN) != 0;
+    }));
+    EXPECT_EQ(read_now(far), "two");
 }
 
 constexpr int kLingerSeconds = 60;

@@ -12,55 +12,59 @@ namespace {
 
 constexpr long kPeriodNanoseconds = 2'000'000;
 
-thread_local bool has_timer = false;
-thread_local timer_t timer;
-
-// It repeats, since the first signal may come before the system call does.
-void set_period(long nanoseconds) {
-    const int saved = errno;
-    const itimerspec period{{0, nanoseconds}, {0, nanoseconds}};
-    if (has_timer) {
-        timer_settime(timer, 0, &period, nullptr);
+class ThreadTimer {
+public:
+    ~ThreadTimer() {
+        if (exists_) {
+            timer_delete(timer_);
+        }
     }
-    errno = saved;
-}
+
+    // It repeats, since the first signal may come before the system call does.
+    void set_period(long nanoseconds) {
+        const int saved = errno;
+        const itimerspec period{{0, nanoseconds}, {0, nanoseconds}};
+        if (exists_ || create()) {
+            timer_settime(timer_, 0, &period, nullptr);
+        }
+        errno = saved;
+    }
+
+private:
+    bool create() {
+        Interrupter::accept_signal();
+        sigevent event{};
+        event.sigev_notify = SIGEV_THREAD_ID;
+        event.sigev_signo = SIGRTMIN;
+        event._sigev_un._tid = gettid();
+        exists_ = timer_create(CLOCK_MONOTONIC, &event, &timer_) == 0;
+        return exists_;
+    }
+
+    bool exists_ = false;
+    timer_t timer_{};
+};
+
+thread_local ThreadTimer thread_timer;
 
 }  // namespace
 
-bool Interrupter::available() {
-    if (has_timer) {
-        return true;
-    }
+void Interrupter::accept_signal() {
     struct sigaction action {};
     action.sa_handler = [](int) {};
-    sigevent event{};
-    event.sigev_notify = SIGEV_THREAD_ID;
-    event.sigev_signo = SIGRTMIN;
-    event._sigev_un._tid = gettid();
+    sigaction(SIGRTMIN, &action, nullptr);
     sigset_t signals;
     sigemptyset(&signals);
     sigaddset(&signals, SIGRTMIN);
-    has_timer = sigaction(SIGRTMIN, &action, nullptr) == 0 &&
-                pthread_sigmask(SIG_UNBLOCK, &signals, nullptr) == 0 &&
-                timer_create(CLOCK_MONOTONIC, &event, &timer) == 0;
-    return has_timer;
+    pthread_sigmask(SIG_UNBLOCK, &signals, nullptr);
 }
 
 Interrupter::Interrupter() {
-    set_period(kPeriodNanoseconds);
+    thread_timer.set_period(kPeriodNanoseconds);
 }
 
 Interrupter::~Interrupter() {
-    set_period(0);
-}
-
-void close_without_lingering(std::span<UniqueFd> fds) {
-    if (!fds.empty() && Interrupter::available()) {
-        const Interrupter interrupter;
-        for (UniqueFd& fd : fds) {
-            fd.reset();
-        }
-    }
+    thread_timer.set_period(0);
 }
 
 }  // namespace netbinder

@@ -1,41 +1,46 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "io/keeper.h"
 
+#include <fcntl.h>
 #include <pthread.h>
 #include <sys/socket.h>
 
-#include <array>
-#include <future>
+#include <condition_variable>
 #include <mutex>
 
+#include "base/letter.h"
 #include "io/thread.h"
 
 namespace netbinder {
 
 namespace {
 
-// One byte, and at most one descriptor.
-struct Envelope {
-    Envelope() {
-        message.msg_iov = &vector;
-        message.msg_iovlen = 1;
-        message.msg_control = control.data();
-        message.msg_controllen = control.size();
-    }
-    Envelope(const Envelope&) = delete;
-
-    char byte = 0;
-    iovec vector{&byte, 1};
-    alignas(cmsghdr) std::array<char, CMSG_SPACE(sizeof(int))> control{};
-    msghdr message{};
-};
+// Not made from gettid(), since /proc may belong to another pid namespace.
+std::string own_stat_path() {
+    char name[64];
+    const ssize_t size = readlink("/proc/thread-self", name, sizeof(name));
+    return size > 0 ? "/proc/" + std::string(name, size) + "/stat" : "";
+}
 
 }  // namespace
 
 struct Keeper::Mailbox {
+    // True if the work has been abandoned.
+    bool finish(int outcome) {
+        std::unique_lock lock(mutex);
+        result = outcome;
+        const bool was_abandoned = abandoned;
+        lock.unlock();
+        finished.notify_one();
+        return was_abandoned;
+    }
+
+    std::string stat_path;  // constant from the first result on
     std::mutex mutex;
-    std::function<int(int)> work;
-    std::promise<int> result;
+    std::condition_variable finished;
+    Work work;
+    std::optional<int> result;
+    bool abandoned = false;
 };
 
 Keeper::Keeper(UniqueFd socket)
@@ -48,14 +53,11 @@ Result<std::unique_ptr<Keeper>> Keeper::start(int shared) {
     }
     std::unique_ptr<Keeper> keeper(new Keeper(UniqueFd(ends[0])));
     const UniqueFd theirs(ends[1]);
-    std::future<int> isolated = keeper->mailbox_->result.get_future();
     const auto started = run_on_thread([mailbox = keeper->mailbox_, socket = ends[1], shared] {
-        pthread_setname_np(pthread_self(), "netbinderd-file");
-        const int code = isolate_descriptors({socket, shared});
-        {
-            const std::lock_guard lock(mailbox->mutex);
-            mailbox->result.set_value(code);
-        }
+        pthread_setname_np(pthread_self(), "netbinderd-io");
+        mailbox->stat_path = own_stat_path();
+        const int code = isolate_descriptors({socket, shared < 0 ? socket : shared});
+        mailbox->finish(code);
         if (code == 0) {
             serve(socket, *mailbox);
         }
@@ -63,7 +65,7 @@ Result<std::unique_ptr<Keeper>> Keeper::start(int shared) {
     if (!started) {
         return started.error();
     }
-    if (const int code = isolated.get(); code != 0) {
+    if (const int code = keeper->wait(); code != 0) {
         return errno_error("close_range", code);
     }
     return keeper;
@@ -71,48 +73,68 @@ Result<std::unique_ptr<Keeper>> Keeper::start(int shared) {
 
 void Keeper::serve(int socket, Mailbox& mailbox) {
     for (;;) {
-        Envelope envelope;
-        const ssize_t size = recvmsg(socket, &envelope.message, MSG_CMSG_CLOEXEC);
-        if (size == 0) {
+        Letter letter = receive_letter(socket, 1);
+        if (letter.error == EPIPE) {
             return;
         }
-        if (size < 0) {
+        if (letter.error != 0 && letter.error != EMFILE) {
             continue;  // the message is still there
         }
-        int fd = -1;
-        if (const cmsghdr* header = CMSG_FIRSTHDR(&envelope.message)) {
-            std::memcpy(&fd, CMSG_DATA(header), sizeof(fd));
+        std::unique_lock lock(mailbox.mutex);
+        const Work work = std::exchange(mailbox.work, nullptr);
+        lock.unlock();
+        const int fd = letter.fds.empty() ? -1 : letter.fds[0].release();
+        if (mailbox.finish(letter.error != 0 ? -letter.error : work(fd))) {
+            shutdown(socket, SHUT_WR);
         }
-        const std::lock_guard lock(mailbox.mutex);
-        const auto work = std::exchange(mailbox.work, nullptr);
-        mailbox.result.set_value(envelope.message.msg_flags & MSG_CTRUNC ? -EMFILE : work(fd));
     }
 }
 
-int Keeper::run(int fd, std::function<int(int)> work) {
+int Keeper::begin(int fd, Work work, UniqueFd* ours) {
+    // Waking the keeper under the lock would only make it wait, so that is kept for `ours`.
     std::unique_lock lock(mailbox_->mutex);
     mailbox_->work = std::move(work);
-    mailbox_->result = {};
-    std::future<int> result = mailbox_->result.get_future();
-    lock.unlock();
+    mailbox_->result.reset();
+    if (!ours) {
+        lock.unlock();
+    }
+    const int code = send_letter(socket(), "+", std::span(&fd, fd >= 0), MSG_DONTWAIT);
+    if (code == 0 && ours) {
+        ours->reset();
+    }
+    return -code;
+}
 
-    Envelope envelope;
-    if (fd >= 0) {
-        cmsghdr* const header = CMSG_FIRSTHDR(&envelope.message);
-        header->cmsg_len = CMSG_LEN(sizeof(fd));
-        header->cmsg_level = SOL_SOCKET;
-        header->cmsg_type = SCM_RIGHTS;
-        std::memcpy(CMSG_DATA(header), &fd, sizeof(fd));
-    } else {
-        envelope.message.msg_controllen = 0;
+std::optional<int> Keeper::wait(std::chrono::milliseconds most) {
+    std::unique_lock lock(mailbox_->mutex);
+    mailbox_->finished.wait_for(lock, most, [&] { return mailbox_->result.has_value(); });
+    return mailbox_->result;
+}
+
+int Keeper::wait() {
+    std::unique_lock lock(mailbox_->mutex);
+    mailbox_->finished.wait(lock, [&] { return mailbox_->result.has_value(); });
+    return *mailbox_->result;
+}
+
+int Keeper::run(int fd, Work work) {
+    const int begun = begin(fd, std::move(work));
+    return begun < 0 ? begun : wait();
+}
+
+bool Keeper::is_asleep() const {
+    const UniqueFd file(open(mailbox_->stat_path.c_str(), O_RDONLY | O_CLOEXEC));
+    char start[64];
+    const ssize_t size = read(file.get(), start, sizeof(start));
+    return size <= 0 || std::string_view(start, size).find(") R ") == std::string_view::npos;
+}
+
+void Keeper::abandon() {
+    const std::lock_guard lock(mailbox_->mutex);
+    mailbox_->abandoned = true;
+    if (mailbox_->result) {
+        shutdown(socket(), SHUT_RD);
     }
-    if (sendmsg(socket_.get(), &envelope.message, MSG_NOSIGNAL | MSG_DONTWAIT) < 0) {
-        const int code = errno;
-        lock.lock();
-        mailbox_->work = nullptr;
-        return -code;
-    }
-    return result.get();
 }
 
 }  // namespace netbinder

@@ -4,6 +4,9 @@
 #include <cassert>
 #include <thread>
 
+#include "io/errands.h"
+#include "io/workers.h"
+
 namespace netbinder {
 namespace {
 
@@ -106,7 +109,25 @@ Result<void> Loop::set_up(unsigned entries) {
     return {};
 }
 
+Loop::Loop() = default;
+
+Workers& Loop::workers() {
+    if (!workers_) {
+        workers_ = std::make_unique<Workers>(*this);
+    }
+    return *workers_;
+}
+
+Errands& Loop::errands() {
+    if (!errands_) {
+        errands_ = std::make_unique<Errands>(*this, workers());
+    }
+    return *errands_;
+}
+
 Loop::~Loop() {
+    errands_.reset();
+    workers_.reset();
     // The kernel may write to an orphan's memory until its last CQE.
     while (orphans_ > 0 && submit(true)) {
         reap();

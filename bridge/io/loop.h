@@ -15,7 +15,9 @@
 // callback is not called afterwards.
 namespace netbinder {
 
+class Errands;
 class Loop;
+class Workers;
 
 // Work that runs once before the loop next waits, however often it was scheduled.
 class Task : public List<Task>::Node {
@@ -118,12 +120,16 @@ public:
     // How many turns have begun.
     uint64_t turns() const { return turns_; }
 
+    // The threads that do what the loop must not. Neither starts any before it has work.
+    Workers& workers();
+    Errands& errands();
+
 protected:
     // The steps of a turn, for a loop that takes them in its own way.
     using Request = Operation::State;
     using Stage = Operation::Stage;
 
-    Loop() = default;
+    Loop();
     Result<void> set_up(unsigned entries);
     void run_tasks();
     void run_hooks();
@@ -148,6 +154,8 @@ private:
     uint64_t turns_ = 0;
     List<Operation::State> quiet_;  // submitted, and not yet known to have succeeded
     List<Hook> hooks_;
+    std::unique_ptr<Workers> workers_;
+    std::unique_ptr<Errands> errands_;
 };
 
 }  // namespace netbinder

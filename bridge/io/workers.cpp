@@ -71,7 +71,7 @@ Result<void> Workers::start() {
         return {};
     }
     wake_.reset(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
-    if (!wake_ || !Interrupter::available()) {
+    if (!wake_) {
         return errno_error("the bridge cannot start its file threads");
     }
     auto keeper = Keeper::start(wake_.get());
@@ -162,10 +162,7 @@ int Workers::begin(const std::shared_ptr<Job>& job) {
 }
 
 void Workers::work(Shared& shared) {
-    sigset_t signals;
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGRTMIN);
-    pthread_sigmask(SIG_UNBLOCK, &signals, nullptr);
+    Interrupter::accept_signal();
 
     std::unique_lock lock(shared.mutex);
     while (shared.has_jobs.wait_for(lock, kIdleLife, [&] { return !shared.jobs.empty(); })) {

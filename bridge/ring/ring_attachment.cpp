@@ -5,7 +5,7 @@
 #include <sys/uio.h>
 
 #include "core/local_parcel.h"
-#include "io/interrupter.h"
+#include "io/foreign_fd.h"
 
 namespace netbinder {
 namespace {
@@ -65,7 +65,7 @@ void RingAttachment::discard(const netbinder_event& event) const {
         return;
     }
     if (auto parcel = LocalParcel::read(*std::pmr::new_delete_resource(), mapping(), event)) {
-        close_without_lingering(parcel->fds);
+        let_go(loop_, parcel->fds, event.delivery.uid);
     }
 }
 

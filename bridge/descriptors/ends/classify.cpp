@@ -4,7 +4,6 @@
 #include <fcntl.h>
 #include <linux/kcmp.h>
 #include <netinet/in.h>
-#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -13,6 +12,7 @@
 
 #include "base/errors.h"
 #include "base/fd.h"
+#include "io/foreign_fd.h"
 
 namespace netbinder {
 namespace {
@@ -40,11 +40,6 @@ Result<FdKind> classify_socket(int fd) {
     if (socket_option(fd, SO_ACCEPTCONN) == 1) {
         return error("it holds a listening socket");
     }
-    sockaddr_storage address{};
-    socklen_t size = sizeof(address);
-    if (getpeername(fd, reinterpret_cast<sockaddr*>(&address), &size) != 0) {
-        return error("it holds a socket that is not connected");
-    }
     return type == SOCK_STREAM ? FdKind::kStreamSocket : FdKind::kRecordSocket;
 }
 
@@ -52,13 +47,12 @@ Result<FdKind> classify_device(int fd, const struct statx& status) {
     if (status.stx_rdev_major == kMemoryMajor && status.stx_rdev_minor == kNullMinor) {
         return FdKind::kNull;
     }
-    const std::string name = name_of(fd);
-    if (status.stx_rdev_major == kMiscMajor) {
-        if (name.starts_with("/dev/ashmem")) {
-            return FdKind::kAshmem;
-        }
-    } else if (isatty(fd)) {
+    if (status.stx_rdev_major != kMiscMajor) {
         return FdKind::kTerminal;
+    }
+    const std::string name = name_of(fd);
+    if (name.starts_with("/dev/ashmem")) {
+        return FdKind::kAshmem;
     }
     return error("it holds a character device ({})", name);
 }
@@ -111,25 +105,6 @@ Result<FdKind> kind_of(const FdInfo& info, const struct statx& status) {
 }
 
 }  // namespace
-
-std::string proc_path(int fd) {
-    return fmt::format("/proc/self/fd/{}", fd);
-}
-
-std::string name_of(int fd) {
-    char name[512];
-    const ssize_t size = readlink(proc_path(fd).c_str(), name, sizeof(name));
-    return {name, static_cast<size_t>(std::max<ssize_t>(size, 0))};
-}
-
-std::optional<netbinder_wrapped> look_inside(int fd) {
-    netbinder_wrapped wrapped{};
-    if (name_of(fd) != "anon_inode:" NETBINDER_WRAPPER_NAME ||
-        ioctl(fd, NETBINDER_WRAPPED, &wrapped) != 0) {
-        return std::nullopt;
-    }
-    return wrapped;
-}
 
 Result<FdInfo> classify(int fd) {
     struct statx status {};

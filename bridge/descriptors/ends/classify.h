@@ -33,20 +33,14 @@ struct FdInfo {
     std::optional<netbinder_wrapped> wrapped = {};  // if `fd` is a wrapper
 };
 
-// Asks no file system, so it cannot block. The error names a kind that cannot be forwarded.
+// Asks no file system and takes no lock, so it cannot block. That leaves it to the stream's end to
+// find out whether a socket is connected, and whether a kTerminal is one. The error names a kind
+// that cannot be forwarded.
 Result<FdInfo> classify(int fd);
 
 // An order in which two descriptors are equal only if they are one open file.
 struct ByOpenFile {
     bool operator()(const FdInfo& a, const FdInfo& b) const;
 };
-
-// What the kernel knows of the file inside, if `fd` is one of its wrappers for a regular file.
-std::optional<netbinder_wrapped> look_inside(int fd);
-
-std::string proc_path(int fd);
-
-// What /proc says that the descriptor is, or "".
-std::string name_of(int fd);
 
 }  // namespace netbinder

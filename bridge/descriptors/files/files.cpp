@@ -4,14 +4,13 @@
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <sys/ioctl.h>
-#include <sys/sysmacros.h>
 #include <sys/vfs.h>
 
 #include "base/errors.h"
 #include "descriptors/files/file_sender.h"
 #include "descriptors/files/filesystem.h"
 #include "descriptors/files/local_file.h"
-#include "descriptors/files/procfs.h"
+#include "descriptors/ends/procfs.h"
 #include "descriptors/files/remote_file.h"
 
 namespace netbinder {
@@ -98,7 +97,7 @@ private:
 }  // namespace
 
 Files::Files(Loop& loop)
-    : closer_(loop), workers_(loop), filesystem_(std::make_unique<Filesystem>(loop)) {}
+    : closer_(loop), workers_(loop.workers()), filesystem_(std::make_unique<Filesystem>(loop)) {}
 
 Files::~Files() = default;
 
@@ -144,19 +143,6 @@ Result<std::unique_ptr<SenderEnd>> Files::make_sender(Port& port, UniqueFd& fd, 
     }
     return std::make_unique<FileSender>(
         port, std::make_shared<LocalFile>(workers_, std::move(*held)), mode);
-}
-
-void Files::discard(std::span<UniqueFd> fds, uint32_t uid) {
-    std::map<uint64_t, Result<std::shared_ptr<Workers::Held>>> held;
-    for (UniqueFd& fd : fds) {
-        if (const auto file = fd ? look_inside(fd.get()) : std::nullopt) {
-            if (!held.contains(file->id)) {
-                held.emplace(file->id,
-                             workers_.hold(fd.get(), {uid, makedev(file->major, file->minor)}));
-            }
-            fd.reset();
-        }
-    }
 }
 
 Result<std::unique_ptr<ReceiverEnd>> Files::make_receiver(Port& port, const wire::Open& open) {

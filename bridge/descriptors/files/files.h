@@ -25,12 +25,9 @@ public:
                                                    uint32_t uid);
     Result<std::unique_ptr<ReceiverEnd>> make_receiver(Port& port, const wire::Open& open);
 
-    // Of descriptors that will not be sent, takes the wrappers. A worker closes their files.
-    void discard(std::span<UniqueFd> fds, uint32_t uid);
-
 private:
     Closer closer_;
-    Workers workers_;
+    Workers& workers_;
     std::unique_ptr<Filesystem> filesystem_;
 };
 

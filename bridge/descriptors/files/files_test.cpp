@@ -11,7 +11,7 @@
 #include "descriptors/files/file_wire.h"
 #include "descriptors/files/fuse_node.h"
 #include "descriptors/files/local_file.h"
-#include "descriptors/files/procfs.h"
+#include "descriptors/ends/procfs.h"
 #include "descriptors/files/remote_file.h"
 #include "testing/loop_fixture.h"
 

@@ -11,7 +11,7 @@
 
 #include "descriptors/files/file.h"
 #include "descriptors/files/fuse_node.h"
-#include "descriptors/files/procfs.h"
+#include "descriptors/ends/procfs.h"
 #include "io/thread.h"
 
 namespace netbinder {

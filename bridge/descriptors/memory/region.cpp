@@ -6,8 +6,10 @@
 #include <sys/stat.h>
 
 #include "base/errors.h"
+#include "descriptors/ends/procfs.h"
 #include "descriptors/memory/ashmem.h"
 #include "descriptors/memory/headroom.h"
+#include "io/foreign_fd.h"
 
 namespace netbinder {
 namespace {
@@ -55,8 +57,8 @@ Result<Region> examine(const FdInfo& info) {
     }
     struct stat status {};
     const int seals = fcntl(info.fd, F_GET_SEALS);
-    const off_t offset = lseek(info.fd, 0, SEEK_CUR);
-    if (seals < 0 || offset < 0 || fstat(info.fd, &status) != 0) {
+    const auto offset = descriptor_offset(info.fd);
+    if (seals < 0 || !offset || fstat(info.fd, &status) != 0) {
         return errno_error("it holds a memfd that the bridge cannot examine");
     }
     constexpr std::string_view kPrefix = "/memfd:";
@@ -65,7 +67,7 @@ Result<Region> examine(const FdInfo& info) {
     name = name.starts_with(kPrefix) && name.ends_with(kSuffix)
                ? name.substr(kPrefix.size(), name.size() - kPrefix.size() - kSuffix.size())
                : "";
-    return Region{static_cast<uint64_t>(status.st_size), static_cast<uint64_t>(offset),
+    return Region{static_cast<uint64_t>(status.st_size), *offset,
                   static_cast<uint32_t>(seals), name, false};
 }
 

@@ -1,230 +1,83 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "descriptors/streams/conduit.h"
 
-#include <limits.h>
-#include <poll.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
-#include <sys/uio.h>
 
-#include "io/interrupter.h"
+#include "io/errands.h"
 
 namespace netbinder {
 namespace {
 
-// What a terminal that polls writable takes without sleeping.
-constexpr size_t kTerminalPiece = 256;
-
-// A terminal gives up for a pending signal even if it need not sleep.
-constexpr int kAttempts = 3;
-
-constexpr const char* kControlLost =
-    "descriptors or credentials that were sent through a forwarded socket do not cross";
-
-ssize_t or_errno(ssize_t result) {
-    return result < 0 ? -errno : result;
-}
-
-// Writes until one piece fails, and gives that error only if it was the first.
-template <typename Write>
-ssize_t in_pieces(Bytes bytes, size_t piece, Write write) {
-    size_t done = 0;
-    while (done < bytes.size()) {
-        const ssize_t size = write(bytes.subspan(done, std::min(piece, bytes.size() - done)));
-        if (size <= 0 && done == 0) {
-            return size == 0 ? -EAGAIN : size;
-        }
-        if (size <= 0) {
-            break;
-        }
-        done += size;
-    }
-    return static_cast<ssize_t>(done);
-}
+// Each write needs a copy, and a pipe seldom takes more.
+constexpr size_t kMostAtOnce = 64 * 1024;
 
 }  // namespace
 
-void set_send_buffer(int fd, size_t size) {
-    const int half = static_cast<int>(size / 2);
-    if (setsockopt(fd, SOL_SOCKET, SO_SNDBUFFORCE, &half, sizeof(half)) != 0) {
-        setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &half, sizeof(half));
+Conduit::Conduit(Port& port, UniqueFd fd, Type type, bool shared,
+                 const std::function<void()>& on_late)
+    : port_(port), fd_(std::move(fd)), type_(type), shared_(shared) {
+    for (Direction* direction : {&input_, &output_}) {
+        direction->load = std::make_shared<Load>(Load{{type, shared}});
+        direction->on_late = std::make_shared<Errands::Late>([direction, on_late](int result) {
+            direction->result = result;
+            on_late();
+        });
     }
 }
 
-unsigned Conduit::poll(short events) const {
-    pollfd one{fd(), events, 0};
-    while (::poll(&one, 1, 0) < 0 && errno == EINTR) {
+ssize_t Conduit::conclude(Direction& direction) {
+    if (const char* warning = direction.load->io.take_warning()) {
+        port_.warn(warning);
     }
-    return one.revents;
+    return std::exchange(direction.result, -EAGAIN);
 }
 
-std::optional<size_t> Conduit::unread() const {
-    int size = 0;
-    if ((type_ != Type::kPipe && type_ != Type::kStreamSocket) ||
-        ioctl(fd(), FIONREAD, &size) != 0) {
-        return std::nullopt;
+ssize_t Conduit::read(size_t most, Buffer& into) {
+    if (input_.result == -EAGAIN && poll(POLLIN) != 0) {
+        input_.result = port_.loop().errands().ask(
+            fd(),
+            [load = input_.load, most](int fd) { return load->io.read(fd, most, load->bytes); },
+            input_.on_late);
     }
-    return size;
-}
-
-// Needs an Interrupter.
-template <typename Call>
-ssize_t Conduit::when_ready(short event, Call call) {
-    for (int attempt = 0; attempt < kAttempts && poll(event) != 0; ++attempt) {
-        if (const ssize_t result = or_errno(call()); result != -EINTR) {
-            return result;
-        }
+    if (input_.result == -EINPROGRESS) {
+        return -EINPROGRESS;
     }
-    return -EAGAIN;
-}
-
-// With no room for control messages, the kernel closes any descriptors that came along.
-ssize_t Conduit::receive(MutableBytes into, int flags, bool& has_control) {
-    iovec vector{into.data(), into.size()};
-    msghdr message{};
-    message.msg_iov = &vector;
-    message.msg_iovlen = 1;
-    ssize_t size = or_errno(recvmsg(fd(), &message, flags | MSG_DONTWAIT));
-    if (size == -ECONNRESET) {  // it is reported once, and ahead of the records that are queued
-        size = or_errno(recvmsg(fd(), &message, flags | MSG_DONTWAIT));
-    }
-    has_control = message.msg_flags & MSG_CTRUNC;
-    return size;
-}
-
-ssize_t Conduit::read(MutableBytes into) {
-    ssize_t size = -EOPNOTSUPP;
-    if (is_socket()) {
-        bool has_control = false;
-        size = receive(into, 0, has_control);
-        if (size > 0 && has_control) {
-            port_.warn(kControlLost);
-        }
-    } else if (!shared_) {
-        size = or_errno(::read(fd(), into.data(), into.size()));
-    } else {
-        if (has_nowait_) {
-            const iovec vector{into.data(), into.size()};
-            size = or_errno(preadv2(fd(), &vector, 1, -1, RWF_NOWAIT));
-            has_nowait_ = size != -EOPNOTSUPP;
-        }
-        if (!has_nowait_) {
-            const Interrupter interrupter;
-            size = when_ready(POLLIN, [&] { return ::read(fd(), into.data(), into.size()); });
-        }
-    }
-    return size == 0 ? -EPIPE : size;
-}
-
-ssize_t Conduit::read_record(Buffer& record) {
-    bool has_control = false;
-    const ssize_t size = receive({}, MSG_PEEK | MSG_TRUNC, has_control);
-    if (size <= 0) {
-        record = {};
-        return size == 0 ? read_empty_record() : size;
-    }
-    if (static_cast<size_t>(size) > kMaxRecordBytes) {
-        return -EMSGSIZE;
-    }
-    record = Buffer(port_.memory(), size);
-    const ssize_t taken = receive(record.bytes(), MSG_TRUNC, has_control);
-    if (has_control) {
-        port_.warn(kControlLost);
-    }
-    return taken > size ? -EMSGSIZE : taken;  // they differ if another reader came between
-}
-
-// An empty record and the end both read as 0 bytes, but only a record comes with credentials.
-// They are asked for only once the input has been shut down, and only for this one read.
-ssize_t Conduit::read_empty_record() {
-    int passes = 0;
-    socklen_t length = sizeof(passes);
-    const bool may_be_end = poll(POLLRDHUP) & (POLLRDHUP | POLLHUP);
-    if (may_be_end) {
-        const int on = 1;
-        getsockopt(fd(), SOL_SOCKET, SO_PASSCRED, &passes, &length);
-        setsockopt(fd(), SOL_SOCKET, SO_PASSCRED, &on, sizeof(on));
-    }
-    bool has_control = false;
-    const ssize_t size = receive({}, MSG_TRUNC, has_control);
-    if (may_be_end) {
-        setsockopt(fd(), SOL_SOCKET, SO_PASSCRED, &passes, sizeof(passes));
-    }
-    if (size != 0) {
-        return size > 0 ? -EMSGSIZE : size;
-    }
-    return may_be_end && !has_control ? -EPIPE : 0;
+    into = std::move(input_.load->bytes);
+    return conclude(input_);
 }
 
 ssize_t Conduit::write(Bytes bytes) {
-    if (is_socket()) {
-        return send(bytes);
+    if (output_.result == -EAGAIN) {
+        bytes = has_records() ? bytes : bytes.first(std::min(bytes.size(), kMostAtOnce));
+        output_.load->bytes = Buffer(*std::pmr::new_delete_resource(), bytes.size());
+        std::ranges::copy(bytes, output_.load->bytes.bytes().begin());
+        output_.result = port_.loop().errands().ask(
+            fd(), [load = output_.load](int fd) { return load->io.write(fd, load->bytes.bytes()); },
+            output_.on_late);
     }
-    if (type_ == Type::kCounter) {
-        return add_to_counter(bytes);
+    if (output_.result == -EINPROGRESS) {
+        return -EINPROGRESS;
     }
-    // A pipe starts a new page for a write that does not fit in the last, so that with large
-    // pages it would fill up with gaps.
-    static const bool has_large_pages = kPagedDataSize % getpagesize() != 0;
-    if (type_ != Type::kPipe || !has_large_pages) {
-        return write_file(bytes);
-    }
-    return in_pieces(bytes, PIPE_BUF, [this](Bytes piece) { return write_file(piece); });
+    output_.load->bytes = {};
+    return conclude(output_);
 }
 
-ssize_t Conduit::write_file(Bytes bytes) {
-    if (!shared_) {
-        return or_errno(::write(fd(), bytes.data(), bytes.size()));
+std::optional<size_t> Conduit::unread() const {
+    if (!fd_ || (type_ != Type::kPipe && type_ != Type::kStreamSocket) ||
+        input_.result != -EAGAIN) {
+        return std::nullopt;
     }
-    if (has_nowait_) {
-        const iovec vector{const_cast<uint8_t*>(bytes.data()), bytes.size()};
-        if (const ssize_t size = or_errno(pwritev2(fd(), &vector, 1, -1, RWF_NOWAIT));
-            size != -EOPNOTSUPP) {
-            return size;
-        }
-        has_nowait_ = false;
-    }
-    return write_polled(bytes);
-}
-
-ssize_t Conduit::send(Bytes bytes) {
-    const auto attempt = [&] {
-        return or_errno(::send(fd(), bytes.data(), bytes.size(), MSG_DONTWAIT | MSG_NOSIGNAL));
-    };
-    const ssize_t size = attempt();
-    if (size != -EMSGSIZE || shared_) {
-        return size;
-    }
-    set_send_buffer(fd(), 2 * bytes.size());
-    return attempt();
-}
-
-ssize_t Conduit::add_to_counter(Bytes value) {
-    if (value.size() < sizeof(uint64_t) || load<uint64_t>(value, 0) == UINT64_MAX) {
-        port_.warn("what was written to a forwarded eventfd is no value for one, and is left out");
-        return static_cast<ssize_t>(value.size());
-    }
-    const Interrupter interrupter;
-    const ssize_t size =
-        when_ready(POLLOUT, [&] { return ::write(fd(), value.data(), sizeof(uint64_t)); });
-    return size < 0 ? size : static_cast<ssize_t>(value.size());
-}
-
-ssize_t Conduit::write_polled(Bytes bytes) {
-    const size_t piece = type_ == Type::kPipe ? PIPE_BUF : kTerminalPiece;
-    const Interrupter interrupter;
-    return in_pieces(bytes, piece, [this](Bytes part) {
-        return when_ready(POLLOUT, [&] { return ::write(fd(), part.data(), part.size()); });
+    const int size = port_.loop().errands().ask(fd(), [](int fd) {
+        int count = -1;
+        ioctl(fd, FIONREAD, &count);
+        return count;
     });
+    return size < 0 ? std::nullopt : std::optional<size_t>(size);
 }
 
-// The last close of a terminal, or of a socket with SO_LINGER, waits for its output to drain.
-void Conduit::close() {
-    if (fd_ && shared_ && (type_ == Type::kTerminal || type_ == Type::kStreamSocket)) {
-        const Interrupter interrupter;
-        fd_.reset();
-    }
-    fd_.reset();
+void Conduit::shut_down(int direction) {
+    port_.loop().errands().tell(fd(), [direction](int fd) { return shutdown(fd, direction); });
 }
 
 // Input that is left unread at the close would give the program ECONNRESET ahead of its own input.
@@ -232,9 +85,18 @@ void Conduit::refuse_input() {
     if (!is_socket()) {
         return;  // a pipe has one direction, and is closed next
     }
-    shutdown(fd(), SHUT_RD);
-    Buffer scrap(port_.memory(), kMaxDataSize);
-    while ((has_records() ? read_record(scrap) : read(scrap.bytes())) >= 0) {
+    port_.loop().errands().tell(fd(), [type = type_](int fd) {
+        shutdown(fd, SHUT_RD);
+        StreamIo io(type, false);
+        for (Buffer scrap; io.read(fd, kMaxDataSize, scrap) >= 0;) {
+        }
+        return 0;
+    });
+}
+
+void Conduit::close() {
+    if (fd_) {
+        port_.loop().errands().close(std::move(fd_));
     }
 }
 

@@ -7,9 +7,9 @@
 
 namespace netbinder {
 
-Flow::Flow(Port& port, Watcher& watcher, Conduit conduit, bool reads, bool writes)
+Flow::Flow(Port& port, Watcher& watcher, UniqueFd fd, StreamType type, bool shared, bool reads, bool writes)
     : port_(port),
-      conduit_(std::move(conduit)),
+      conduit_(port, std::move(fd), type, shared, [this] { on_late(); }),
       watch_(watcher, [this](uint32_t events) { on_events(events); }),
       reads_(reads),
       writes_(writes) {
@@ -41,6 +41,16 @@ void Flow::on_events(uint32_t events) {
     if (source_ && (events & EPOLLRDHUP) && conduit_.has_records()) {
         source_->on_last_input();
     } else if (source_ && (events & ~EPOLLOUT)) {
+        source_->on_readable();
+    }
+    advance();
+}
+
+void Flow::on_late() {
+    if (sink_) {
+        sink_->on_writable();
+    }
+    if (source_) {
         source_->on_readable();
     }
     advance();
@@ -109,7 +119,7 @@ void Flow::advance_sink() {
 }
 
 void Flow::shut_down(int direction) {
-    shutdown(conduit_.fd(), direction);
+    conduit_.shut_down(direction);
     has_shut_down_ = true;
 }
 

@@ -12,7 +12,7 @@ namespace netbinder {
 // A direction is over once its sink has sent Stop, and the descriptor once both are.
 class Flow {
 public:
-    Flow(Port& port, Watcher& watcher, Conduit conduit, bool reads, bool writes);
+    Flow(Port& port, Watcher& watcher, UniqueFd fd, StreamType type, bool shared, bool reads, bool writes);
 
     // `program_end` is the other side of a stand-in, or -1.
     Result<void> watch(int program_end);
@@ -23,6 +23,7 @@ public:
 
 private:
     void on_events(uint32_t events);
+    void on_late();
     void advance_sink();
     void stop_sink(bool by_shutdown);
     void shut_down(int direction);

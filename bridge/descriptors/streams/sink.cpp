@@ -34,12 +34,6 @@ Result<void> Sink::add(const wire::Data& data, Bytes body) {
             records_.push_back(std::exchange(record_size_, 0));
         }
     }
-    // What the descriptor takes at once needs no copy. drain() meets any error again.
-    if (!records && writable_ && empty()) {
-        const size_t taken = std::max<ssize_t>(conduit_.write(body), 0);
-        owed_ += taken;
-        body = body.subspan(taken);
-    }
     bytes_.insert(bytes_.end(), body.begin(), body.end());
     return {};
 }
@@ -49,7 +43,7 @@ int Sink::drain() {
     while (writable_ && (records ? !records_.empty() : !empty())) {
         const Bytes rest = Bytes(bytes_).subspan(written_);
         const ssize_t size = conduit_.write(records ? rest.first(records_.front()) : rest);
-        if (size == -EAGAIN) {
+        if (size == -EAGAIN || size == -EINPROGRESS) {
             writable_ = false;
         } else if (size < 0) {
             return static_cast<int>(-size);

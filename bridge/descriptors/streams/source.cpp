@@ -25,7 +25,7 @@ bool Source::pump() {
     while (readable_ && !ended_ && used_ < kWindow && port_.unsent() < 2 * kWindow &&
            (used_ < due_until || port_.wants_input())) {
         const ssize_t result = conduit_.has_records() ? send_record() : send_bytes();
-        if (result == -EAGAIN && !last_input_) {
+        if (result == -EINPROGRESS || (result == -EAGAIN && !last_input_)) {
             readable_ = false;
         } else if (result < 0) {
             // A terminal that has been hung up gives EIO.
@@ -40,8 +40,8 @@ bool Source::pump() {
 }
 
 ssize_t Source::send_bytes() {
-    Buffer buffer(port_.memory(), std::min(kPagedDataSize, kWindow - used_));
-    const ssize_t size = conduit_.read(buffer.bytes());
+    Buffer buffer;
+    const ssize_t size = conduit_.read(std::min(kPagedDataSize, kWindow - used_), buffer);
     if (size <= 0) {
         return size;
     }
@@ -57,7 +57,7 @@ ssize_t Source::send_bytes() {
 
 ssize_t Source::send_record() {
     Buffer record;
-    const ssize_t size = conduit_.read_record(record);
+    const ssize_t size = conduit_.read(kMaxRecordBytes, record);
     if (size >= 0) {
         used_ += size + kRecordCost;
         Bytes rest = record.bytes().first(size);

@@ -4,8 +4,10 @@
 #include <fcntl.h>
 #include <sys/socket.h>
 
+#include "base/errors.h"
 #include "descriptors/streams/flow.h"
-#include "io/interrupter.h"
+#include "io/errands.h"
+#include "io/foreign_fd.h"
 
 namespace netbinder {
 namespace {
@@ -17,8 +19,8 @@ constexpr uint32_t kMaxPipeCapacity = 1024 * 1024;
 template <typename Base>
 class StreamEnd : public Base {
 public:
-    StreamEnd(Port& port, Watcher& watcher, Conduit conduit, bool reads, bool writes)
-        : flow(port, watcher, std::move(conduit), reads, writes) {}
+    StreamEnd(Port& port, Watcher& watcher, UniqueFd fd, Type type, bool shared, bool reads, bool writes)
+        : flow(port, watcher, std::move(fd), type, shared, reads, writes) {}
 
     void start() override { flow.advance(); }
     void on_sent() override { flow.advance(); }
@@ -108,12 +110,33 @@ Type type_of(FdKind kind) {
     }
 }
 
-uint32_t buffer_size_of(int fd, Type type) {
-    int size = 0;
-    socklen_t length = sizeof(size);
-    if (type == Type::kPipe) {
-        size = fcntl(fd, F_GETPIPE_SZ);
-    } else if (type == Type::kRecordSocket) {
+// Gives the size of its buffer, or 0, or -1 if it cannot be forwarded.
+int examine_stream(int fd, Type type) {
+    sockaddr_storage address{};
+    socklen_t length = sizeof(address);
+    switch (type) {
+    case Type::kPipe:
+        return std::max(fcntl(fd, F_GETPIPE_SZ), 0);
+    case Type::kTerminal:
+        return isatty(fd) ? 0 : -1;
+    case Type::kStreamSocket:
+    case Type::kRecordSocket:
+        return getpeername(fd, reinterpret_cast<sockaddr*>(&address), &length);
+    default:
+        return 0;
+    }
+}
+
+// A pipe or a socket whose lock is held is in use, and so fit to be forwarded.
+Result<uint32_t> buffer_size_of(Loop& loop, int fd, Type type) {
+    int size = loop.errands().ask(fd, [type](int copy) { return examine_stream(copy, type); });
+    if (size < 0 && type == Type::kTerminal) {
+        return error("it holds a character device ({})", name_of(fd));
+    }
+    if (size == -1) {
+        return error("it holds a socket that is not connected");
+    }
+    if (socklen_t length = sizeof(size); type == Type::kRecordSocket) {
         getsockopt(fd, SOL_SOCKET, SO_SNDBUF, &size, &length);
     }
     return std::max(size, 0);
@@ -158,18 +181,17 @@ Result<StandIn> make_stand_in(const wire::Open& open) {
 
 }  // namespace
 
-Result<std::unique_ptr<SenderEnd>> make_stream_sender(Port& port, Watcher& watcher, UniqueFd fd,
+Result<std::unique_ptr<SenderEnd>> make_stream_sender(Port& port, Watcher& watcher, UniqueFd& fd,
                                                       const FdInfo& info) {
-    if (!Interrupter::available()) {
-        return errno_error("the bridge cannot make a timer");
-    }
     const Type type = type_of(info.kind);
-    const uint32_t buffer_size = buffer_size_of(fd.get(), type);
-    auto end =
-        std::make_unique<StreamSender>(port, watcher, Conduit(port, std::move(fd), type, true),
-                                       info.readable && type != Type::kCounter, info.writable);
+    const auto buffer_size = buffer_size_of(port.loop(), fd.get(), type);
+    if (!buffer_size) {
+        return buffer_size.error();
+    }
+    auto end = std::make_unique<StreamSender>(port, watcher, std::move(fd), type, true,
+                                              info.readable && type != Type::kCounter, info.writable);
     end->type = type;
-    end->buffer_size = buffer_size;
+    end->buffer_size = *buffer_size;
     if (auto watched = end->flow.watch(-1); !watched) {
         return watched.error();
     }
@@ -183,7 +205,7 @@ Result<std::unique_ptr<ReceiverEnd>> make_stream_receiver(Port& port, Watcher& w
         return stand_in.error();
     }
     auto end = std::make_unique<StreamReceiver>(
-        port, watcher, Conduit(port, std::move(stand_in->ours), stand_in->type, false),
+        port, watcher, std::move(stand_in->ours), stand_in->type, false,
         open.writable, open.readable && open.kind_case != NETBINDER__WIRE__OPEN__KIND_COUNTER);
     end->program_end = std::move(stand_in->programs);
     if (auto watched = end->flow.watch(end->program_end.get()); !watched) {

@@ -8,7 +8,8 @@
 // The ends of pipes, sockets, terminals, eventfds and /dev/null.
 namespace netbinder {
 
-Result<std::unique_ptr<SenderEnd>> make_stream_sender(Port& port, Watcher& watcher, UniqueFd fd,
+// It may leave `fd` to the caller if it fails.
+Result<std::unique_ptr<SenderEnd>> make_stream_sender(Port& port, Watcher& watcher, UniqueFd& fd,
                                                       const FdInfo& info);
 Result<std::unique_ptr<ReceiverEnd>> make_stream_receiver(Port& port, Watcher& watcher,
                                                           const wire::Open& open);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-#include "descriptors/files/procfs.h"
+#include "descriptors/ends/procfs.h"
 
 #include <fcntl.h>
 #include <fmt/core.h>
