@@ -113,13 +113,13 @@ TEST_F(SharesTest, AllUsersTogetherStayWithinTheReserve) {
     EXPECT_LE(taken, Shares::with_reserve(kLimit));
 }
 
-TEST_F(SharesTest, AProcessKeepsItsNumberWhileItHoldsAny) {
-    const uint32_t first = shares.add({1, 1});
-    const uint32_t second = shares.add({1, 2});
-    EXPECT_NE(first, second);
-    shares.remove({1, 1});
-    EXPECT_NE(shares.add({1, 3}), second);
-    EXPECT_EQ(shares.add({1, 2}), second);
+TEST_F(SharesTest, ItCountsByWeight) {
+    shares.add({1, 1}, kLimit);
+    EXPECT_FALSE(shares.admits({1, 1}, 1, kLimit));
+    EXPECT_TRUE(shares.admits({2, 1}, kLimit / 4, kLimit));
+    EXPECT_FALSE(shares.admits({2, 1}, kLimit / 4 + 1, kLimit));
+    shares.remove({1, 1}, 10);
+    EXPECT_EQ(take_all({1, 1}), 10U);
 }
 
 }  // namespace

@@ -31,20 +31,14 @@ public:
     // reserve's first half, however many processes it starts.
     bool reserve_admits(Account account, uint64_t count, uint64_t limit) const;
 
-    // Gives a number, never 0, that stands for the process for as long as it holds any.
-    uint32_t add(Account account);
-    void remove(Account account);
+    void add(Account account, uint64_t count = 1);
+    void remove(Account account, uint64_t count = 1);
+    uint64_t total() const { return total_; }
 
 private:
-    struct Process {
-        uint64_t held;
-        uint32_t number;
-    };
-
     std::pmr::map<uint32_t, uint64_t> users_;
-    std::pmr::map<uint64_t, Process> processes_;
+    std::pmr::map<uint64_t, uint64_t> processes_;
     uint64_t total_ = 0;
-    uint32_t last_number_ = 0;
 };
 
 }  // namespace netbinder

@@ -5,13 +5,14 @@
 
 namespace netbinder {
 
-Result<Calls::Ours> Calls::begin_ours(ContextId context, uint64_t chain, Account account) {
+Result<Calls::Ours> Calls::begin_ours(ContextId context, uint64_t chain, Account account, uint32_t callee) {
     Top& top = tops_[context];
     if (top.ours) {
         return error("the kernel made two calls at once in context {}", raw(context));
     }
-    const Ours call{CallId{++last_call_}, top.id, our_shares_.add(account)};
-    ours_[call.id] = {context, call.parent, chain, account};
+    const Ours call{CallId{++last_call_}, top.id};
+    ours_[call.id] = {context, call.parent, chain, account, callee};
+    our_shares_.add(account);
     chains_.insert(chain);
     top = {call.id, true, top.depth + 1};
     return call;
@@ -66,6 +67,16 @@ uint32_t Calls::depth(ContextId context) const {
 uint32_t Calls::depth(CallId ours) const {
     const auto call = ours_.find(ours);
     return call == ours_.end() ? 0 : depth(call->second.context);
+}
+
+uint32_t Calls::callee(CallId ours) const {
+    const auto call = ours_.find(ours);
+    return call == ours_.end() ? 0 : call->second.callee;
+}
+
+Account Calls::caller(ContextId context) const {
+    const auto top = tops_.find(context);
+    return top == tops_.end() || top->second.ours ? Account() : theirs_.at(top->second.id).account;
 }
 
 Result<Calls::Call> Calls::our_top(CallId id) const {

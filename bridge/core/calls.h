@@ -17,8 +17,7 @@ class Calls {
 public:
     struct Ours {
         CallId id;
-        CallId parent;     // the peer's, or none
-        uint32_t process;  // stands for its account on the wire
+        CallId parent;  // the peer's, or none
     };
 
     explicit Calls(Memory& memory)
@@ -29,7 +28,8 @@ public:
           our_shares_(memory),
           their_shares_(memory) {}
 
-    Result<Ours> begin_ours(ContextId context, uint64_t chain, Account account);
+    // `callee` is the owner of its target.
+    Result<Ours> begin_ours(ContextId context, uint64_t chain, Account account, uint32_t callee);
     Result<ContextId> end_ours(CallId id);
 
     // Without a parent, the context is a new one.
@@ -44,6 +44,11 @@ public:
     // The same for the context of one of our calls, or 0 if there is no such call.
     uint32_t depth(CallId ours) const;
 
+    // Who is at the far end of one of our calls, and of the peer's call on top of a context. Each
+    // is 0 if there is no such call.
+    uint32_t callee(CallId ours) const;
+    Account caller(ContextId context) const;
+
     const Shares& our_shares() const { return our_shares_; }
     const Shares& their_shares() const { return their_shares_; }
 
@@ -56,6 +61,7 @@ private:
         CallId parent;
         uint64_t chain;
         Account account;
+        uint32_t callee = 0;
     };
     struct Top {
         CallId id;

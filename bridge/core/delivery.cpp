@@ -79,6 +79,12 @@ Result<void> Delivery::set_target(ExportId id) {
     return {};
 }
 
+void Delivery::assign_descriptors(FarProcess sender) const {
+    for (const auto& [id, fd] : fds_) {
+        descriptors_->assign(id, false, sender);
+    }
+}
+
 void Delivery::refuse(Error cause) {
     if (!refusal_) {
         refusal_ = std::move(cause);

@@ -35,6 +35,8 @@ public:
 
     bool has_descriptors() const { return !fds_.empty(); }
 
+    void assign_descriptors(FarProcess sender) const;
+
     // Whether it keeps something that must go as soon as the kernel has run the command.
     bool is_urgent() const { return has_descriptors() || command.send.flags & TF_CLEAR_BUF; }
 

@@ -10,6 +10,17 @@
 
 namespace netbinder {
 
+// A process on the peer's machine.
+struct FarProcess {
+    uint32_t device = 0;
+    uint32_t owner = 0;  // as the peer's kernel names it on that device; 0 if it is not known
+
+    bool may_be(FarProcess other) const {
+        return owner == 0 || other.owner == 0 || device != other.device || owner == other.owner;
+    }
+    auto operator<=>(const FarProcess&) const = default;
+};
+
 // Forwards the descriptors in one link's parcels.
 class Descriptors {
 public:
@@ -25,9 +36,6 @@ public:
     // Closes descriptors that will not be sent, and stand-ins that may have been delivered.
     virtual void discard(std::span<UniqueFd> /*fds*/, Account /*sender*/) {}
 
-    // What the parcel of the last send() must wait for, if anything.
-    virtual std::weak_ptr<Outbox::Gate> gate() { return {}; }
-
     // Makes the local end of one that the peer sent. An error fails the parcel, not the link.
     virtual Result<UniqueFd> receive(uint64_t id) = 0;
 
@@ -37,9 +45,13 @@ public:
     // Whether this much may wait in the bridge for processes that are full.
     virtual Result<void> check_waiting(const Load& /*load*/) const { return {}; }
 
-    // Comes before each call, reply, failure and death goes to the outbox, which must by then hold
-    // what has been written to the forwarded descriptors.
-    virtual void flush() = 0;
+    // Notes who is given one of our descriptors, or who has sent one of the peer's.
+    virtual void assign(uint64_t /*id*/, bool /*ours*/, FarProcess /*process*/) {}
+
+    // Comes before each call, reply, failure and death goes to the outbox. Gives what the frame
+    // must wait for, if anything: the shared memory of a send() just before, and all that has been
+    // written to the streams of the process that it is for.
+    virtual std::weak_ptr<Outbox::Gate> gate_for(FarProcess /*process*/) { return {}; }
 
 protected:
     ~Descriptors() = default;

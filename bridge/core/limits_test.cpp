@@ -241,9 +241,9 @@ TEST(Quota, BoundsOnewayCallsThatNoVerdictHeldBack) {
     Kernel kernel;
     Quota quota(*std::pmr::new_delete_resource(), kernel);
     quota.set({}, {.queued_bytes = Quota::kOverhead});
-    quota.add_uncredited(1, Quota::kOnewayGrace);
+    quota.add_uncredited(1, {}, Quota::kOnewayGrace);
     EXPECT_TRUE(quota.check_room_late());
-    quota.add_uncredited(2, 8);
+    quota.add_uncredited(2, {}, 8);
     EXPECT_THAT(quota.check_room_late().error().message, HasSubstr("the peer's max-queued-bytes"));
     quota.credit(2, 8);
     EXPECT_TRUE(quota.check_room_late());

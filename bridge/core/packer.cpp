@@ -28,7 +28,7 @@ Result<void> Packer::check(const netbinder_event& event, const LocalParcel& parc
 }
 
 Result<Packer::Packed> Packer::pack(Arena& arena, const netbinder_event& event,
-                                    LocalParcel& parcel) {
+                                    LocalParcel& parcel, FarProcess receiver) {
     if (auto checked = check(event, parcel); !checked) {
         return checked.error();
     }
@@ -40,7 +40,9 @@ Result<Packer::Packed> Packer::pack(Arena& arena, const netbinder_event& event,
             return sent.error();
         }
     }
-    descriptors_.flush();
+    for (const uint64_t id : std::span(fd_ids, parcel.fds.size())) {
+        descriptors_.assign(id, true, receiver);
+    }
 
     const netbinder_delivery& delivery = event.delivery;
     Packed packed{arena.make<wire::Parcel>(NETBINDER__WIRE__PARCEL__INIT), {}};
@@ -55,9 +57,7 @@ Result<Packer::Packed> Packer::pack(Arena& arena, const netbinder_event& event,
         header.objects[header.n_objects++] = describe(arena, object, account_of(delivery), fd_ids);
     }
 
-    if (!parcel.fds.empty()) {
-        packed.body.gate = descriptors_.gate();
-    }
+    packed.body.gate = descriptors_.gate_for(receiver);
     packed.body.bytes = parcel.data;
     if (!parcel.objects.empty()) {
         packed.body.storage = scrubbed_copy(parcel);

@@ -38,7 +38,6 @@ struct Parcels : testing::Test, Descriptors {
         }
         return UniqueFd(opened[id] = open_null());
     }
-    void flush() override {}
 
     Result<Packer::Packed> pack() {
         const netbinder_event event = mapping.fill(open_null(), open_null(), open_null());

@@ -12,6 +12,11 @@ std::string_view whose(uint64_t ours, uint64_t theirs) {
     return theirs < ours ? "the peer's " : "";
 }
 
+Error mapping_is_full() {
+    return error("more than {} bytes of parcels would wait to be sent to the peer",
+                 Quota::kMostUnsent);
+}
+
 }  // namespace
 
 void Quota::set(const Limits& ours, const PeerLimits& theirs) {
@@ -50,9 +55,16 @@ Result<void> Quota::check_size(uint64_t size) const {
     return {};
 }
 
-Result<void> Quota::check_room_out(uint64_t size, bool oneway) const {
+Result<void> Quota::check_room_out(Account sender, uint64_t size, bool oneway) const {
     const uint64_t most = std::min(ours_.queued_bytes, theirs_.queued_bytes);
-    if (!fits(std::max(unsent_, oneway ? uncredited_ : 0), size + kOverhead, most)) {
+    const uint64_t cost = size + kOverhead;
+    if (most > kMostUnsent && !unsent_.admits(sender, cost, kMostUnsent)) {
+        return mapping_is_full();
+    }
+    // The peer knows of no reserve for oneway calls, so that comes out of its grace.
+    if (!unsent_.admits(sender, cost, most) ||
+        (oneway && (!uncredited_.admits(sender, cost, most) ||
+                    !fits(uncredited_.total(), cost, most + kOnewayGrace / 2)))) {
         return error("more than {} bytes would wait for the peer ({}max-queued-bytes)", most,
                      whose(ours_.queued_bytes, theirs_.queued_bytes));
     }
@@ -60,7 +72,7 @@ Result<void> Quota::check_room_out(uint64_t size, bool oneway) const {
 }
 
 Result<void> Quota::check_room_late() const {
-    const uint64_t used = std::max(unsent_, uncredited_);
+    const uint64_t used = std::max(unsent_.total(), uncredited_.total());
     const uint64_t most = std::min(ours_.queued_bytes, theirs_.queued_bytes);
     if (used > most && used - most > kOnewayGrace) {
         return error("more than {} bytes wait for the peer ({}max-queued-bytes)", most,
@@ -69,8 +81,12 @@ Result<void> Quota::check_room_late() const {
     return {};
 }
 
-Result<void> Quota::check_room_for_reply() const {
-    if (unsent_ > ours_.queued_bytes) {
+Result<void> Quota::check_reply(Account caller, uint64_t size) const {
+    return unsent_.admits(caller, size + kOverhead, kMostUnsent) ? Result<void>() : mapping_is_full();
+}
+
+Result<void> Quota::check_room_for_reply(Account caller) const {
+    if (!unsent_.admits(caller, 0, ours_.queued_bytes)) {
         return error("more than {} bytes wait for the peer (max-queued-bytes)", ours_.queued_bytes);
     }
     return {};
@@ -96,19 +112,21 @@ void Quota::remove_held(uint64_t size, const Descriptors::Load& load) {
     held_descriptors_.bulk -= load.bulk;
 }
 
-void Quota::add_unsent(uint64_t size) {
-    unsent_ += size + kOverhead;
+void Quota::add_unsent(uint64_t parcel, Account account, uint64_t size) {
+    unsent_parcels_[parcel] = {account, size};
+    unsent_.add(account, size + kOverhead);
     update_screen();
 }
 
-void Quota::remove_unsent(uint64_t size) {
-    unsent_ -= size + kOverhead;
+void Quota::remove_unsent(uint64_t parcel) {
+    const Charge charge = unsent_parcels_.extract(parcel).mapped();
+    unsent_.remove(charge.account, charge.size + kOverhead);
     update_screen();
 }
 
-void Quota::add_uncredited(uint32_t owner, uint32_t size) {
-    uncredited_calls_[owner].push_back(size);
-    uncredited_ += size + kOverhead;
+void Quota::add_uncredited(uint32_t owner, Account sender, uint32_t size) {
+    uncredited_calls_[owner].push_back({sender, size});
+    uncredited_.add(sender, size + kOverhead);
     update_screen();
 }
 
@@ -118,17 +136,18 @@ void Quota::credit(uint32_t owner, uint64_t bytes) {
     if (found == uncredited_calls_.end()) {
         return;
     }
-    auto& sizes = found->second;
-    while (bytes > 0 && !sizes.empty()) {
-        const uint64_t part = std::min<uint64_t>(bytes, sizes.front());
+    auto& calls = found->second;
+    while (bytes > 0 && !calls.empty()) {
+        Charge& oldest = calls.front();
+        const uint64_t part = std::min(bytes, oldest.size);
         bytes -= part;
-        uncredited_ -= part;
-        if ((sizes.front() -= part) == 0) {
-            sizes.pop_front();
-            uncredited_ -= kOverhead;
+        oldest.size -= part;
+        uncredited_.remove(oldest.account, part + (oldest.size == 0 ? kOverhead : 0));
+        if (oldest.size == 0) {
+            calls.pop_front();
         }
     }
-    if (sizes.empty()) {
+    if (calls.empty()) {
         uncredited_calls_.erase(found);
     }
     update_screen();
@@ -138,8 +157,9 @@ void Quota::credit(uint32_t owner, uint64_t bytes) {
 // full, that is every one.
 void Quota::update_screen() {
     const uint64_t half = std::min(ours_.queued_bytes, theirs_.queued_bytes) / 2;
-    const uint64_t room =
-        std::max(unsent_, uncredited_) > half || half < kOverhead ? 0 : half - kOverhead;
+    const bool filling =
+        unsent_.total() > std::min(half, kMostUnsent / 2) || uncredited_.total() > half;
+    const uint64_t room = filling || half < kOverhead ? 0 : half - kOverhead;
     const netbinder_screen screen{
         std::min(ours_.objects, theirs_.objects),
         static_cast<uint32_t>(std::min<uint64_t>({room, ours_.frame_size, theirs_.frame_size}))};

@@ -21,7 +21,18 @@ public:
     // For oneway calls that the peer's kernel took before its bridge had seen the queue fill.
     static constexpr uint64_t kOnewayGrace = 64 << 20;
 
-    Quota(Memory& memory, KernelPort& kernel) : kernel_(kernel), uncredited_calls_(&memory) {}
+    // What parcels may take of the attachment's mapping, before the reserve.
+    static constexpr uint64_t kMostUnsent = 64 << 20;
+
+    // A reply is charged to its caller, who must not be taken for a local user.
+    static constexpr Account far(Account caller) { return {~caller.uid, caller.process}; }
+
+    Quota(Memory& memory, KernelPort& kernel)
+        : kernel_(kernel),
+          unsent_(memory),
+          uncredited_(memory),
+          unsent_parcels_(&memory),
+          uncredited_calls_(&memory) {}
 
     void set(const Limits& ours, const PeerLimits& theirs);
     const Limits& limits() const { return ours_; }
@@ -35,16 +46,18 @@ public:
     Result<void> check_exports(const Shares& exports, Account sender, uint64_t count,
                                Handle highest) const;
     Result<void> check_size(uint64_t size) const;
-    Result<void> check_room_out(uint64_t size, bool oneway) const;
+    Result<void> check_room_out(Account sender, uint64_t size, bool oneway) const;
     // For a oneway call whose sender has gone on.
     Result<void> check_room_late() const;
-    void add_unsent(uint64_t size);
-    void remove_unsent(uint64_t size);
-    void add_uncredited(uint32_t owner, uint32_t size);
+    Result<void> check_reply(Account caller, uint64_t size) const;
+    // `parcel` is any number that no other unsent one has.
+    void add_unsent(uint64_t parcel, Account account, uint64_t size);
+    void remove_unsent(uint64_t parcel);
+    void add_uncredited(uint32_t owner, Account sender, uint32_t size);
     void credit(uint32_t owner, uint64_t bytes);
 
     // Inward. A synchronous call never waits here, but its reply will if the peer does not read.
-    Result<void> check_room_for_reply() const;
+    Result<void> check_room_for_reply(Account caller) const;
     // For a oneway call that has been added, and must wait for its process.
     Result<void> check_room_to_wait() const;
     void add_held(uint64_t size, const Descriptors::Load& load);
@@ -52,17 +65,23 @@ public:
     const Descriptors::Load& held_descriptors() const { return held_descriptors_; }
 
 private:
+    struct Charge {
+        Account account;
+        uint64_t size;
+    };
+
     void update_screen();
 
     KernelPort& kernel_;
     Limits ours_;
     PeerLimits theirs_;
     std::optional<netbinder_screen> screen_;  // what the kernel has, after set()
-    uint64_t unsent_ = 0;                     // calls and replies in the outbox
-    uint64_t uncredited_ = 0;  // our oneway calls, until the peer's bridge is rid of them
-    uint64_t held_ = 0;        // the peer's parcels, until our kernel has them
+    Shares unsent_;      // calls and replies in the outbox
+    Shares uncredited_;  // our oneway calls, until the peer's bridge is rid of them
+    uint64_t held_ = 0;  // the peer's parcels, until our kernel has them
     Descriptors::Load held_descriptors_;
-    std::pmr::map<uint32_t, std::pmr::list<uint32_t>> uncredited_calls_;  // sizes, by owner
+    std::pmr::map<uint64_t, Charge> unsent_parcels_;
+    std::pmr::map<uint32_t, std::pmr::list<Charge>> uncredited_calls_;  // by owner
 };
 
 }  // namespace netbinder

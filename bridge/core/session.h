@@ -98,7 +98,7 @@ private:
     Result<void> send_failure(ContextId context, uint32_t failure, int error);
     void refuse_call(const netbinder_event& event, const Error& cause);
     void mourn(Exports::Export& entry);
-    void lend(Outbox::Body& body, const netbinder_delivery& parcel);
+    void lend(Outbox::Body& body, const netbinder_delivery& parcel, Account account);
     void on_sent(uint64_t token) override;
 
     // session_inward.cpp: from the peer to the kernel

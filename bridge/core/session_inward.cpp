@@ -21,6 +21,8 @@ std::string_view explain(int result) {
         return "it does not fit in the receiver's binder mapping";
     case EPERM:
         return "security policy forbids it, or the receiver takes no descriptors";
+    case EOVERFLOW:
+        return "the bridge's container has no such uid as 'uid' gives its sender";
     case EDEADLK:
         return "it has come back over another link, and its target has no thread to spare";
     default:
@@ -131,6 +133,7 @@ Result<void> Session::receive_call(const wire::Call& call, Buffer body) {
         return error("malformed call: only a synchronous one has an id and may have a parent");
     }
     ++calls_received_;
+    delivery.assign_descriptors({device_, call.process});
 
     netbinder_command& command = delivery.command;
     command.op = NETBINDER_OP_CALL;
@@ -152,7 +155,7 @@ Result<void> Session::receive_call(const wire::Call& call, Buffer body) {
     if (delivery.target().cut_off) {
         return send_failure(*context, NETBINDER_DEAD, 0);
     }
-    allowed = allowed ? quota_.check_room_for_reply() : allowed;
+    allowed = allowed ? quota_.check_room_for_reply(Quota::far(caller)) : allowed;
     if (!allowed) {
         delivery.refuse(allowed.error());
     }
@@ -319,6 +322,7 @@ void Session::give_credit(Queues::iterator queue) {
 }
 
 Result<void> Session::receive_reply(const wire::Reply& reply, Buffer body) {
+    const FarProcess callee{device_, calls_.callee(CallId{reply.call})};
     const auto context = calls_.end_ours(CallId{reply.call});
     if (!context) {
         return context.error();
@@ -336,6 +340,7 @@ Result<void> Session::receive_reply(const wire::Reply& reply, Buffer body) {
         return {};
     }
 
+    delivery.assign_descriptors(callee);
     delivery.command.op = NETBINDER_OP_REPLY;
     delivery.command.tag = reply.call;
     delivery.command.send.context = raw(*context);
@@ -359,6 +364,9 @@ Result<void> Session::reply_done(const netbinder_command& command) {
     case ENOENT:
     case EBUSY:
         return command_error(command);
+    case EOVERFLOW:
+        kernel_.fail(ContextId{command.send.context}, NETBINDER_FAILED, command.result);
+        [[fallthrough]];
     default:  // binder has failed the caller
         host_.on_refusal(fmt::format("its reply cannot be delivered: {}", explain(command.result)));
         return {};

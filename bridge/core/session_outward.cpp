@@ -6,11 +6,8 @@
 namespace netbinder {
 namespace {
 
-// The outbox's token for a parcel is its size, and then its offset in the mapping.
-constexpr unsigned kOffsetBits = 32;
-static_assert(NETBINDER_MAX_MAPPING <= UINT32_MAX);
-// In the offset, which is aligned.
-constexpr uint32_t kFreeLater = 1;
+// The outbox's token for a parcel is its offset in the mapping, which is aligned, and this.
+constexpr uint64_t kFreeLater = 1;
 
 // No process has this uid.
 constexpr Account kOffers{UINT32_MAX};
@@ -71,23 +68,22 @@ Result<void> Session::on_event(const netbinder_event& event) {
 
 // A parcel is freed only when its frame is out. Until then it holds its target and the objects
 // that are going home, so that their releases cannot overtake it.
-void Session::lend(Outbox::Body& body, const netbinder_delivery& parcel) {
+void Session::lend(Outbox::Body& body, const netbinder_delivery& parcel, Account account) {
     const uint64_t offset = parcel.buffer - reinterpret_cast<uintptr_t>(kernel_.mapping().data());
     body.lender = this;
-    body.token =
-        parcel_size(parcel) << kOffsetBits | offset | (can_be_freed_later(parcel) ? kFreeLater : 0);
-    quota_.add_unsent(parcel_size(parcel));
+    body.token = offset | (can_be_freed_later(parcel) ? kFreeLater : 0);
+    quota_.add_unsent(body.token, account, parcel_size(parcel));
 }
 
 void Session::on_sent(uint64_t token) {
-    const uint32_t offset = static_cast<uint32_t>(token) & ~kFreeLater;
+    const uint64_t offset = token & ~kFreeLater;
     const uint64_t buffer = reinterpret_cast<uintptr_t>(kernel_.mapping().data()) + offset;
     if (token & kFreeLater) {
         kernel_.free_later(buffer);
     } else {
         kernel_.free(buffer);
     }
-    quota_.remove_unsent(token >> kOffsetBits);
+    quota_.remove_unsent(token);
 }
 
 Result<void> Session::admit_call(const netbinder_event& event) const {
@@ -95,19 +91,19 @@ Result<void> Session::admit_call(const netbinder_event& event) const {
     if (call.flags & TF_ONE_WAY) {
         // One whose sender has gone on is better late than lost.
         return event.flags & NETBINDER_EV_AWAITS_VERDICT
-                   ? quota_.check_room_out(parcel_size(call), true)
+                   ? quota_.check_room_out(account_of(call), parcel_size(call), true)
                    : quota_.check_room_late();
     }
     auto allowed = quota_.check_call(calls_.our_shares(), account_of(call),
                                      calls_.depth(ContextId{call.context}) + 1);
-    return allowed ? quota_.check_room_out(parcel_size(call), false) : allowed;
+    return allowed ? quota_.check_room_out(account_of(call), parcel_size(call), false) : allowed;
 }
 
 Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parcel) {
     const netbinder_delivery& delivery = event.delivery;
     Arena arena;
     const auto admitted = admit_call(event);
-    auto packed = admitted ? packer_.pack(arena, event, parcel) : admitted.error();
+    auto packed = admitted ? packer_.pack(arena, event, parcel, {device_, delivery.owner}) : admitted.error();
     if (!packed) {
         descriptors_.discard(parcel.fds, account_of(event.delivery));
         tell_call({true, {}}, summary(delivery, parcel));
@@ -123,29 +119,29 @@ Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parce
     call.target = delivery.node;
     call.parcel = packed->header;
     call.sender = delivery.sender;
+    call.process = quota_.peer_has(wire::kShares) ? delivery.process : 0;
     const bool oneway = delivery.flags & TF_ONE_WAY;
     if (!oneway) {
         call.chain = delivery.chain != 0 ? delivery.chain : host_.new_chain();
         const auto ours =
-            calls_.begin_ours(ContextId{delivery.context}, call.chain, account_of(delivery));
+            calls_.begin_ours(ContextId{delivery.context}, call.chain, account_of(delivery), delivery.owner);
         if (!ours) {
             return ours.error();
         }
         call.id = raw(ours->id);
         call.parent = raw(ours->parent);
-        call.process = quota_.peer_has(wire::kShares) ? ours->process : 0;
         call.relayed = delivery.chain != 0 && call.parent == 0;
     }
 
     tell_call({true, CallId{call.id}}, summary(delivery, parcel));
     if (oneway) {
         tell_accepted({true, {}});
-        quota_.add_uncredited(delivery.owner, parcel_size(delivery));
+        quota_.add_uncredited(delivery.owner, account_of(delivery), parcel_size(delivery));
     }
 
     // As on one machine, a process is handed a oneway call before any call that was made later.
     const uint64_t lane = (uint64_t{device_} + 1) << 32 | delivery.owner;
-    lend(packed->body, delivery);
+    lend(packed->body, delivery, account_of(delivery));
     send(call,
          {.lane = lane,
           .leads_lane = oneway,
@@ -187,7 +183,10 @@ void Session::refuse_call(const netbinder_event& event, const Error& cause) {
 Result<void> Session::send_reply(const netbinder_event& event, LocalParcel& parcel) {
     const ContextId context{event.delivery.context};
     Arena arena;
-    auto packed = packer_.pack(arena, event, parcel);
+    const Account caller = calls_.caller(context);
+    const auto admitted = quota_.check_reply(Quota::far(caller), parcel_size(event.delivery));
+    auto packed = admitted ? packer_.pack(arena, event, parcel, {device_, caller.process})
+                           : admitted.error();
     if (!packed) {
         descriptors_.discard(parcel.fds, account_of(event.delivery));
         host_.on_refusal(fmt::format("a reply cannot cross: {}{}", packed.error().message,
@@ -204,19 +203,19 @@ Result<void> Session::send_reply(const netbinder_event& event, LocalParcel& parc
     wire::Reply reply = NETBINDER__WIRE__REPLY__INIT;
     reply.call = raw(*call);
     reply.parcel = packed->header;
-    lend(packed->body, event.delivery);
-    send(reply, {.awaited = true, .sender = account_of(event.delivery).key()},
+    lend(packed->body, event.delivery, Quota::far(caller));
+    send(reply, {.awaited = true, .sender = Quota::far(caller).key()},
          std::move(packed->body));
     return {};
 }
 
 Result<void> Session::send_failure(ContextId context, uint32_t failure, int error) {
+    const FarProcess caller{device_, calls_.caller(context).process};
     const auto call = calls_.end_theirs(context);
     if (!call) {
         return call.error();
     }
     tell_failure({false, *call}, failure, error);
-    descriptors_.flush();
     wire::Failure message = NETBINDER__WIRE__FAILURE__INIT;
     message.call = raw(*call);
     message.error = -error;
@@ -225,7 +224,7 @@ Result<void> Session::send_failure(ContextId context, uint32_t failure, int erro
     } else if (failure == NETBINDER_FROZEN) {
         message.kind = NETBINDER__WIRE__FAILURE__KIND__FROZEN;
     }
-    send(message);
+    send(message, {}, {.bytes = {}, .storage = {}, .gate = descriptors_.gate_for(caller)});
     return {};
 }
 
@@ -233,10 +232,9 @@ void Session::mourn(Exports::Export& entry) {
     if (std::exchange(entry.mourned, true)) {
         return;
     }
-    descriptors_.flush();
     wire::Death death = NETBINDER__WIRE__DEATH__INIT;
     death.id = raw(entry.id);
-    send(death, {.last = true});
+    send(death, {.last = true}, {.bytes = {}, .storage = {}, .gate = descriptors_.gate_for({})});
 }
 
 Result<void> Session::offer(std::string_view name, const netbinder_handle& object,

@@ -140,8 +140,8 @@ TEST_F(SessionTest, ACallbackRunsInTheContextThatWaits) {
 
 TEST(Calls, WaitInAChainUntilItsLastCallHasEnded) {
     Calls calls(*std::pmr::new_delete_resource());
-    const CallId first = calls.begin_ours(ContextId{1}, 9, {})->id;
-    const CallId second = calls.begin_ours(ContextId{3}, 9, {})->id;
+    const CallId first = calls.begin_ours(ContextId{1}, 9, {}, 0)->id;
+    const CallId second = calls.begin_ours(ContextId{3}, 9, {}, 0)->id;
     ASSERT_TRUE(calls.end_ours(first));
     EXPECT_TRUE(calls.waits_in(9));
     ASSERT_TRUE(calls.end_ours(second));

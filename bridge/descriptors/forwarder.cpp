@@ -16,13 +16,13 @@ namespace {
 // What Port::unsent() counts for a frame besides its body.
 constexpr size_t kHeaderAllowance = 64;
 
-// A call must wait for all that was written before it, so writers are held to the link's pace.
-constexpr size_t kReadAhead = kPagedDataSize;
-
-// The outbox's token for a frame: its id, its table and its size.
-constexpr unsigned kSizeBits = 23;
+// The outbox's token for a frame: its id, its table, whether it is Data, and its size.
+constexpr unsigned kSizeBits = 22;
 constexpr uint64_t kSizeMask = (uint64_t{1} << kSizeBits) - 1;
-constexpr uint64_t kMaxId = UINT64_MAX >> (kSizeBits + 1);
+constexpr uint64_t kIsData = kSizeMask + 1;
+constexpr uint64_t kIsOurs = 2 * kIsData;
+constexpr unsigned kIdShift = kSizeBits + 2;
+constexpr uint64_t kMaxId = UINT64_MAX >> kIdShift;
 
 // A lower max-memfd-size does not lower the total, which a peer would then exceed unawares.
 constexpr uint64_t kLeastMaxBulk = uint64_t{1} << 30;
@@ -31,7 +31,7 @@ constexpr uint64_t kLeastMaxBulk = uint64_t{1} << 30;
 
 class Forwarder::Entry final : public Port, public List<Entry>::Node {
 public:
-    Entry(Forwarder& owner, uint64_t id, bool ours) : id(id), ours(ours), owner_(owner) {}
+    Entry(Forwarder& owner, uint64_t id, bool ours) : id(id), ours(ours), reader(owner.read_ahead_, [this] { end->on_turn(); }, [this] { return end->unread(); }), owner_(owner) {}
     ~Entry() {
         end.reset();
         if (account) {
@@ -42,15 +42,7 @@ public:
     Loop& loop() override { return owner_.loop_; }
     Memory& memory() override { return owner_.memory_; }
     size_t unsent() const override { return unsent_bytes; }
-    bool wants_input() override {
-        if (unsent_bytes < kReadAhead) {
-            return true;
-        }
-        if (!closed) {
-            owner_.held_back_.push_back(*this);
-        }
-        return false;
-    }
+    bool wants_input() override { return !closed && reader.wants_input(); }
     void hold_parcel() override {
         if (!owner_.gate_) {
             owner_.gate_ = std::make_shared<Outbox::Gate>(owner_.outbox_);
@@ -70,10 +62,12 @@ public:
         message.from_opener = ours;
         const uint64_t size = std::min<uint64_t>(body.size() + kHeaderAllowance, kSizeMask);
         unsent_bytes += size;
+        const bool is_data = message.kind_case == NETBINDER__WIRE__FORWARD__KIND_DATA;
+        reader.on_queued(size, is_data ? std::max<size_t>(body.size(), 1) : 0);
         const Bytes bytes = body.bytes();
         owner_.outbox_.push(
             wire::frame_of(message), {},
-            {bytes, std::move(body), &owner_, (id << 1 | ours) << kSizeBits | size});
+            {bytes, std::move(body), &owner_, id << kIdShift | (ours ? kIsOurs : 0) | (is_data ? kIsData : 0) | size});
     }
 
     void close() override {
@@ -84,6 +78,7 @@ public:
         message.id = id;
         message.from_opener = ours;
         owner_.outbox_.push(wire::frame_of(message));
+        reader.stop();
         owner_.closed_.push_back(*this);
         owner_.reaper_.schedule();
     }
@@ -111,6 +106,7 @@ public:
     uint64_t reserved = 0;  // of its table's bulk
     std::optional<Result<UniqueFd>> stand_in;
     std::optional<Account> account;  // once it is in our table
+    ReadAhead::Reader reader;
     std::unique_ptr<End> end;
 
 private:
@@ -127,6 +123,7 @@ Forwarder::Forwarder(Loop& loop, Memory& memory, Outbox& outbox, Files& files, s
       peer_(std::move(peer)),
       policy_(policy),
       shares_(memory),
+      read_ahead_(outbox, kPagedDataSize),
       watcher_(loop),
       reaper_(loop, [this] {
           while (!closed_.empty()) {
@@ -189,15 +186,17 @@ Result<void> Forwarder::send(std::span<UniqueFd> fds, std::span<uint64_t> ids, A
     return opened;
 }
 
-void Forwarder::flush() {
-    poll();
-    List<Entry> behind;
-    behind.take_all(held_back_);
-    while (!behind.empty()) {
-        Entry& entry = behind.front();
-        entry.unlink();
-        entry.end->catch_up();
+void Forwarder::assign(uint64_t id, bool ours, FarProcess process) {
+    const Table& table = ours ? ours_ : theirs_;
+    if (const auto found = table.entries.find(id); found != table.entries.end()) {
+        found->second->reader.assign(process);
     }
+}
+
+std::weak_ptr<Outbox::Gate> Forwarder::gate_for(FarProcess process) {
+    poll();
+    read_ahead_.follow(process, gate_);
+    return std::exchange(gate_, nullptr);
 }
 
 void Forwarder::discard(std::span<UniqueFd> fds, Account sender) {
@@ -274,7 +273,6 @@ Result<void> Forwarder::open_all(std::span<UniqueFd> fds, std::span<uint64_t> id
         }
     }
     admit_waiting();
-    last_gate_ = std::exchange(gate_, nullptr);
     return {};
 }
 
@@ -426,6 +424,7 @@ void Forwarder::admit_waiting() {
 void Forwarder::retire(Entry& entry) {
     Table& table = entry.ours ? ours_ : theirs_;
     entry.unlink();
+    entry.reader.stop();
     if (entry.uses > 0) {
         entry.take_stand_in();
         entry.end.reset();
@@ -444,10 +443,12 @@ void Forwarder::retire(Entry& entry) {
 }
 
 void Forwarder::on_sent(uint64_t token) {
-    Table& table = token >> kSizeBits & 1 ? ours_ : theirs_;
-    const auto found = table.entries.find(token >> (kSizeBits + 1));
+    Table& table = token & kIsOurs ? ours_ : theirs_;
+    const auto found = table.entries.find(token >> kIdShift);
     Entry& entry = *found->second;
     entry.unsent_bytes -= token & kSizeMask;
+    entry.reader.on_sent(token & kSizeMask, token & kIsData);
+    read_ahead_.take_turns();
     if (!entry.closed) {
         entry.end->on_sent();
     } else if (!entry.end && entry.uses == 0 && entry.unsent_bytes == 0) {

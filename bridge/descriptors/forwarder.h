@@ -7,6 +7,7 @@
 #include "core/descriptors.h"
 #include "descriptors/ends/classify.h"
 #include "descriptors/ends/end.h"
+#include "descriptors/read_ahead.h"
 #include "descriptors/streams/watcher.h"
 #include "wire/descriptor_policy.h"
 #include "wire/limits.h"
@@ -29,11 +30,11 @@ public:
 
     Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender) override;
     void discard(std::span<UniqueFd> fds, Account sender) override;
-    std::weak_ptr<Outbox::Gate> gate() override { return last_gate_; }
     Result<UniqueFd> receive(uint64_t id) override;
     uint64_t bulk(uint64_t id) const override;
     Result<void> check_waiting(const Load& load) const override;
-    void flush() override;
+    void assign(uint64_t id, bool ours, FarProcess process) override;
+    std::weak_ptr<Outbox::Gate> gate_for(FarProcess process) override;
 
     // Sees to the descriptors that have become ready, without waiting for the loop to.
     void poll() { watcher_.dispatch(); }
@@ -76,11 +77,10 @@ private:
     Shares shares_;  // of ours_
     log::RateLimiter log_;
     bool told_of_snapshots_ = false;
-    std::shared_ptr<Outbox::Gate> gate_;  // during send()
-    std::weak_ptr<Outbox::Gate> last_gate_;
+    std::shared_ptr<Outbox::Gate> gate_;  // from send() until gate_for()
+    ReadAhead read_ahead_;
     Watcher watcher_;
     List<Entry> waiting_;    // ours, for room for their bulk
-    List<Entry> held_back_;  // with input that has not been read
     List<Entry> closed_;
     Task reaper_;
     Table ours_;

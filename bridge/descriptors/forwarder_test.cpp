@@ -50,7 +50,7 @@ struct Side final : Outbox::Listener, Inbox::Handler {
         return {};
     }
 
-    Result<void> call(uint64_t id, UniqueFd fd, Outbox::Order order = {}) {
+    Result<void> call(uint64_t id, UniqueFd fd, Outbox::Order order = {}, FarProcess receiver = {}) {
         wire::Call call = NETBINDER__WIRE__CALL__INIT;
         call.id = id;
         Outbox::Body body;
@@ -58,9 +58,9 @@ struct Side final : Outbox::Listener, Inbox::Handler {
             if (auto sent = forwarder.send({&fd, 1}, {&call.target, 1}, {}); !sent) {
                 return sent;
             }
-            body.gate = forwarder.gate();
+            forwarder.assign(call.target, true, receiver);
         }
-        forwarder.flush();
+        body.gate = forwarder.gate_for(receiver);
         outbox.push(wire::frame_of(call), order, std::move(body));
         return {};
     }
@@ -129,13 +129,13 @@ protected:
 
     void settle() {
         do {
-            a_->forwarder.flush();
-            b_->forwarder.flush();
+            a_->forwarder.poll();
+            b_->forwarder.poll();
         } while (a_->send_to(*b_) + b_->send_to(*a_) > 0);
     }
 
-    UniqueFd cross(UniqueFd fd) {
-        EXPECT_EQ(error_of(a_->call(1, std::move(fd))), "no error");
+    UniqueFd cross(UniqueFd fd, FarProcess receiver = {}) {
+        EXPECT_EQ(error_of(a_->call(1, std::move(fd), {}, receiver)), "no error");
         settle();
         EXPECT_EQ(error_of(b_->received.back()), "no error");
         return std::move(*b_->received.back());
@@ -175,15 +175,15 @@ protected:
 
 const wire::Data kData = NETBINDER__WIRE__DATA__INIT;
 
-// A FIFO has no RWF_NOWAIT on any kernel.
+int unread(const UniqueFd& fd) {
+    int size = 0;
+    EXPECT_EQ(ioctl(fd.get(), FIONREAD, &size), 0);
+    return size;
+}
+
 TEST_F(Forwarding, InputWaitsForTheLinkUntilACallMustFollowIt) {
     Pair pipe = make_pipe();
     const UniqueFd stand_in = cross(copy_of(pipe.first));
-    const auto unread = [](const UniqueFd& fd) {
-        int size = 0;
-        EXPECT_EQ(ioctl(fd.get(), FIONREAD, &size), 0);
-        return size;
-    };
     const std::string bytes(60000, 'x');
     ASSERT_EQ(write(pipe.second.get(), bytes.data(), bytes.size()), bytes.size());
     a_->forwarder.poll();
@@ -191,7 +191,6 @@ TEST_F(Forwarding, InputWaitsForTheLinkUntilACallMustFollowIt) {
 
     pipe.second.reset();
     ASSERT_EQ(error_of(a_->call(2, {})), "no error");
-    EXPECT_EQ(unread(pipe.first), 0);
     while (b_->calls.back() != 2) {
         ASSERT_GT(a_->send_to(*b_), 0u);
     }
@@ -200,6 +199,53 @@ TEST_F(Forwarding, InputWaitsForTheLinkUntilACallMustFollowIt) {
     EXPECT_EQ(poll(&hang_up, 1, 0), 1);
 }
 
+TEST_F(Forwarding, ACallFollowsOnlyTheStreamsOfItsOwnProcess) {
+    constexpr FarProcess kBusy{0, 1};
+    constexpr FarProcess kQuiet{0, 2};
+    const std::string bytes(60000, 'x');
+    std::vector<Pair> pipes;
+    for (int i = 0; i <= 30; ++i) {
+        Pair pipe = make_pipe();
+        pipes.push_back({cross(std::move(pipe.first), i < 30 ? kBusy : kQuiet), std::move(pipe.second)});
+    }
+    for (const Pair& pipe : pipes) {
+        ASSERT_GT(write(pipe.second.get(), bytes.data(), &pipe == &pipes.back() ? 5 : bytes.size()), 0);
+    }
+    ASSERT_TRUE(a_->call(2, {}, {}, kBusy));
+    ASSERT_TRUE(a_->call(3, {}, {}, kQuiet));
+    size_t ahead = 0;
+    while (b_->calls.back() == 1) {
+        ahead += a_->send_to(*b_);
+    }
+    EXPECT_EQ(b_->calls.back(), 3U);
+    EXPECT_LT(ahead, 5 * kPagedDataSize);
+    EXPECT_EQ(unread(pipes.back().first), 5);
+
+    pipes.pop_back();
+    while (b_->calls.back() != 2) {
+        ASSERT_GT(a_->send_to(*b_), 0U);
+    }
+    for (const Pair& pipe : pipes) {
+        EXPECT_EQ(unread(pipe.first), bytes.size());
+    }
+}
+
+TEST_F(Forwarding, AWriterThatNeverStopsDoesNotHoldACallBack) {
+    Pair pipe = make_pipe();
+    const UniqueFd far = cross(std::move(pipe.first));
+    fcntl(pipe.second.get(), F_SETFL, O_NONBLOCK);
+    std::string bytes(1 << 16, 'x');
+    ASSERT_GT(write(pipe.second.get(), bytes.data(), bytes.size()), 0);
+    ASSERT_TRUE(a_->call(2, {}));
+    size_t ahead = 0;
+    while (b_->calls.back() != 2) {
+        std::ignore = write(pipe.second.get(), bytes.data(), bytes.size());
+        ahead += a_->send_to(*b_);
+    }
+    EXPECT_LT(ahead, 2 * bytes.size());
+}
+
+// A FIFO has no RWF_NOWAIT on any kernel.
 TEST_F(Forwarding, NeverBlocksOnAFifo) {
     const TempFolder folder;
     const std::string path = folder.path("fifo");

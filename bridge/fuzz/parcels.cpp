@@ -56,7 +56,6 @@ public:
         }
         return UniqueFd(*opened.insert(INT32_MAX - static_cast<int>(opened.size())));
     }
-    void flush() override {}
 
     // The kernel may be handed only what the link holds, never a number of the peer's choice.
     void require_held(const std::vector<Object>& objects) {

@@ -5,6 +5,7 @@
 #include <sys/ioctl.h>
 
 #include "base/errors.h"
+#include "core/quota.h"
 #include "ring/features.h"
 
 namespace netbinder {
@@ -17,8 +18,9 @@ struct Sizes {
     size_t parcels;
 };
 
-// A peer's attachment serves every process here. Pages are made only as parcels need them.
-constexpr Sizes kPeerSizes{1024, 64 << 20};
+// A peer's attachment serves every process here. Pages are made only as parcels need them. Binder
+// keeps oneway calls to half of a mapping.
+constexpr Sizes kPeerSizes{1024, 2 * Shares::with_reserve(Quota::kMostUnsent)};
 constexpr Sizes kDirectorySizes{64, 4 << 20};
 
 bool exists(const std::string& path) {

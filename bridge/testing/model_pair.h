@@ -75,7 +75,6 @@ private:
         return Error{"it holds a descriptor"};
     }
     Result<UniqueFd> receive(uint64_t) override { return Error{"it holds a descriptor"}; }
-    void flush() override {}
 
     Multiplexer multiplexer_;
     Inbox inbox_;

@@ -150,6 +150,13 @@ static inline struct link_node *to_link_node(struct binder_node *node)
 	return container_of(node, struct link_node, node);
 }
 
+/* What @link calls a process, or the far process @remote if @proc is a link. */
+static inline u32 link_owner(const struct binder_link *link,
+			     const struct binder_proc *proc, u32 remote)
+{
+	return siphash_2u64((unsigned long)proc, remote, &link->key);
+}
+
 /* The room that binder_alloc takes for a parcel. */
 static inline u64 link_parcel_size(u64 data, u64 offsets, u64 buffers)
 {

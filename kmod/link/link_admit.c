@@ -156,6 +156,13 @@ static int link_admit_from(struct binder_link *link, struct binder_transaction *
 	return 0;
 }
 
+/* Asked before the parcel gets room in the link's mapping, which all senders share. */
+bool binder_link_takes(u64 data_size, u64 offsets_size, u64 buffers_size)
+{
+	return max3(data_size, offsets_size, buffers_size) <= NETBINDER_MAX_PARCEL &&
+	       link_parcel_size(data_size, offsets_size, buffers_size) <= NETBINDER_MAX_PARCEL;
+}
+
 /* @t is complete but not yet queued, and a link is at one end or at both. */
 int binder_link_admit(struct binder_transaction *t, struct binder_thread *thread)
 {
@@ -165,10 +172,10 @@ int binder_link_admit(struct binder_transaction *t, struct binder_thread *thread
 		ret = link_admit_from(thread->proc->link, t);
 		if (ret || !binder_is_link(t->to_proc))
 			return ret;
+	} else {
+		t->link_sender = link_owner(t->to_proc->link, thread->proc, 0);
 	}
 
-	if (link_buffer_size(t->buffer) > NETBINDER_MAX_PARCEL)
-		return -ENOSPC;
 	if (t->from && !t->link_chain)
 		t->link_chain = link_inherited_chain(thread);
 	return link_describe_handles(t->to_proc->link, t->buffer);

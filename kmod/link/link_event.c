@@ -63,8 +63,10 @@ static void link_describe_delivery(struct binder_link *link,
 	delivery->code = t->code;
 	delivery->flags = t->flags;
 	delivery->uid = from_kuid_munged(link->proc->cred->user_ns, t->sender_euid);
-	if (link->features & NETBINDER_F_SENDER_PID && !t->link_origin)
+	if (link->features & NETBINDER_F_SENDER_PID && !t->link_origin) {
 		delivery->pid = link_sender_pid(buffer);
+		delivery->process = t->link_sender;
+	}
 	if (t->flags & TF_UPDATE_TXN)
 		delivery->sender = siphash_1u32(buffer->pid, &link->key);
 	if (buffer->target_node) {

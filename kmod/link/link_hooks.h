@@ -27,6 +27,7 @@ void binder_link_wake_ilocked(struct binder_proc *proc, bool sync);
 void binder_link_thread_work_ilocked(struct binder_thread *thread,
 				     struct binder_work *work);
 bool binder_link_node_marked_dead(struct binder_node *node);
+bool binder_link_takes(u64 data_size, u64 offsets_size, u64 buffers_size);
 int binder_link_admit(struct binder_transaction *t,
 		      struct binder_thread *thread);
 u32 binder_link_queue_oneway(struct binder_transaction *t,

@@ -51,8 +51,7 @@ static int link_ref_describe(struct binder_link *link, struct binder_node *node,
 	} else {
 		u32 owner = binder_is_link(node->proc) ? to_link_node(node)->owner : 0;
 
-		limits->owner = siphash_2u64((unsigned long)node->proc, owner,
-					     &link->key);
+		limits->owner = link_owner(link, node->proc, owner);
 		limits->oneway_limit = link_oneway_limit_nlocked(link, node);
 	}
 	binder_node_unlock(node);

@@ -190,8 +190,9 @@ static long nb_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 
 /*
  * The doorbell: runs the queued commands. The bytes written mean nothing. It
- * may allocate memory and fault, but it never waits for another process, so it
- * has no use for IOCB_NOWAIT.
+ * may allocate memory and fault, and like any sender it takes a target's
+ * mmap_lock to give that a new page. Binder has no way to try that without
+ * waiting, so IOCB_NOWAIT is ignored.
  *
  * The write is short if a command failed, so that a bridge can have io_uring
  * wake it only then.

@@ -124,7 +124,7 @@ struct netbinder_copy {
 	struct netbinder_handle result;
 };
 
-/* struct netbinder_delivery has the sender's pid. */
+/* struct netbinder_delivery names the sending process. */
 #define NETBINDER_F_SENDER_PID		(1ULL << 0)
 /*
  * A regular file that a filesystem serves arrives in a wrapper, so that the
@@ -351,6 +351,9 @@ struct netbinder_command {
  *			if it has gone, is in no pid namespace that the reader
  *			sees, or is a link
  * @reserved:		zero without that feature
+ * @process:		with that feature: the owner that the sender's objects
+ *			have, or 0 if it is a link
+ * @pad:		zero
  */
 struct netbinder_delivery {
 	__aligned_u64 context;
@@ -370,6 +373,8 @@ struct netbinder_delivery {
 		__u32 pid;
 		__u32 reserved;
 	};
+	__u32 process;
+	__u32 pad;
 };
 
 /**

@@ -33,7 +33,7 @@ public:
     // The bytes that have been sent and are still in the outbox, with an allowance for headers.
     virtual size_t unsent() const = 0;
 
-    // Whether to read more input. If not, End::on_sent() comes when it is time to ask again.
+    // Whether to read more input. If not, End::on_turn() comes when it is time to ask again.
     virtual bool wants_input() = 0;
 
     // Destroys the other end when it hears of it, and this one before the loop next waits. No
@@ -85,8 +85,10 @@ public:
     // Port::unsent() has fallen.
     virtual void on_sent() {}
 
-    // A frame is about to be sent that must follow the input which Port::wants_input() held back.
-    virtual void catch_up() {}
+    virtual void on_turn() {}
+
+    // How much of the input that Port::wants_input() holds back a frame must follow, at most.
+    virtual size_t unread() const { return 0; }
 
     // The bytes that the receiver stores, without credit, until the parcel arrives.
     virtual uint64_t bulk() const { return 0; }

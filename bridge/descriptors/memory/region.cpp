@@ -14,8 +14,6 @@
 namespace netbinder {
 namespace {
 
-// Enough to fill the link's next record.
-constexpr size_t kMaxUnsent = 96 * 1024;
 constexpr size_t kMaxNameSize = 249;
 constexpr uint32_t kSealExec = 0x20;  // F_SEAL_EXEC, from Linux 6.3 on
 
@@ -101,9 +99,10 @@ private:
 
     uint64_t bulk() const override { return region_.size; }
     void on_room() override { on_sent(); }
+    void on_turn() override { on_sent(); }
 
     void on_sent() override {
-        while (fd_ && sent_ < region_.size && port_.unsent() < kMaxUnsent) {
+        while (fd_ && sent_ < region_.size && port_.wants_input()) {
             send_piece();
         }
         if (sent_ == region_.size && port_.unsent() == 0) {

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include <poll.h>
+
 #include <optional>
 
 #include "descriptors/ends/end.h"
@@ -33,6 +35,9 @@ public:
     // is repeated must allow at least as many bytes, or start with the same ones.
     ssize_t read(size_t most, Buffer& into);
     ssize_t write(Bytes bytes);
+
+    // Whether read() may give something, the end included.
+    bool has_input() const { return input_.result != -EAGAIN || poll(POLLIN) != 0; }
 
     // The bytes that can be read now, if that is known.
     std::optional<size_t> unread() const;

@@ -83,11 +83,10 @@ void Flow::advance() {
     }
 }
 
-void Flow::catch_up() {
-    if (source_) {
-        source_->catch_up();
-        advance();
-    }
+// A writer that refills the descriptor must not hold a frame back. The extra byte is for the end of
+// the input.
+size_t Flow::unread() const {
+    return source_ && conduit_.has_input() ? conduit_.unread().value_or(kWindow) + 1 : 0;
 }
 
 void Flow::advance_sink() {

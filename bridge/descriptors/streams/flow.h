@@ -18,7 +18,7 @@ public:
     Result<void> watch(int program_end);
 
     void advance();
-    void catch_up();
+    size_t unread() const;
     Result<void> on_message(const wire::Forward& message, Bytes body);
 
 private:

@@ -13,17 +13,8 @@ Result<void> Source::add_credit(uint32_t credit) {
     return {};
 }
 
-// A writer that refills the descriptor meanwhile must not keep this going. The extra byte is for
-// the end of the input.
-void Source::catch_up() {
-    due_ = conduit_.unread().value_or(kWindow) + 1;
-}
-
-// The second bound is for a peer that gives credit for what it has not yet taken from the link.
 bool Source::pump() {
-    const size_t due_until = used_ + std::exchange(due_, 0);
-    while (readable_ && !ended_ && used_ < kWindow && port_.unsent() < 2 * kWindow &&
-           (used_ < due_until || port_.wants_input())) {
+    while (readable_ && !ended_ && used_ < kWindow && port_.wants_input()) {
         const ssize_t result = conduit_.has_records() ? send_record() : send_bytes();
         if (result == -EINPROGRESS || (result == -EAGAIN && !last_input_)) {
             readable_ = false;

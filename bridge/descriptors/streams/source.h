@@ -15,9 +15,6 @@ public:
     // No more input will come, though reading may not say so.
     void on_last_input() { readable_ = last_input_ = true; }
 
-    // Makes the next pump() take all that has been written so far, whatever the port wants.
-    void catch_up();
-
     Result<void> add_credit(uint32_t credit);
 
     // True once, when it comes to the end of the input.
@@ -31,7 +28,6 @@ private:
     Port& port_;
     Conduit& conduit_;
     size_t used_ = 0;
-    size_t due_ = 0;
     bool readable_ = true;
     bool last_input_ = false;
     bool ended_ = false;

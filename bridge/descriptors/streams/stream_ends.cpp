@@ -24,7 +24,8 @@ public:
 
     void start() override { flow.advance(); }
     void on_sent() override { flow.advance(); }
-    void catch_up() override { flow.catch_up(); }
+    void on_turn() override { flow.advance(); }
+    size_t unread() const override { return flow.unread(); }
     Result<void> on_message(const wire::Forward& message, Buffer body) override {
         return flow.on_message(message, body.bytes());
     }
