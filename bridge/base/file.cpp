@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "base/file.h"
 
+#include <sys/mman.h>
+
 namespace netbinder {
 
 Result<std::string> read_all(int fd, size_t limit) {
@@ -41,6 +43,14 @@ Result<void> write_all(int fd, std::string_view data) {
         }
     }
     return {};
+}
+
+Result<UniqueFd> file_with(std::string_view contents) {
+    UniqueFd fd(memfd_create("netbinder", MFD_CLOEXEC));
+    if (!fd || pwrite(fd.get(), contents.data(), contents.size(), 0) != std::ssize(contents)) {
+        return errno_error("cannot make a file in memory");
+    }
+    return fd;
 }
 
 }  // namespace netbinder

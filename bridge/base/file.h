@@ -19,4 +19,7 @@ Result<std::string_view> read_into(int fd, std::span<char> buffer);
 
 Result<void> write_all(int fd, std::string_view data);
 
+// A file in memory, to be read from its start.
+Result<UniqueFd> file_with(std::string_view contents);
+
 }  // namespace netbinder

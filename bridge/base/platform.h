@@ -12,6 +12,7 @@ struct Platform {
     const char* control_socket;
     const char* device;
     uint32_t nobody;
+    uint32_t starter;  // the uid that this process had when it first asked
 };
 
 const Platform& platform();

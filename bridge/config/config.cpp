@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "config/config.h"
 
-#include <fcntl.h>
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -9,6 +8,7 @@
 #include <map>
 
 #include "base/file.h"
+#include "base/steward.h"
 #include "base/text.h"
 #include "config/ini.h"
 #include "config/values.h"
@@ -16,7 +16,6 @@
 namespace netbinder {
 namespace {
 
-constexpr size_t kMaxFileSize = 1 << 20;
 constexpr size_t kMaxPeerName = 32;
 
 enum class Use {
@@ -410,11 +409,8 @@ Result<Config> parse_config(std::string_view contents, const std::string& path) 
 }
 
 Result<Config> load_config(const std::string& path) {
-    const UniqueFd fd(::open(path.c_str(), O_RDONLY | O_CLOEXEC));
-    if (!fd) {
-        return errno_error(path);
-    }
-    const auto contents = read_all(fd.get(), kMaxFileSize);
+    const auto fd = steward::open_for_reading(path);
+    const auto contents = fd ? read_all(fd->get(), kMaxConfigSize) : fd.error();
     if (!contents) {
         return Error{path + ": " + contents.error().message};
     }

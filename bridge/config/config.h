@@ -65,6 +65,8 @@ struct Config {
     std::vector<PeerConfig> peers;
 };
 
+constexpr size_t kMaxConfigSize = 1 << 20;
+
 Result<Config> load_config(const std::string& path);
 
 // `path` is for messages, and is what relative paths in the file start from.

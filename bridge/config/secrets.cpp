@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "config/secrets.h"
 
-#include <fcntl.h>
 #include <fmt/core.h>
 #include <sys/stat.h>
 
 #include "base/file.h"
+#include "base/steward.h"
 #include "base/text.h"
 #include "config/ini.h"
 
@@ -16,15 +16,15 @@ constexpr size_t kMaxPasswordFileSize = 1024;
 
 // Blanks at the ends are left out, as they are of every other value.
 Result<std::string> read_password(const std::string& path) {
-    const UniqueFd fd(::open(path.c_str(), O_RDONLY | O_CLOEXEC));
+    const auto fd = steward::open_for_reading(path);
     struct stat status;
-    if (!fd || fstat(fd.get(), &status) != 0) {
-        return Error{std::strerror(errno)};
+    if (!fd || fstat(fd->get(), &status) != 0) {
+        return fd ? Error{std::strerror(errno)} : fd.error();
     }
     if (status.st_mode & (S_IRGRP | S_IROTH)) {
         return Error{"others can read this password; chmod it to 600"};
     }
-    const auto raw = read_all(fd.get(), kMaxPasswordFileSize);
+    const auto raw = read_all(fd->get(), kMaxPasswordFileSize);
     const auto text = raw ? decode_text(*raw) : raw;
     if (!text) {
         return text.error();

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 
+#include "base/steward.h"
 #include "control/client.h"
 #include "io/acceptor.h"
 #include "net/channels/stream/socket_address.h"
@@ -164,7 +165,7 @@ ControlServer::ControlServer(Loop& loop, std::string path, UniqueFd socket, Moni
           loop, std::move(socket), [this](UniqueFd client) { on_accepted(std::move(client)); })) {}
 
 ControlServer::~ControlServer() {
-    ::unlink(path_.c_str());
+    steward::remove_socket(path_);
 }
 
 void ControlServer::on_accepted(UniqueFd socket) {

@@ -15,9 +15,10 @@ constexpr Feature kWrapFiles{NETBINDER_F_WRAP_FILES, "wrap-files",
 constexpr Feature kEndAtExit{
     NETBINDER_F_END_AT_EXIT, "end-at-exit",
     "if the bridge is killed while a file stalls, its callers wait for that file"};
+constexpr Feature kGrants{NETBINDER_F_GRANTS, "grants", "the bridge keeps its uid and CAP_SETUID"};
 
 // What the bridge asks the kernel for.
-constexpr Feature kRingFeatures[] = {kSenderPid, kWrapFiles, kEndAtExit};
+constexpr Feature kRingFeatures[] = {kSenderPid, kWrapFiles, kEndAtExit, kGrants};
 
 // Those of them that the loaded netbinder.ko has. Each attachment gets the same.
 Features kernel_features();

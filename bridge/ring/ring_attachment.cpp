@@ -27,7 +27,7 @@ Slot& slot_at(std::span<Slot> ring, uint32_t index) {
 
 }  // namespace
 
-Result<std::unique_ptr<Attachment>> RingAttachment::open(Loop& loop, const std::string& device,
+Result<std::unique_ptr<Attachment>> RingAttachment::open(Loop& loop, const BinderDevice& device,
                                                          Kind kind) {
     auto rings = Rings::open(device, kind);
     if (!rings) {

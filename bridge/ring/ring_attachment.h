@@ -12,7 +12,7 @@ namespace netbinder {
 // An attachment that is driven through netbinder.ko's rings, on the event loop.
 class RingAttachment final : public Attachment {
 public:
-    static Result<std::unique_ptr<Attachment>> open(Loop& loop, const std::string& device,
+    static Result<std::unique_ptr<Attachment>> open(Loop& loop, const BinderDevice& device,
                                                     Kind kind);
 
     RingAttachment(Loop& loop, Rings rings);

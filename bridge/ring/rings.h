@@ -3,18 +3,17 @@
 
 #include <linux/netbinder.h>
 
-#include <string>
-
 #include "base/fd.h"
 #include "base/result.h"
 #include "ring/attachment.h"
+#include "ring/binder_device.h"
 #include "ring/mapping.h"
 
 namespace netbinder {
 
 // A binder device, opened and attached to /dev/netbinder, with both mapped.
 struct Rings {
-    static Result<Rings> open(const std::string& device, Attachment::Kind kind);
+    static Result<Rings> open(const BinderDevice& device, Attachment::Kind kind);
 
     UniqueFd fd;  // of /dev/netbinder
     uint32_t number = 0;

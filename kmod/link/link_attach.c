@@ -53,6 +53,12 @@ static bool link_claim(struct binder_link *link)
 	return unused;
 }
 
+bool binder_link_is_device(const struct file *file)
+{
+	return file->f_op == &binder_fops;
+}
+EXPORT_SYMBOL_GPL(binder_link_is_device);
+
 struct binder_link *binder_link_attach(struct file *file, bool directory,
 				       u64 features, wait_queue_head_t *wait)
 {
@@ -61,7 +67,7 @@ struct binder_link *binder_link_attach(struct file *file, bool directory,
 	int ret = -ENOMEM;
 	int secctx_size;
 
-	if (file->f_op != &binder_fops)
+	if (!binder_link_is_device(file))
 		return ERR_PTR(-ENOTTY);
 	proc = file->private_data;
 	if (!link_proc_is_mine(proc))

@@ -17,7 +17,9 @@ static int link_send_prepare(struct binder_link *link,
 {
 	link->sending.send = send;
 	link->sending.uid = make_kuid(link->proc->cred->user_ns, send->uid);
-	return send->reserved || !uid_valid(link->sending.uid) ? -EINVAL : 0;
+	if (send->reserved || send->uid == (uid_t)-1)
+		return -EINVAL;
+	return uid_valid(link->sending.uid) ? 0 : -EOVERFLOW;
 }
 
 /* May free @context. */

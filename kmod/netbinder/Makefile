@@ -2,4 +2,4 @@
 ccflags-y += -I$(src) # for trace.h
 
 obj-$(CONFIG_NETBINDER) += netbinder.o
-netbinder-y := command.o debugfs.o device.o ring.o
+netbinder-y := command.o debugfs.o device.o grant.o ring.o

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* /dev/netbinder: one open file is one link. */
 
-#include <linux/capability.h>
+#include <linux/cred.h>
 #include <linux/file.h>
 #include <linux/fs.h>
 #include <linux/miscdevice.h>
@@ -15,8 +15,8 @@
 
 #include "netbinder.h"
 
-#define NB_FEATURES \
-	(NETBINDER_F_SENDER_PID | NETBINDER_F_WRAP_FILES | NETBINDER_F_END_AT_EXIT)
+#define NB_FEATURES (NETBINDER_F_SENDER_PID | NETBINDER_F_WRAP_FILES | \
+		     NETBINDER_F_END_AT_EXIT | NETBINDER_F_GRANTS)
 
 static const struct file_operations nb_fops;
 
@@ -61,7 +61,7 @@ static int nb_attach(struct nb_file *nb, struct netbinder_attach *attach)
 	binder = fget(attach->binder_fd);
 	if (!binder)
 		return -EBADF;
-	ret = nb_rings_init(&nb->rings, attach);
+	ret = nb_grant_allows(&nb->grant, binder) ? nb_rings_init(&nb->rings, attach) : -EPERM;
 	if (ret)
 		goto out;
 
@@ -88,9 +88,6 @@ static int nb_ioctl_attach(struct nb_file *nb, struct netbinder_attach __user *a
 	struct netbinder_attach attach;
 	int ret;
 
-	/* A link says which uid its calls come from. */
-	if (!capable(CAP_SETUID))
-		return -EPERM;
 	if (copy_from_user(&attach, arg, sizeof(attach)))
 		return -EFAULT;
 	if (attach.abi != NETBINDER_ABI_VERSION)
@@ -129,6 +126,51 @@ static int nb_ioctl_features(struct nb_file *nb, u64 __user *arg)
 	return ret;
 }
 
+static int nb_ioctl_grant(struct nb_file *nb, s32 __user *arg)
+{
+	s32 binder_fd;
+	int ret;
+
+	if (get_user(binder_fd, arg))
+		return -EFAULT;
+	ret = mutex_lock_killable(&nb->lock);
+	if (ret)
+		return ret;
+	if (!(nb->features & NETBINDER_F_GRANTS))
+		ret = -ENOTTY;
+	else if (nb->link || nb->grant.cred)
+		ret = -EISCONN;
+	else
+		ret = nb_grant_make(&nb->grant, binder_fd);
+	mutex_unlock(&nb->lock);
+	return ret;
+}
+
+static void nb_inherit(struct file *file, void *data)
+{
+	struct nb_file *nb = file->private_data, *parent = data;
+
+	nb->features = parent->features;
+	nb_grant_copy(&nb->grant, &parent->grant);
+}
+
+static int nb_ioctl_new(struct file *file, bool rings)
+{
+	struct nb_file *nb = file->private_data;
+	int ret = mutex_lock_killable(&nb->lock);
+
+	if (ret)
+		return ret;
+	if (!nb->grant.cred)
+		ret = -EPERM;
+	else if (rings)
+		ret = nb_grant_open(&nb->grant, &file->f_path, nb_inherit, nb);
+	else
+		ret = nb_grant_open(&nb->grant, &nb->grant.device, NULL, NULL);
+	mutex_unlock(&nb->lock);
+	return ret;
+}
+
 static int nb_ioctl_copy(struct nb_file *nb, struct netbinder_copy __user *arg)
 {
 	struct netbinder_copy copy;
@@ -162,11 +204,15 @@ out:
 
 static int nb_ioctl_be_manager(struct nb_file *nb)
 {
+	const struct cred *own;
 	int ret = nb_lock(nb);
 
 	if (ret)
 		return ret;
+	/* Binder keeps the seat for the uid that first took it. */
+	own = override_creds(nb->grant.cred ?: current_cred());
 	ret = binder_link_be_manager(nb->link);
+	revert_creds(own);
 	mutex_unlock(&nb->lock);
 	return ret;
 }
@@ -180,6 +226,11 @@ static long nb_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 		return nb_ioctl_attach(nb, (void __user *)arg);
 	case NETBINDER_FEATURES:
 		return nb_ioctl_features(nb, (void __user *)arg);
+	case NETBINDER_GRANT:
+		return nb_ioctl_grant(nb, (void __user *)arg);
+	case NETBINDER_NEW_RINGS:
+	case NETBINDER_NEW_BINDER:
+		return nb_ioctl_new(file, cmd == NETBINDER_NEW_RINGS);
 	case NETBINDER_COPY:
 		return nb_ioctl_copy(nb, (void __user *)arg);
 	case NETBINDER_BE_MANAGER:
@@ -322,6 +373,7 @@ static int nb_release(struct inode *inode, struct file *file)
 		nb_rings_free(&nb->rings);
 		put_pid(nb->owner);
 	}
+	nb_grant_put(&nb->grant);
 	mutex_destroy(&nb->lock);
 	kfree(nb);
 	return 0;

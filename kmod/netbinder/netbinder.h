@@ -4,7 +4,9 @@
 
 #include <linux/binder_link.h>
 #include <linux/mutex.h>
+#include <linux/path.h>
 
+struct cred;
 struct dentry;
 struct pid;
 struct vm_area_struct;
@@ -34,6 +36,16 @@ struct nb_rings {
 };
 
 /**
+ * struct nb_grant - the right to attach to one binder device
+ * @cred:	of the process that had CAP_SETUID; NULL if there is no grant
+ * @device:	the device
+ */
+struct nb_grant {
+	const struct cred *cred;
+	struct path device;
+};
+
+/**
  * struct nb_file - one open /dev/netbinder
  * @lock:	serialises attaching, @rings and the calls on @link. It is held
  *		across user copies, so mmap must not take it.
@@ -41,6 +53,7 @@ struct nb_rings {
  * @wait:	woken when @link has work
  * @rings:	the rings
  * @features:	NETBINDER_F_*; under @lock, and constant once @link is set
+ * @grant:	under @lock, and constant once it or @link is set
  * @owner:	the process that attached
  * @ended:	under @lock: @link has been detached
  * @id:		names the link in debugfs and in traces
@@ -52,6 +65,7 @@ struct nb_file {
 	wait_queue_head_t wait;
 	struct nb_rings rings;
 	u64 features;
+	struct nb_grant grant;
 	struct pid *owner;
 	bool ended;
 	u32 id;
@@ -64,6 +78,13 @@ int nb_rings_mmap(struct nb_rings *rings, struct vm_area_struct *vma);
 int nb_rings_run_commands(struct nb_file *nb);
 int nb_rings_fill_events(struct nb_file *nb);
 bool nb_rings_have_events(struct nb_rings *rings);
+
+int nb_grant_make(struct nb_grant *grant, int binder_fd);
+void nb_grant_copy(struct nb_grant *grant, const struct nb_grant *from);
+void nb_grant_put(struct nb_grant *grant);
+bool nb_grant_allows(const struct nb_grant *grant, const struct file *binder);
+int nb_grant_open(const struct nb_grant *grant, const struct path *path,
+		  void (*prepare)(struct file *file, void *data), void *data);
 
 int nb_command_run(struct binder_link *link, const struct netbinder_command *cmd);
 

@@ -75,7 +75,7 @@ TEST_F(policy, ranges_leave_root_out)
 }
 
 /* Each thread has its own, and passing a file starts the second. */
-TEST_F(policy, bridge_keeps_only_cap_setuid)
+TEST_F(policy, bridge_has_its_own_uid_and_no_capability)
 {
 	struct server server = server_start('b');
 	FILE *file = tmpfile();
@@ -88,11 +88,12 @@ TEST_F(policy, bridge_keeps_only_cap_setuid)
 	ASSERT_LE(2, bridge_threads('b'));
 	found = guest_output('b',
 			     "cat /proc/%d/task/*/status | "
-			     "grep -E '^(Cap|NoNewPrivs)' | sort -u | xargs",
+			     "grep -E '^(Cap|NoNewPrivs|[UG]id|Groups)' | sort -u | xargs",
 			     bridge_pid('b'));
 	EXPECT_STREQ("CapAmb: 0000000000000000 CapBnd: 0000000000000000 "
-		     "CapEff: 0000000000000080 CapInh: 0000000000000000 "
-		     "CapPrm: 0000000000000080 NoNewPrivs: 1\n",
+		     "CapEff: 0000000000000000 CapInh: 0000000000000000 "
+		     "CapPrm: 0000000000000000 Gid: 65529 65529 65529 65529 "
+		     "Groups: NoNewPrivs: 1 Uid: 65529 65529 65529 65529\n",
 		     found);
 	free(found);
 	fclose(file);

@@ -29,7 +29,7 @@ main_pid() {
 }
 
 is_confined() {
-	grep -x 'CapEff:.0*80' "/proc/$(main_pid)/status" && grep -x 'Seccomp:.2' "/proc/$(main_pid)/status"
+	grep -x 'CapEff:.0*' "/proc/$(main_pid)/status" && grep -x 'Seccomp:.2' "/proc/$(main_pid)/status"
 }
 
 reloads() {

@@ -133,6 +133,8 @@ struct netbinder_copy {
 #define NETBINDER_F_WRAP_FILES		(1ULL << 1)
 /* The link ends with its process, even if a thread of that cannot exit. */
 #define NETBINDER_F_END_AT_EXIT		(1ULL << 2)
+/* NETBINDER_GRANT, NETBINDER_NEW_RINGS and NETBINDER_NEW_BINDER. */
+#define NETBINDER_F_GRANTS		(1ULL << 3)
 
 /* What /proc/self/fd/ gives for a wrapper, after "anon_inode:". */
 #define NETBINDER_WRAPPER_NAME		"[netbinder]"
@@ -173,6 +175,18 @@ struct netbinder_wrapped {
 /* On a wrapper. The second returns a descriptor of the file itself. */
 #define NETBINDER_WRAPPED	_IOR(NETBINDER_IOC_MAGIC, 0x44, struct netbinder_wrapped)
 #define NETBINDER_UNWRAP	_IO(NETBINDER_IOC_MAGIC, 0x45)
+
+/*
+ * Takes a binder file, and CAP_SETUID. Whoever holds this file may then attach
+ * to that device, and name the uids of the caller's user namespace.
+ */
+#define NETBINDER_GRANT		_IOW(NETBINDER_IOC_MAGIC, 0x46, __s32)
+/*
+ * On a file with a grant. Each returns a new descriptor: of /dev/netbinder with
+ * the same grant and features, and of the binder device, for this process.
+ */
+#define NETBINDER_NEW_RINGS	_IO(NETBINDER_IOC_MAGIC, 0x47)
+#define NETBINDER_NEW_BINDER	_IO(NETBINDER_IOC_MAGIC, 0x48)
 
 enum netbinder_failure {
 	NETBINDER_FAILED = 1,	/* BR_FAILED_REPLY */

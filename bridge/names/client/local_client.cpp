@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "names/client/local_client.h"
 
+#include "base/platform.h"
+
 namespace netbinder {
 namespace {
 
@@ -9,7 +11,7 @@ constexpr netbinder_limits kNodeLimits{.oneway_limit = 64 << 10, .owner = 0, .fl
 constexpr uint32_t kNoHandle = 0xffffffff;
 
 void set_parcel(netbinder_send& send, const ParcelWriter& parcel) {
-    send.uid = geteuid();
+    send.uid = platform().starter;
     send.data = reinterpret_cast<uintptr_t>(parcel.data().data());
     send.data_size = parcel.data().size();
     send.offsets = reinterpret_cast<uintptr_t>(parcel.offsets().data());

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "net/noise/key.h"
 
-#include <fcntl.h>
 #include <sodium.h>
 #include <sys/stat.h>
 
@@ -9,6 +8,7 @@
 #include "base/file.h"
 #include "base/random.h"
 #include "base/sodium_setup.h"
+#include "base/steward.h"
 #include "base/text.h"
 
 namespace netbinder {
@@ -131,14 +131,16 @@ Result<KeyPair> read_private_key(int fd) {
 }
 
 Result<KeyPair> read_key_file(const std::string& path) {
-    const UniqueFd fd(::open(path.c_str(), O_RDONLY | O_CLOEXEC));
-    struct stat status;
-    if (!fd || fstat(fd.get(), &status) != 0) {
-        const int code = errno;
-        return ends_in_key(path) ? Error{"this is a key; put it in a file, and name that file here"}
-                                 : errno_error(path, code);
+    const auto fd = steward::open_for_reading(path);
+    if (!fd) {
+        return Error{ends_in_key(path) ? "this is a key; put it in a file, and name that file here"
+                                       : path + ": " + fd.error().message};
     }
-    auto pair = read_private_key(fd.get());
+    struct stat status;
+    if (fstat(fd->get(), &status) != 0) {
+        return errno_error(path);
+    }
+    auto pair = read_private_key(fd->get());
     if (!pair) {
         return Error{path + ": " + pair.error().message};
     }

@@ -38,21 +38,21 @@ Bridge::Bridge(Loop& loop, const Config& config)
           on_link(*find_peer(name), std::move(connection));
       }) {}
 
-Result<std::unique_ptr<Bridge>> Bridge::create(Loop& loop, const std::string& config_path) {
-    const auto config = load_config(config_path);
-    if (!config) {
-        return config.error();
-    }
-    std::unique_ptr<Bridge> bridge(new Bridge(loop, *config));
+Result<std::unique_ptr<Bridge>> Bridge::create(Loop& loop, const Config& config) {
+    std::unique_ptr<Bridge> bridge(new Bridge(loop, config));
     Bridge* const self = bridge.get();
-    if (auto opened = self->open_devices(); !opened) {
-        return opened.error();
+    for (const std::string& path : config.machine.devices) {
+        auto device = self->open_device(path);
+        if (!device) {
+            return device.error();
+        }
+        self->devices_.push_back(std::move(*device));
     }
-    if (auto applied = self->apply(*config); !applied) {
+    if (auto applied = self->apply(config); !applied) {
         return applied.error();
     }
     auto control =
-        ControlServer::create(loop, config->machine.control_socket, config->machine.control_group,
+        ControlServer::create(loop, config.machine.control_socket, config.machine.control_group,
                               self->monitor_, std::bind_front(&Bridge::serve, self));
     if (!control) {
         return control.error();
@@ -71,6 +71,7 @@ Result<void> Bridge::reload() {
     if (stopping_) {
         return Error{"netbinderd is stopping"};
     }
+    mounts_.look_soon();
     const auto config = load_config(config_path_);
     auto applied = config ? apply(*config) : config.error();
     if (applied) {
@@ -81,19 +82,45 @@ Result<void> Bridge::reload() {
     return applied;
 }
 
-Result<void> Bridge::open_devices() {
-    const auto on_failure = [this](const Error& cause) {
+Result<std::unique_ptr<Device>> Bridge::open_device(const std::string& path) {
+    return Device::open(loop_, path, machine_, [this](const Error& cause) {
         failure_ = failure_.value_or(cause);
         stop_on_failure_.schedule();
-    };
-    for (const std::string& path : machine_.devices) {
-        auto device = Device::open(loop_, path, machine_, on_failure);
-        if (!device) {
-            return device.error();
+    });
+}
+
+// A container that restarts mounts a new binderfs where its old one was.
+bool Bridge::follow_devices() {
+    std::string trouble;
+    for (size_t position = 0; position < devices_.size() && !stopping_; ++position) {
+        if (const auto followed = follow_device(position); !followed) {
+            trouble = followed.error().message;
         }
-        devices_.push_back(std::move(*device));
     }
-    kernel_features_ = kernel_features();
+    if (std::exchange(device_trouble_, trouble) != trouble && !trouble.empty()) {
+        log::warn("{}", trouble);
+    }
+    return trouble.empty();
+}
+
+Result<void> Bridge::follow_device(size_t position) {
+    const std::string path = devices_[position]->path();
+    const auto identity = BinderDevice::identify(path);
+    if (!identity || *identity == devices_[position]->binder().identity()) {
+        return identity ? Result<void>() : identity.error();
+    }
+    auto device = open_device(path);
+    if (!device) {
+        return device.error();
+    }
+    log::info("{} is a new binder device", path);
+    for (Peer& peer : peers_) {
+        if (peer.link && peer.link->uses_device(position)) {
+            peer.carrier->close(fmt::format("its device {} has been replaced", device_name(path)));
+        }
+    }
+    devices_[position] = std::move(*device);
+    devices_[position]->set_roster(roster_);
     return {};
 }
 
@@ -198,7 +225,10 @@ std::vector<PeerStatus> Bridge::status() const {
         status.name = peer.config.name;
         status.state = switchboard_.state(status.name);
         status.last_error = switchboard_.last_error(status.name);
-        status.add_missing("kernel", kRingFeatures, kernel_features_);
+        status.add_missing("kernel", kRingFeatures, kernel_features());
+        if (!device_trouble_.empty()) {
+            status.warning = device_trouble_;
+        }
     }
     return all;
 }

@@ -6,6 +6,7 @@
 #include "io/pool.h"
 #include "net/switchboard.h"
 #include "programs/netbinderd/carrier.h"
+#include "programs/netbinderd/mount_watch.h"
 #include "programs/netbinderd/prober.h"
 
 namespace netbinder {
@@ -14,7 +15,7 @@ namespace netbinder {
 class Bridge {
 public:
     // Does all that takes privileges, and starts no thread.
-    static Result<std::unique_ptr<Bridge>> create(Loop& loop, const std::string& config_path);
+    static Result<std::unique_ptr<Bridge>> create(Loop& loop, const Config& config);
 
     // Applies the configuration as it is now, and logs the outcome. An error changes nothing.
     Result<void> reload();
@@ -37,7 +38,9 @@ private:
 
     Bridge(Loop& loop, const Config& config);
 
-    Result<void> open_devices();
+    Result<std::unique_ptr<Device>> open_device(const std::string& path);
+    bool follow_devices();
+    Result<void> follow_device(size_t position);
     Result<void> apply(const Config& config);
     void set_peers(const std::vector<PeerConfig>& configs);
     std::list<Peer>::iterator find_peer(const std::string& name);
@@ -52,7 +55,7 @@ private:
     MachineConfig machine_;
     Roster roster_;
     std::optional<Error> failure_;
-    Features kernel_features_;
+    std::string device_trouble_;  // as it was last logged
     bool stopping_ = false;
     Task stop_on_failure_{loop_, [this] { stop("netbinderd has failed: " + failure_->message); }};
     Pool pool_{loop_};
@@ -68,6 +71,7 @@ private:
     Switchboard switchboard_;
     std::list<Peer> peers_;
     std::unique_ptr<ControlServer> control_;
+    MountWatch mounts_{loop_, [this] { return follow_devices(); }};
 };
 
 }  // namespace netbinder

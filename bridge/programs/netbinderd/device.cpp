@@ -8,13 +8,17 @@ namespace netbinder {
 Result<std::unique_ptr<Device>> Device::open(Loop& loop, const std::string& path,
                                              const MachineConfig& config,
                                              const Directory::OnFailure& on_failure) {
-    auto attachment = RingAttachment::open(loop, path, Attachment::Kind::kDirectory);
+    auto binder = BinderDevice::open(path);
+    if (!binder) {
+        return binder.error();
+    }
+    std::unique_ptr<Device> device(new Device(std::move(*binder)));
+    auto attachment = RingAttachment::open(loop, device->binder_, Attachment::Kind::kDirectory);
     if (!attachment) {
         return attachment.error();
     }
-    std::unique_ptr<Device> device(new Device(path));
     if (config.servicemanager(path) == "builtin") {
-        auto seat = RingAttachment::open(loop, path, Attachment::Kind::kDirectory);
+        auto seat = RingAttachment::open(loop, device->binder_, Attachment::Kind::kDirectory);
         if (!seat) {
             return seat.error();
         }
@@ -26,7 +30,7 @@ Result<std::unique_ptr<Device>> Device::open(Loop& loop, const std::string& path
     }
     device->directory_ = std::make_unique<Directory>(loop, path, config.servicemanager(path),
                                                      std::move(*attachment), on_failure);
-    auto own = RingAttachment::open(loop, path, Attachment::Kind::kDirectory);
+    auto own = RingAttachment::open(loop, device->binder_, Attachment::Kind::kDirectory);
     if (!own) {
         return own.error();
     }

@@ -4,6 +4,7 @@
 #include "names/directory/member.h"
 #include "names/servers/builtin_servicemanager.h"
 #include "names/servers/netbinder_service.h"
+#include "ring/binder_device.h"
 
 namespace netbinder {
 
@@ -15,19 +16,24 @@ public:
                                                 const MachineConfig& config,
                                                 const Directory::OnFailure& on_failure);
 
-    const std::string& path() const { return path_; }
+    const BinderDevice& binder() const { return binder_; }
+    const std::string& path() const { return binder_.path(); }
     Directory& directory() { return *directory_; }
     void set_roster(const Roster& roster) { service_->set_roster(roster); }
+
+    // How many of the prober's calls to each object are under way.
+    std::map<ObjectRef, size_t>& probes() { return probes_; }
 
     std::map<uint32_t, Session*> sessions;  // by the number of their attachment
 
 private:
-    explicit Device(std::string path) : path_(std::move(path)) {}
+    explicit Device(BinderDevice binder) : binder_(std::move(binder)) {}
 
-    std::string path_;
+    BinderDevice binder_;
     std::unique_ptr<BuiltinServicemanager> builtin_;  // if it is built in
     std::unique_ptr<Directory> directory_;
     std::unique_ptr<NetbinderService> service_;
+    std::map<ObjectRef, size_t> probes_;
 };
 
 using Devices = std::vector<std::unique_ptr<Device>>;

@@ -87,7 +87,7 @@ void Link::read(Bytes record) {
 
 Result<void> Link::on_shared_device(uint32_t device) {
     auto attachment =
-        RingAttachment::open(shared_.loop, devices_[device]->path(), Attachment::Kind::kPeer);
+        RingAttachment::open(shared_.loop, devices_[device]->binder(), Attachment::Kind::kPeer);
     if (!attachment) {
         return attachment.error();
     }

@@ -38,6 +38,8 @@ public:
     // The peer's configuration has changed, in a way that keeps the link.
     void regrant();
 
+    bool uses_device(size_t position) const { return endpoints_[position] != nullptr; }
+
     // Adds this link's counters.
     void add_to(PeerStatus& status) const;
 

@@ -2,10 +2,13 @@
 #include <getopt.h>
 #include <sys/resource.h>
 
+#include "base/steward.h"
 #include "io/signals.h"
 #include "programs/netbinderd/bridge.h"
 #include "programs/netbinderd/privileges.h"
 #include "programs/netbinderd/readiness.h"
+#include "programs/netbinderd/steward_process.h"
+#include "ring/features.h"
 
 namespace netbinder {
 namespace {
@@ -21,29 +24,50 @@ void print_usage(FILE* to) {
                platform().config_path);
 }
 
-// Each forwarded descriptor is one of ours.
-void raise_descriptor_limit() {
-    rlimit limit{};
-    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
-        limit.rlim_cur = limit.rlim_max;
-        setrlimit(RLIMIT_NOFILE, &limit);
+// Each forwarded descriptor is one of ours, and each file that stalls takes a thread.
+void raise_limits() {
+    for (const auto resource : {RLIMIT_NOFILE, RLIMIT_NPROC}) {
+        if (rlimit limit{}; getrlimit(resource, &limit) == 0) {
+            limit.rlim_cur = limit.rlim_max;
+            setrlimit(resource, &limit);
+        }
     }
 }
 
-Result<void> serve(const std::string& config_path) {
-    const auto made = Loop::create();
-    if (!made) {
-        return made.error();
+// A kernel that has no grants asks for CAP_SETUID at each new link.
+Result<void> drop_privileges() {
+    if (auto closed = close_bounds(); !closed) {
+        return closed;
     }
-    Loop& loop = **made;
+    steward::put_in_charge();
+    if (!kernel_features().has(kGrants)) {
+        return keep_only({CAP_SETUID});
+    }
+    if (const auto became = become(User::of_bridge()); !became) {
+        log::warn("netbinderd has no capabilities, but {}", became.error().message);
+    }
+    return keep_only({});
+}
 
-    raise_descriptor_limit();
+Result<void> serve(const std::string& config_path) {
+    const auto config = load_config(config_path);
+    if (!config) {
+        return config.error();
+    }
+    raise_limits();
     // What is done to a forwarded descriptor must not stop the bridge.
     for (const int number : {SIGPIPE, SIGTTIN, SIGTTOU, SIGXFSZ}) {
         std::signal(number, SIG_IGN);
     }
     std::signal(SIGCHLD, SIG_DFL);  // if it is ignored, a command leaves no exit status
-    const auto bridge = Bridge::create(loop, config_path);
+    const auto steward = StewardProcess::start(*config);
+    const auto made = steward ? Loop::create() : steward.error();
+    if (!made) {
+        return made.error();
+    }
+    Loop& loop = **made;
+
+    const auto bridge = Bridge::create(loop, *config);
     if (!bridge) {
         return bridge.error();
     }

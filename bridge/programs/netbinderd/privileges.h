@@ -1,12 +1,31 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include <sys/capability.h>
+
+#include <initializer_list>
+
 #include "base/result.h"
 
+// Privileges belong to a thread, so they must be given up before there is a second one.
 namespace netbinder {
 
-// Gives up every capability but CAP_SETUID, which each new link needs, and any way to get one back.
-// Capabilities belong to a thread, so this must come before there is a second one.
-Result<void> drop_privileges();
+struct User {
+    uid_t uid;
+    gid_t gid;
+
+    // The account of that name. If there is none, ids that neither Debian nor Android gives out.
+    static User of_bridge();   // "netbinder"
+    static User of_helpers();  // "netbinder-channel"
+};
+
+// Leaves no way to get a capability that the process does not have now.
+Result<void> close_bounds();
+
+// Does nothing unless the process is root's. If it fails, it has done what it could.
+Result<void> become(User user);
+
+// Gives up every capability but these.
+Result<void> keep_only(std::initializer_list<cap_value_t> kept);
 
 }  // namespace netbinder

@@ -59,16 +59,17 @@ std::vector<Prober::Entry> Prober::entries() const {
 }
 
 void Prober::call(const Entry& entry, uint32_t code, LocalClient::OnAnswer on_answer) {
-    const auto count = unanswered_.try_emplace(entry.object, 0).first;
+    auto& unanswered = entry.device->probes();
+    const auto count = unanswered.try_emplace(entry.object, 0).first;
     if (count->second == kMaxUnanswered) {
         return;
     }
     ++count->second;
     entry.device->directory().client().call(
         entry.object->handle, code, {},
-        [this, count, on_answer = std::move(on_answer)](const Answer& answer) {
+        [&unanswered, count, on_answer = std::move(on_answer)](const Answer& answer) {
             if (--count->second == 0) {
-                unanswered_.erase(count);
+                unanswered.erase(count);
             }
             on_answer(answer);
         });

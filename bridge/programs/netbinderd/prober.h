@@ -28,13 +28,12 @@ private:
     };
 
     std::vector<Entry> entries() const;
-    void call(const Entry& entry, uint32_t code, LocalClient::OnAnswer on_answer);
+    static void call(const Entry& entry, uint32_t code, LocalClient::OnAnswer on_answer);
     void finish(const Listing& listing);
 
     Loop& loop_;
     const Devices& devices_;
     std::list<std::shared_ptr<Listing>> listings_;
-    std::map<ObjectRef, size_t> unanswered_;
 };
 
 }  // namespace netbinder

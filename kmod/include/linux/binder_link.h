@@ -19,6 +19,14 @@ struct file;
 struct seq_file;
 
 /**
+ * binder_link_is_device() - tell whether a file is a binder device
+ * @file:	any file
+ *
+ * Return: true if it is.
+ */
+bool binder_link_is_device(const struct file *file);
+
+/**
  * binder_link_attach() - make an unused binder file into a link
  * @file:	the file; the link takes its own reference
  * @directory:	whether the link may use the context manager

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "net/channels/stream/child.h"
 
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <poll.h>
 #include <spawn.h>
+#include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
@@ -53,23 +55,35 @@ int spawn(pid_t& pid, char* const* argv, int stream, int errors) {
 
 Child::Child(pid_t pid) : pid_(pid), pidfd_(std::make_shared<UniqueFd>()) {}
 
-Result<std::unique_ptr<Child>> Child::start(std::vector<std::string> words, int stream,
-                                            int errors) {
+Result<StartedProgram> Child::start(std::vector<std::string> words) {
+    int ends[2];
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0) {
+        return errno_error("cannot make a socket for a command");
+    }
+    UniqueFd stream(ends[0]);
+    const UniqueFd their_stream(ends[1]);
+    if (pipe2(ends, O_CLOEXEC) != 0) {
+        return errno_error("cannot make a pipe for a command");
+    }
+    UniqueFd errors(ends[0]);
+    const UniqueFd their_errors(ends[1]);
+    fcntl(errors.get(), F_SETFL, O_NONBLOCK);
+
     std::vector<char*> argv;
     for (std::string& word : words) {
         argv.push_back(word.data());
     }
     argv.push_back(nullptr);
     pid_t pid = 0;
-    if (const int code = spawn(pid, argv.data(), stream, errors)) {
+    if (const int code = spawn(pid, argv.data(), their_stream.get(), their_errors.get())) {
         return errno_error("cannot run " + words[0], code);
     }
     std::unique_ptr<Child> child(new Child(pid));
     child->pidfd_->reset(static_cast<int>(syscall(SYS_pidfd_open, pid, 0)));
-    if (child->pidfd() < 0) {
+    if (child->end_fd() < 0) {
         return errno_error("cannot watch a command");
     }
-    return child;
+    return StartedProgram{std::move(child), std::move(stream), std::move(errors)};
 }
 
 Child::~Child() {

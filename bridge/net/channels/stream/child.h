@@ -11,20 +11,34 @@
 
 namespace netbinder {
 
-// A program that the bridge has started. It ends with this object, and so does its process group.
-class Child {
+// A program that runs for the bridge. It ends with this object, and so does its process group.
+class Program {
 public:
-    // `stream` becomes its standard input and output. It gets no other descriptor but `errors`.
-    static Result<std::unique_ptr<Child>> start(std::vector<std::string> words, int stream,
-                                                int errors);
-    Child(const Child&) = delete;
-    ~Child();
+    virtual ~Program() = default;
 
     // Readable once it has ended.
-    int pidfd() const { return pidfd_->get(); }
+    virtual int end_fd() const = 0;
 
     // "exited with status 1" or the like, once it has ended.
-    std::optional<std::string> outcome() const;
+    virtual std::optional<std::string> outcome() const = 0;
+};
+
+struct StartedProgram {
+    std::unique_ptr<Program> program;
+    UniqueFd stream;  // to its standard input and output
+    UniqueFd errors;  // does not block
+};
+
+// One that this process has started.
+class Child final : public Program {
+public:
+    // It gets no other descriptors than those three.
+    static Result<StartedProgram> start(std::vector<std::string> words);
+    Child(const Child&) = delete;
+    ~Child() override;
+
+    int end_fd() const override { return pidfd_->get(); }
+    std::optional<std::string> outcome() const override;
 
 private:
     explicit Child(pid_t pid);

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "net/channels/stream/command.h"
 
-#include <fcntl.h>
 #include <fmt/core.h>
 #include <sys/socket.h>
 
+#include "base/letter.h"
+#include "base/steward.h"
 #include "base/text.h"
 #include "io/poller.h"
 #include "net/channels/stream/child.h"
@@ -19,15 +20,14 @@ constexpr size_t kKeptErrorBytes = 512;
 
 class CommandStream final : public Stream, private Stream::Handler {
 public:
-    CommandStream(Loop& loop, const ExecAddress& command, std::unique_ptr<Child> child,
-                  UniqueFd socket, UniqueFd errors)
+    CommandStream(Loop& loop, const ExecAddress& command, StartedProgram started)
         : program_(command.words[0]),
-          child_(std::move(child)),
-          errors_(std::move(errors)),
-          socket_number_(socket.get()),
-          socket_(loop, std::move(socket), Address(command).to_string()),
+          child_(std::move(started.program)),
+          errors_(std::move(started.errors)),
+          socket_number_(started.stream.get()),
+          socket_(loop, std::move(started.stream), Address(command).to_string()),
           errors_poller_(loop, errors_.get(), POLLIN, [this](unsigned) { read_errors(); }),
-          exit_poller_(loop, child_->pidfd(), POLLIN, [this](unsigned) { on_exit(); }),
+          exit_poller_(loop, child_->end_fd(), POLLIN, [this](unsigned) { on_exit(); }),
           patience_(loop, [this] { report_end(); }) {
         errors_poller_.start();
         exit_poller_.start();
@@ -80,7 +80,7 @@ private:
     }
 
     std::string program_;
-    std::unique_ptr<Child> child_;
+    std::unique_ptr<Program> child_;
     UniqueFd errors_;
     std::string error_text_;
     Stream::Handler* handler_ = nullptr;
@@ -91,26 +91,40 @@ private:
     Timer patience_;
 };
 
-Result<std::unique_ptr<Stream>> run(Loop& loop, const ExecAddress& command) {
-    int ends[2];
-    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0) {
-        return errno_error("cannot make a socket for a command");
-    }
-    UniqueFd socket(ends[0]);
-    const UniqueFd their_socket(ends[1]);
-    if (pipe2(ends, O_CLOEXEC) != 0) {
-        return errno_error("cannot make a pipe for a command");
-    }
-    UniqueFd errors(ends[0]);
-    const UniqueFd their_errors(ends[1]);
-    fcntl(errors.get(), F_SETFL, O_NONBLOCK);
+// The steward writes the outcome to the socket, and ends the program when that is shut down.
+class StewardsChild final : public Program {
+public:
+    explicit StewardsChild(UniqueFd socket) : socket_(std::move(socket)) {}
+    ~StewardsChild() override { ::shutdown(socket_.get(), SHUT_RDWR); }
 
-    auto child = Child::start(command.words, their_socket.get(), their_errors.get());
-    if (!child) {
-        return child.error();
+    int end_fd() const override { return socket_.get(); }
+    std::optional<std::string> outcome() const override {
+        const Letter letter = receive_letter(socket_.get(), kKeptErrorBytes, MSG_PEEK | MSG_DONTWAIT);
+        return letter.error == 0 ? std::optional(letter.text) : std::nullopt;
     }
-    return std::make_unique<CommandStream>(loop, command, std::move(*child), std::move(socket),
-                                           std::move(errors));
+
+private:
+    UniqueFd socket_;
+};
+
+Result<StartedProgram> start(const ExecAddress& command) {
+    if (!steward::is_in_charge()) {
+        return Child::start(command.words);
+    }
+    auto fds = steward::ask(steward::Request::kRun, Address(command).to_string());
+    if (!fds) {
+        return fds.error();
+    }
+    return StartedProgram{std::make_unique<StewardsChild>(std::move(fds->at(2))),
+                          std::move(fds->at(0)), std::move(fds->at(1))};
+}
+
+Result<std::unique_ptr<Stream>> run(Loop& loop, const ExecAddress& command) {
+    auto started = start(command);
+    if (!started) {
+        return started.error();
+    }
+    return std::make_unique<CommandStream>(loop, command, std::move(*started));
 }
 
 class CommandDialer final : public Dialer {

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "net/channels/stream/sockets.h"
 
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <netinet/in.h>
 #include <sys/stat.h>
 
+#include "base/steward.h"
 #include "io/acceptor.h"
 #include "net/channels/stream/resolver.h"
 #include "net/channels/stream/socket_stream.h"
@@ -20,23 +22,24 @@ void set_option(int socket, int level, int name, int value) {
     setsockopt(socket, level, name, &value, sizeof(value));
 }
 
-std::unique_ptr<Stream> make_stream(Loop& loop, UniqueFd socket, int family, std::string remote) {
-    tune_socket(socket.get(), family);
-    return std::make_unique<SocketStream>(loop, std::move(socket), std::move(remote));
+// Empty unless the address is a unix socket in the file system.
+std::string file_of(const Address& address) {
+    const auto* local = address.as<UnixAddress>();
+    return local && !local->is_abstract() ? local->path : "";
 }
 
 // A unix socket's client has no address, so its user stands in for one.
-std::unique_ptr<Stream> make_accepted_stream(Loop& loop, UniqueFd socket) {
+void hand_over(UniqueFd socket, const OnSocket& on_socket) {
     SocketAddress remote;
     if (getpeername(socket.get(), remote.address(), &remote.size) != 0) {
-        return nullptr;
+        return;
     }
     ucred client{};
     socklen_t size = sizeof(client);
     const bool has_user = remote.family() == AF_UNIX &&
                           getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &client, &size) == 0;
-    return make_stream(loop, std::move(socket), remote.family(),
-                       has_user ? fmt::format("local user {}", client.uid) : remote.to_string());
+    tune_socket(socket.get(), remote.family());
+    on_socket(std::move(socket), has_user ? fmt::format("local user {}", client.uid) : remote.to_string());
 }
 
 Error socket_error(const std::string& action, const Address& address, int code) {
@@ -65,7 +68,14 @@ private:
             return;
         }
         *endpoints_ = *found;
-        connect();
+        if (file_of(address_).empty() || !steward::is_in_charge()) {
+            connect();
+        } else if (auto socket = steward::ask_for_one(steward::Request::kConnect, address_.to_string())) {
+            socket_ = std::move(*socket);
+            on_connected(0);
+        } else {
+            finish(socket.error());
+        }
     }
 
     void connect() {
@@ -85,8 +95,8 @@ private:
         patience_.stop();
         if (result == 0) {
             const SocketAddress& endpoint = (*endpoints_)[current_];
-            finish(make_stream(
-                loop_, std::move(socket_), endpoint.family(),
+            tune_socket(socket_.get(), endpoint.family());
+            finish(std::make_unique<SocketStream>(loop_, std::move(socket_),
                 address_.as<TcpAddress>() ? endpoint.to_string() : address_.to_string()));
         } else if (++current_ < endpoints_->size()) {
             connect();
@@ -112,20 +122,15 @@ private:
 
 class SocketListener final : public Listener {
 public:
-    SocketListener(Loop& loop, UniqueFd socket, std::string file, Callbacks callbacks)
+    SocketListener(Loop& loop, UniqueFd socket, std::string file, OnSocket on_socket, std::function<bool()> free_descriptor)
         : file_(std::move(file)),
-          acceptor_(
-              loop, std::move(socket),
-              [&loop, on_accepted = std::move(callbacks.on_accepted)](UniqueFd accepted) {
-                  if (auto stream = make_accepted_stream(loop, std::move(accepted))) {
-                      on_accepted(std::move(stream));
-                  }
-              },
-              std::move(callbacks.free_descriptor)) {}
+          acceptor_(loop, std::move(socket),
+              [on_socket = std::move(on_socket)](UniqueFd accepted) { hand_over(std::move(accepted), on_socket); },
+              std::move(free_descriptor)) {}
 
     ~SocketListener() override {
         if (!file_.empty()) {
-            ::unlink(file_.c_str());
+            steward::remove_socket(file_);
         }
     }
 
@@ -158,14 +163,41 @@ std::unique_ptr<Dialer> dial_socket(Loop& loop, const Address& address, Dialer::
     return std::make_unique<SocketDialer>(loop, address, std::move(callback));
 }
 
+Result<std::unique_ptr<Listener>> accept_sockets(Loop& loop, const Address& address, OnSocket on_socket, std::function<bool()> free_descriptor) {
+    const std::string file = file_of(address);
+    auto socket = file.empty() || !steward::is_in_charge() ? open_listening_socket(address)
+        : steward::ask_for_one(steward::Request::kListen, address.to_string());
+    if (!socket) {
+        return socket.error();
+    }
+    return std::make_unique<SocketListener>(loop, std::move(*socket), file, std::move(on_socket), std::move(free_descriptor));
+}
+
 Result<std::unique_ptr<Listener>> listen_socket(Loop& loop, const Address& address,
                                                 Listener::Callbacks callbacks) {
+    return accept_sockets(loop, address,
+        [&loop, on_accepted = std::move(callbacks.on_accepted)](UniqueFd socket, std::string remote) {
+            on_accepted(std::make_unique<SocketStream>(loop, std::move(socket), std::move(remote)));
+        },
+        std::move(callbacks.free_descriptor));
+}
+
+Result<UniqueFd> connect_at_once(const UnixAddress& address) {
+    const SocketAddress endpoint(address);
+    UniqueFd socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+    if (!socket || ::connect(socket.get(), endpoint.address(), endpoint.size) != 0 ||
+        fcntl(socket.get(), F_SETFL, 0) != 0) {
+        return socket_error("cannot connect to ", address, errno);
+    }
+    return socket;
+}
+
+Result<UniqueFd> open_listening_socket(const Address& address) {
     const auto endpoints = resolve(address);
     if (!endpoints) {
         return endpoints.error();
     }
-    const auto* local = address.as<UnixAddress>();
-    const std::string file = local && !local->is_abstract() ? local->path : "";
+    const std::string file = file_of(address);
     if (const auto vacant = file.empty() ? true : make_way_for_socket(file); !vacant) {
         return Error{"cannot listen on " + address.to_string() + ": " + vacant.error().message};
     }
@@ -173,8 +205,7 @@ Result<std::unique_ptr<Listener>> listen_socket(Loop& loop, const Address& addre
     int code = 0;
     for (const SocketAddress& endpoint : *endpoints) {
         if (UniqueFd socket = open_listening(endpoint, file)) {
-            return std::make_unique<SocketListener>(loop, std::move(socket), file,
-                                                    std::move(callbacks));
+            return socket;
         }
         code = errno;
         if (code == EADDRINUSE) {
@@ -184,7 +215,7 @@ Result<std::unique_ptr<Listener>> listen_socket(Loop& loop, const Address& addre
     Error error = socket_error("cannot listen on ", address, code);
     if (code == EADDRINUSE) {
         error.message += fmt::format("; stop the program that has the {}, or change 'listen'",
-                                     local ? "socket" : "port");
+                                     address.as<UnixAddress>() ? "socket" : "port");
     } else if (code == EADDRNOTAVAIL) {
         error.message += "; 'listen' must be an address of this machine";
     }
