@@ -33,6 +33,7 @@ sources := $(filter-out $(absent:=/%),$(product)) $(absent:=/absent.cpp)
 generated := $(patsubst ../protocol/%.proto,$(O)/protocol/%.pb-c,$(wildcard ../protocol/*.proto))
 objects := $(sources:%.cpp=$(O)/%.o) $(generated:=.o)
 programs := $(O)/netbinderd $(O)/netbinder
+helper := $(O)/netbinder-channel
 static_programs := $(programs:$(O)/%=$(O)/static/%)
 library := $(O)/libnetbinder.a
 
@@ -47,7 +48,7 @@ endif
 .DELETE_ON_ERROR:
 .SECONDARY: $(generated:=.c) $(generated:=.h)
 
-all: $(library) $(programs)
+all: $(library) $(programs) $(helper)
 
 static: $(static_programs)
 
@@ -88,10 +89,12 @@ $(library): $(objects) $(O)/sources
 
 $(O)/netbinderd: $(O)/programs/netbinderd/main.o
 $(O)/netbinder: $(O)/programs/netbinder/main.o
-$(programs): $(library)
+$(helper): $(O)/programs/netbinder-channel/main.o
+$(helper): helper_libraries := $(optional_libraries)
+$(programs) $(helper): $(library)
 	$(call say,LD,$(@F))
 	$(Q)$(CXX) $(CXXFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(library) $(libraries) \
-		$(optional_libraries) $(LDLIBS)
+		$(helper_libraries) $(LDLIBS)
 
 # Debian has no libfmt.a, so its functions are compiled from its headers.
 $(O)/static/fmt.o:
@@ -101,13 +104,13 @@ $(O)/static/fmt.o:
 		-ffunction-sections -include fmt/format.h -x c++ -c -o $@ /dev/null
 
 # glibc warns of NSS, but has the "files" and "dns" services built in.
-# The optional channels are left out: Debian has no libwslay.a, and Android no store of certificates
-# that OpenSSL would find.
-$(O)/static/netbinderd: $(O)/programs/netbinderd/main.o $(optional:%=$(O)/net/channels/%/absent.o)
+# There is no static helper: Debian has no libwslay.a, and Android no store of certificates that
+# OpenSSL would find.
+$(O)/static/netbinderd: $(O)/programs/netbinderd/main.o
 $(O)/static/netbinder: $(O)/programs/netbinder/main.o
 $(static_programs): $(library) $(O)/static/fmt.o
 	$(call say,LD,static/$(@F))
-	$(Q)$(CXX) -static-pie -s -Wl,--gc-sections $(LDFLAGS) -o $@ $(filter %/main.o %/absent.o,$^) \
+	$(Q)$(CXX) -static-pie -s -Wl,--gc-sections $(LDFLAGS) -o $@ $(filter %/main.o,$^) \
 		$(library) $(O)/static/fmt.o $(filter-out -lfmt,$(libraries)) $(LDLIBS)
 
 include tests.mk

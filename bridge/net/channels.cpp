@@ -3,20 +3,33 @@
 
 #include <algorithm>
 
-#include "net/channels/http/http.h"
+#include "base/file.h"
+#include "base/steward.h"
 #include "net/channels/stream/command.h"
 #include "net/channels/stream/sockets.h"
 
 namespace netbinder {
 namespace {
 
-std::optional<xmpp::Login> login_in(const Channels::Options& options) {
-    for (const Address& address : options.listen) {
-        if (const auto* account = address.as<XmppAddress>()) {
-            return {{*account, options.xmpp_password, options.xmpp_server, options.ca_file}};
-        }
+constexpr size_t kMaxCaFileSize = 4 << 20;
+
+const Address* account_in(const Channels::Options& options) {
+    const auto found = std::ranges::find_if(options.listen, &Address::as<XmppAddress>);
+    return found == options.listen.end() ? nullptr : &*found;
+}
+
+// A helper can open no file of root's.
+Result<std::string> read_certificates(const std::string& path) {
+    if (path.empty()) {
+        return "";
     }
-    return std::nullopt;
+    const auto fd = steward::open_for_reading(path);
+    auto text = fd ? read_all(fd->get(), kMaxCaFileSize) : fd.error();
+    if (!text) {
+        return Error{fmt::format("ca-file: cannot read certificates from {} ({})", path, text.error().message)};
+    }
+    text->shrink_to_fit();
+    return text;
 }
 
 std::optional<uint16_t> port_of(const Address& address) {
@@ -27,17 +40,76 @@ std::optional<uint16_t> port_of(const Address& address) {
 
 }  // namespace
 
+Channels::Channels(Loop& loop, Listener::Callbacks callbacks, helper::Helper::Launch launch)
+    : loop_(loop), callbacks_(std::move(callbacks)), launch_(std::move(launch)) {
+    if (!launch_) {
+        launch_ = [] { return steward::ask_for_one(steward::Request::kHelper); };
+    }
+}
+
+Result<std::unique_ptr<helper::Helper>> Channels::start_helper(const helper::Setup& setup, std::string certificates, bool accepts) {
+    auto started = helper::Helper::start(loop_, launch_, setup, std::move(certificates), accepts ? callbacks_.on_accepted : nullptr);
+    if (!started) {
+        return Error{setup.address + ": " + started.error().message};
+    }
+    return started;
+}
+
+// The bridge accepts them itself, so that it knows where each comes from.
+Result<std::shared_ptr<Listener>> Channels::listen_for_websockets(const HttpAddress& address) {
+    auto started = start_helper({Address(address).to_string()}, "", true);
+    if (!started) {
+        return started.error();
+    }
+    const std::shared_ptr<helper::Helper> helper = std::move(*started);
+    auto opened = accept_sockets(loop_, address.server, std::bind_front(&helper::Helper::serve, helper), callbacks_.free_descriptor);
+    if (!opened) {
+        return opened.error();
+    }
+    return std::move(*opened);
+}
+
+// The account may be of no use without its certificates, but the other channels are.
+Result<void> Channels::log_in(const Options& options) {
+    const Address* const account = account_in(options);
+    if (!account) {
+        account_.reset();
+        return {};
+    }
+    const helper::Setup setup{account->to_string(), options.ca_file, options.xmpp_password,
+                              options.xmpp_server ? Address(*options.xmpp_server).to_string() : ""};
+    auto certificates = read_certificates(options.ca_file);
+    if (!certificates) {
+        log::warn("{}", certificates.error().message);
+        certificates = "";
+    }
+    if (account_ && account_->has(setup, *certificates)) {
+        return {};
+    }
+    auto started = start_helper(setup, std::move(*certificates), true);
+    if (!started) {
+        return started.error();
+    }
+    account_ = std::move(*started);
+    return {};
+}
+
 Result<std::shared_ptr<Listener>> Channels::listener_at(const Address& address) {
     for (const Entry& entry : listeners_) {
         if (entry.address == address) {
             return entry.listener;
         }
     }
-    const auto* http = address.as<HttpAddress>();
-    auto opened =
-        http ? listen_http(loop_, *http, callbacks_) : listen_socket(loop_, address, callbacks_);
+    Result<std::shared_ptr<Listener>> opened = Error{};
+    if (const auto* http = address.as<HttpAddress>()) {
+        opened = listen_for_websockets(*http);
+    } else if (auto plain = listen_socket(loop_, address, callbacks_)) {
+        opened = std::move(*plain);
+    } else {
+        opened = plain.error();
+    }
     if (opened) {
-        return std::move(*opened);
+        return opened;
     }
     for (const Entry& entry : listeners_) {
         if (port_of(address) && port_of(entry.address) == port_of(address) &&
@@ -61,33 +133,31 @@ Result<void> Channels::listen(const Options& options) {
         }
         listeners.push_back({address, *listener});
     }
-    const auto login = login_in(options);
-    if (!login) {
-        account_.reset();
-    } else if (login != login_) {
-        auto account = xmpp::log_in(loop_, *login, callbacks_);
-        if (!account) {
-            return account.error();
-        }
-        account_ = std::move(*account);
+    if (auto logged_in = log_in(options); !logged_in) {
+        return logged_in;
     }
-    login_ = login;
     listeners_ = std::move(listeners);
     return {};
 }
 
 Result<Route> Channels::route(const Address& address, const Options& options) {
     if (const auto* http = address.as<HttpAddress>()) {
-        return http_route(loop_, *http, options.ca_file);
+        const std::string ca_file = http->secure ? options.ca_file : "";
+        auto certificates = read_certificates(ca_file);
+        auto started = certificates ? start_helper({address.to_string(), ca_file}, std::move(*certificates), false) : certificates.error();
+        if (!started) {
+            return started.error();
+        }
+        return std::bind_front(&helper::Helper::dial, std::shared_ptr(std::move(*started)), address);
     }
     if (const auto* command = address.as<ExecAddress>()) {
         return std::bind_front(dial_command, std::ref(loop_), *command);
     }
-    if (const auto* peer = address.as<XmppAddress>()) {
-        if (!login_in(options)) {
+    if (address.as<XmppAddress>()) {
+        if (!account_in(options)) {
             return Error{address.to_string() + " needs this machine's own account in 'listen'"};
         }
-        return [this, peer = *peer](auto callback) { return account_->dial(peer, callback); };
+        return [this, address](auto callback) { return account_->dial(address, callback); };
     }
     return std::bind_front(dial_socket, std::ref(loop_), address);
 }

@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
-#include "net/channels/stream/address.h"
-#include "net/channels/stream/stream.h"
-#include "net/channels/xmpp/xmpp.h"
+#include "net/channels/helper/helper.h"
 
 namespace netbinder {
 
@@ -18,8 +16,8 @@ public:
         std::optional<TcpAddress> xmpp_server = {};
     };
 
-    Channels(Loop& loop, Listener::Callbacks callbacks)
-        : loop_(loop), callbacks_(std::move(callbacks)) {}
+    // Without `launch`, the steward starts the helpers.
+    Channels(Loop& loop, Listener::Callbacks callbacks, helper::Helper::Launch launch = nullptr);
 
     // Opens the listeners that are new and closes those that are gone, or changes nothing.
     Result<void> listen(const Options& options);
@@ -37,12 +35,15 @@ private:
     };
 
     Result<std::shared_ptr<Listener>> listener_at(const Address& address);
+    Result<std::shared_ptr<Listener>> listen_for_websockets(const HttpAddress& address);
+    Result<void> log_in(const Options& options);
+    Result<std::unique_ptr<helper::Helper>> start_helper(const helper::Setup& setup, std::string certificates, bool accepts);
 
     Loop& loop_;
     Listener::Callbacks callbacks_;
     std::vector<Entry> listeners_;
-    std::optional<xmpp::Login> login_;
-    std::unique_ptr<xmpp::Account> account_;
+    helper::Helper::Launch launch_;
+    std::unique_ptr<helper::Helper> account_;
 };
 
 }  // namespace netbinder

@@ -5,8 +5,10 @@
 #include <gmock/gmock.h>
 
 #include <csignal>
+#include <thread>
 
 #include "base/fd.h"
+#include "net/channels/helper/service.h"
 #include "net/channels/stream/resolver.h"
 #include "testing/helpers.h"
 #include "testing/loop_fixture.h"
@@ -22,7 +24,18 @@ protected:
     void SetUp() override {
         ASSERT_NO_FATAL_FAILURE(LoopTest::SetUp());
         channels_.emplace(
-            *loop_, Listener::Callbacks{[this](auto stream) { far_.take(std::move(stream)); }, {}});
+            *loop_, Listener::Callbacks{[this](auto stream) { far_.take(std::move(stream)); }, {}},
+            [this] { return launch_helper(); });
+    }
+
+    // It is a thread here, which must end when the bridge has let go of it and of its streams.
+    Result<UniqueFd> launch_helper() {
+        auto ends = helper::make_stream_sockets();
+        helpers_.emplace_back([orders = std::move(ends->second)]() mutable {
+            EXPECT_EQ(error_of(helper::serve(std::move(orders))), "no error");
+        });
+        last_orders_ = ends->first.get();
+        return std::move(ends->first);
     }
 
     std::string listen(const std::vector<std::string>& addresses) {
@@ -80,6 +93,8 @@ protected:
         return Address::parse(endpoint.to_string())->as<TcpAddress>()->authority();
     }
 
+    std::vector<std::jthread> helpers_;
+    int last_orders_ = -1;
     TempFolder folder_;
     const std::string socket_ = "unix:" + folder_.path("socket");
     UniqueFd reservation_{socket(AF_INET, SOCK_STREAM, 0)};
@@ -132,6 +147,14 @@ TEST_F(ChannelsTest, NamesHttpAndTlsErrors) {
     options_.ca_file = folder_.write("ca", "no certificate");
     EXPECT_THAT(error_of(channels_->route(*Address::parse("https://" + server), options_)),
                 HasSubstr("ca-file: cannot read certificates from " + options_.ca_file));
+}
+
+TEST_F(ChannelsTest, AHelperThatEndsIsStartedAgain) {
+    const std::string address = "http://" + reserve_port() + "/link";
+    ASSERT_EQ(listen({address}), "no error");
+    shutdown(last_orders_, SHUT_RDWR);
+    ASSERT_TRUE(run_until([&] { return helpers_.size() == 2; }));
+    expect_carries(address);
 }
 
 TEST_F(ChannelsTest, ACommandCarriesTheStream) {

@@ -6,6 +6,7 @@ PREFIX ?= /usr/local
 # Each is MODE:SOURCE:PLACE, with the place under PREFIX.
 installed := \
 	755:$(B)/bridge/netbinderd:sbin/netbinderd \
+	755:$(B)/bridge/netbinder-channel:sbin/netbinder-channel \
 	755:$(B)/bridge/netbinder:bin/netbinder \
 	644:$(B)/netbinder.service:lib/systemd/system/netbinder.service \
 	644:bridge/programs/netbinder/netbinder.bash:share/bash-completion/completions/netbinder \

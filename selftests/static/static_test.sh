@@ -52,10 +52,10 @@ nobody_is_androids() {
 	echo 'uid = 9999' >>"$config" && android netbinder check | grep nobody
 }
 
-# is_built_without ADDRESS CHANNEL
-is_built_without() {
+# needs_helper ADDRESS
+needs_helper() {
 	sed -i "/^xmpp-/d; s|^listen = .*|listen = $1\\nxmpp-password-file = private.key|" "$config" &&
-		android netbinder reload 2>&1 | grep "built without $2"
+		android netbinder reload 2>&1 | grep "$1.*needs the program netbinder-channel"
 }
 
 result "the root is laid out" lay_out
@@ -64,6 +64,6 @@ result "it links, and the command reaches the bridge" link
 result "a pipe and a file cross" carries_descriptors demo-client hello
 result "b calls back" is_called
 result "nobody is Android's" nobody_is_androids
-result "it says that it has no WebSocket" is_built_without http://127.0.0.1 WebSocket
-result "it says that it has no XMPP" is_built_without xmpp:a@chat.test XMPP
+result "it says that it has no WebSocket" needs_helper http://127.0.0.1
+result "it says that it has no XMPP" needs_helper xmpp:a@chat.test
 finish

@@ -3,6 +3,7 @@
 
 #include "net/channels/http/tls.h"
 #include "net/channels/http/websocket.h"
+#include "net/channels/stream/socket_stream.h"
 #include "net/channels/stream/sockets.h"
 
 namespace netbinder {
@@ -25,7 +26,7 @@ Opened upgrade(Loop& loop, const HttpAddress& address, const std::optional<TlsCl
 
 }  // namespace
 
-Result<Route> http_route(Loop& loop, const HttpAddress& address, const std::string& ca_file) {
+Result<HttpChannel> make_http_channel(Loop& loop, const HttpAddress& address, const CaFile& ca_file) {
     std::optional<TlsClient> tls;
     if (address.secure) {
         auto made = TlsClient::create(ca_file);
@@ -34,20 +35,15 @@ Result<Route> http_route(Loop& loop, const HttpAddress& address, const std::stri
         }
         tls = *made;
     }
-    return [&loop, address, tls](Dialer::Callback callback) {
+    const auto dial = [&loop, address, tls](Dialer::Callback callback) {
         return dial_socket(loop, address.server, [&loop, address, tls, callback](Opened stream) {
             callback(stream ? upgrade(loop, address, tls, std::move(*stream)) : stream.error());
         });
     };
-}
-
-Result<std::unique_ptr<Listener>> listen_http(Loop& loop, const HttpAddress& address,
-                                              Listener::Callbacks callbacks) {
-    callbacks.on_accepted = [&loop, address, next = callbacks.on_accepted](auto stream) {
-        const std::string remote = stream->remote();
-        next(make_coded_stream(loop, std::move(stream), make_websocket_server(address), remote));
+    const auto serve = [&loop, address](UniqueFd socket, const std::string& remote) {
+        return make_coded_stream(loop, std::make_unique<SocketStream>(loop, std::move(socket), remote), make_websocket_server(address), remote);
     };
-    return listen_socket(loop, address.server, std::move(callbacks));
+    return HttpChannel{dial, serve};
 }
 
 }  // namespace netbinder

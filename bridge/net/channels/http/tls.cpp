@@ -77,7 +77,7 @@ private:
 
 }  // namespace
 
-Result<TlsClient> TlsClient::create(const std::string& ca_file) {
+Result<TlsClient> TlsClient::create(const CaFile& ca_file) {
     // Another thread may be using the library when the process exits.
     OPENSSL_init_ssl(OPENSSL_INIT_NO_ATEXIT, nullptr);
     TlsClient client;
@@ -88,8 +88,8 @@ Result<TlsClient> TlsClient::create(const std::string& ca_file) {
         return tls_error("cannot set up TLS");
     }
     ERR_clear_error();
-    if (!ca_file.empty() && !SSL_CTX_load_verify_file(context, ca_file.c_str())) {
-        return tls_error("ca-file: cannot read certificates from " + ca_file);
+    if (!ca_file.path.empty() && !SSL_CTX_load_verify_file(context, ca_file.path.c_str())) {
+        return tls_error("ca-file: cannot read certificates from " + ca_file.name);
     }
     SSL_CTX_set_verify(context, SSL_VERIFY_PEER, nullptr);
     SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION);

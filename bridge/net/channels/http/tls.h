@@ -2,6 +2,7 @@
 #pragma once
 
 #include "net/channels/http/coded_stream.h"
+#include "net/channels/http/http.h"
 
 struct ssl_ctx_st;
 
@@ -10,8 +11,8 @@ namespace netbinder {
 // The client's end of TLS, which checks the server's certificate and name.
 class TlsClient {
 public:
-    // Trusts the system's authorities, and those in `ca_file` unless that is empty.
-    static Result<TlsClient> create(const std::string& ca_file);
+    // Trusts the system's authorities, and those in `ca_file`.
+    static Result<TlsClient> create(const CaFile& ca_file);
 
     Result<std::unique_ptr<Codec>> connect(const std::string& host) const;
 

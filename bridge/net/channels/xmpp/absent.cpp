@@ -3,9 +3,8 @@
 
 namespace netbinder::xmpp {
 
-Result<std::unique_ptr<Account>> log_in(Loop&, const Login& login, Listener::Callbacks) {
-    return Error{Address(login.address).to_string() +
-                 ": this netbinderd was built without XMPP (WITH_XMPP)"};
+Result<std::unique_ptr<Account>> log_in(Loop&, const Login&, Listener::Callbacks) {
+    return Error{"netbinder-channel was built without XMPP (WITH_XMPP)"};
 }
 
 }  // namespace netbinder::xmpp
