@@ -216,7 +216,9 @@ demo-programs: $(B)/aosp/11/.built ## Build the demo's programs in build/demo/bi
 
 bench-programs: $(B)/aosp/11/.built ## Build the benchmark's programs in build/bench/bin
 	$(Q)$(MAKE) $(bench_args)
-	$(Q)cp qemu/bench/bench-all qemu/bench/bench-channels $(B)/bench/bin/
+	$(Q)cp qemu/bench/bench-all qemu/bench/bench-channels qemu/bench/bench-slow-link \
+		$(B)/bench/bin/
+	$(Q)cp /sbin/tc $(B)/bench/bin/bench-tc
 
 example-programs: $(EXAMPLES:%=example-%) ## Build the examples in build/examples/bin
 

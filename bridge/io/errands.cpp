@@ -19,6 +19,7 @@ constexpr auto kGlance = 4ms;
 // For a thread that is never seen asleep.
 constexpr auto kLongestWait = 2s;
 constexpr auto kRetry = 20ms;
+constexpr auto kIdleLife = 250ms;
 
 // No process has this uid.
 constexpr uint32_t kNoUser = UINT32_MAX;
@@ -48,7 +49,17 @@ struct Errands::Stuck {
 };
 
 Errands::Errands(Loop& loop, Workers& workers)
-    : loop_(loop), workers_(workers), retry_(loop, [this] { wake_waiters(); }) {}
+    : loop_(loop), workers_(workers), retry_(loop, [this] { wake_waiters(); }), idle_(loop, [this] {
+    if (standbys_ == 0) {
+        keeper_.reset();
+    }
+}) {}
+
+Errands::Standby::~Standby() {
+    if (--errands_.standbys_ == 0) {
+        errands_.idle_.start(kIdleLife);
+    }
+}
 
 Errands::~Errands() = default;
 
@@ -56,6 +67,9 @@ Errands::~Errands() = default;
 bool Errands::begin(int fd, Work work, UniqueFd* ours) {
     if (!stuck_.empty() && std::ranges::count(stuck_, file_of(fd), &Stuck::file) > 0) {
         return false;
+    }
+    if (standbys_ == 0) {
+        idle_.start(kIdleLife);
     }
     if (!keeper_) {
         if (auto started = Keeper::start()) {

@@ -27,6 +27,17 @@ public:
     using Work = std::function<int(int fd)>;
     using Late = std::function<void(int result)>;
 
+    // While one exists, an idle thread stays. There may be no descriptor left for a new one.
+    class Standby {
+    public:
+        explicit Standby(Errands& errands) : errands_(errands) { ++errands_.standbys_; }
+        Standby(const Standby&) = delete;
+        ~Standby();
+
+    private:
+        Errands& errands_;
+    };
+
     Errands(Loop& loop, Workers& workers);
     ~Errands();
 
@@ -55,6 +66,8 @@ private:
     std::list<Stuck> stuck_;  // at most one for each file
     std::vector<std::weak_ptr<Late>> waiters_;
     Timer retry_;
+    size_t standbys_ = 0;
+    Timer idle_;
     Timer::Clock::time_point paid_at_;  // when the time that errands have slept is worked off
 };
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-// bench-service NAME: serves the benchmark's calls under NAME, and its plain TCP requests.
+// bench-service NAME [binder-only]: serves the benchmark's calls under NAME, and its plain TCP requests.
 
 #include <binder/IPCThreadState.h>
 #include <binder/IServiceManager.h>
@@ -133,13 +133,15 @@ void answer_requests(int fd) {
 }  // namespace bench
 
 int main(int argc, char** argv) {
-    if (argc != 2)
-        errx(2, "usage: bench-service NAME");
+    if (argc != 2 && (argc != 3 || std::string_view(argv[2]) != "binder-only"))
+        errx(2, "usage: bench-service NAME [binder-only]");
     const android::sp<bench::Service> service = new bench::Service;
     const auto process = android::ProcessState::self();
     process->setThreadPoolMaxThreadCount(bench::max_callers);
     if (android::defaultServiceManager()->addService(android::String16(argv[1]), service) != 0)
         errx(1, "cannot add %s", argv[1]);
     process->startThreadPool();
-    bench::serve_tcp();
+    if (argc == 2)
+        bench::serve_tcp();
+    android::IPCThreadState::self()->joinThreadPool();
 }

@@ -100,6 +100,20 @@ TEST_F(fault, https_certificates)
 		      "TLS with b has failed");
 }
 
+TEST_F(fault, the_helper_has_no_rights_and_is_started_again)
+{
+	channel_use("https");
+	guest_run('b', "cd /proc/$(pidof netbinder-channel) && "
+		       "grep -x 'Uid:.65528.65528.65528.65528' status && "
+		       "grep -x 'CapPrm:.0*' status && grep libssl maps");
+	EXPECT_FALSE(guest_holds(
+		'b', "ls -l /proc/$(pidof netbinder-channel)/fd | grep binder$"));
+	EXPECT_FALSE(guest_holds('b', "grep -E 'ssl|wslay|strophe' /proc/%d/maps",
+				 bridge_pid('b')));
+	check_reconnection(_metadata, "kill -KILL $(pidof netbinder-channel)",
+			   ":");
+}
+
 TEST_F(fault, nginx_restarts)
 {
 	channel_use("https");

@@ -48,6 +48,7 @@ bridge() {
 		import = shared.*
 	END
 	netbinderd --config "$work/$1/conf" >>/var/log/netbinderd.log 2>&1 &
+	echo $! >"$work/$1/bridge"
 }
 
 link() {
@@ -90,6 +91,47 @@ dies_with_its_container() {
 	kill -KILL "$(cat "$work/two/pid")" && eventually misses one shared.two
 }
 
+# The old binderfs is busy for as long as the bridge has it.
+restarts() {
+	umount -l "$work/two/binderfs" && start two || return
+	inside two demo-service shared.two >/dev/null 2>&1 &
+	calls one two && calls two one && has /var/log/netbinderd.log 'two/binderfs/binder is a new binder device'
+}
+
+has_own_users() {
+	[ "$(readlink /proc/self/ns/user)" != "$(readlink "/proc/$1/ns/user")" ]
+}
+
+# Container two's bridge moves into a user namespace, whose uids 0 to 65534 are 100000 and up.
+is_unprivileged() {
+	local pid
+
+	kill "$(cat "$work/two/bridge")" && eventually test ! -e "$work/two/control" &&
+		chown -R 100000:100000 "$work/two/key" "$work/two/conf" && chown 100000 "$work/two" &&
+		chmod 666 /dev/netbinder /dev/fuse "$work/two/binderfs/binder" && mkfifo "$work/mapped" || return
+	unshare -U sh -c "read -r _ <$work/mapped && exec nsenter -S 0 -G 0 unshare -m netbinderd --config $work/two/conf" \
+		>>/var/log/netbinderd.log 2>&1 &
+	pid=$!
+	eventually has_own_users $pid &&
+		echo 0 100000 65535 >/proc/$pid/uid_map && echo 0 100000 65535 >/proc/$pid/gid_map &&
+		echo >"$work/mapped" && eventually is_linked two one && eventually is_linked one two &&
+		grep -x 'Uid:.165529.165529.165529.165529' /proc/$pid/status
+}
+
+# callers_get UID
+callers_get() {
+	sed -i '/^uid/d' "$work/two/conf" && echo "uid = $1" >>"$work/two/conf" &&
+		netbinder reload --config "$work/two/conf"
+}
+
+claims_only_its_own_uids() {
+	callers_get 70000 && eventually is_refused && callers_get 0 && eventually calls one two
+}
+
+is_refused() {
+	! inside one demo-client shared.two ping && has /var/log/netbinderd.log 'container has no such uid'
+}
+
 result "the modules load" modprobe -a netbinder fuse
 result "container one starts" start one
 result "container two starts" start two
@@ -100,4 +142,9 @@ result "two calls one, with callbacks" calls two one
 result "a pipe and a file cross" carries_descriptors inside one demo-client shared.two
 result "a name that is not exported stays" stays_private
 result "a service dies with its container" dies_with_its_container
+result "its bridge follows it to a new binderfs" restarts
+result "a bridge runs in an unprivileged container" is_unprivileged
+result "it carries calls there" calls one two
+result "it carries a pipe and a file there" carries_descriptors inside one demo-client shared.two
+result "it claims only that container's uids" claims_only_its_own_uids
 finish

@@ -5,8 +5,11 @@
  * a in the variant "local", and on b in the variant "split".
  */
 #include <fcntl.h>
+#include <poll.h>
 #include <pthread.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
 
 #include "lib/descriptor.h"
 #include "lib/guest.h"
@@ -23,6 +26,7 @@
 
 static char far;
 static struct stalling *stalling;
+static void (*before_deed)(void);
 
 FIXTURE(hostile)
 {
@@ -48,6 +52,7 @@ FIXTURE_SETUP(hostile)
 FIXTURE_TEARDOWN_PARENT(hostile)
 {
 	stalling_unmount();
+	guest_run('b', "kill -CONT %d", bridge_pid('b'));
 	guest_run(variant->guest, "killall -q " HOLDER_PROGRAM " || :");
 	guest_run('b',
 		  "[ ! -d " CGROUP " ] || echo max >" CGROUP "/memory.max");
@@ -76,6 +81,8 @@ static void beside(FIXTURE_DATA(hostile) * self,
 		binder_open(CASE_DEVICE);
 		self->holder = holder_wait(far);
 		self->puppet = server_start(far).handle;
+		if (before_deed)
+			before_deed();
 		require(!setuid(HOSTILE_UID));
 		require(!prctl(PR_SET_PDEATHSIG, SIGKILL));
 		deed(self->holder, self->puppet);
@@ -198,6 +205,77 @@ TEST_F(hostile, stalls_reads_and_the_bridge_is_killed)
 	self->holder = holder_wait(far);
 	self->puppet = server_start(far).handle;
 	expect_no_harm(_metadata, self);
+}
+
+static atomic_int splicer;
+
+static void *splice_into_full_socket(void *pipe)
+{
+	int ends[2];
+
+	require(!socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
+	while (send(ends[0], ends, sizeof(ends), MSG_DONTWAIT) > 0)
+		;
+	splicer = gettid();
+	splice(*(int *)pipe, NULL, ends[0], NULL, 1, 0);
+	return NULL;
+}
+
+static bool is_splicing(pid_t thread)
+{
+	char path[64], text[16] = "";
+	int fd;
+
+	snprintf(path, sizeof(path), "/proc/self/task/%d/syscall", thread);
+	fd = open(path, O_RDONLY);
+	(void)!read(fd, text, sizeof(text) - 1);
+	close(fd);
+	return strtol(text, NULL, 10) == SYS_splice;
+}
+
+/* The splice keeps the pipe's lock. Across a link, the bridge then writes. */
+static void lock_a_pipe(uint32_t holder, uint32_t puppet)
+{
+	static int stand_in;
+	pthread_t thread;
+	int ends[2], held;
+
+	(void)puppet;
+	require(!prctl(PR_SET_DUMPABLE, 1));
+	require(!pipe(ends));
+	stand_in = holder_echo(holder, ends[0]);
+	held = holder_hold(holder, ends[1]);
+	holder_write(holder, held, "1");
+	require(fd_polls(stand_in, POLLIN));
+	require(!pthread_create(&thread, NULL, splice_into_full_socket,
+				&stand_in));
+	require(eventually(is_splicing(splicer)));
+	if (far != 'a')
+		holder_write(holder, held, "2");
+	require(holder_offer(holder, stand_in, 0) == CALL_OK);
+}
+
+TEST_F(hostile, keeps_the_lock_of_a_pipe)
+{
+	beside(self, lock_a_pipe);
+	expect_no_harm(_metadata, self);
+}
+
+TEST_F(hostile, keeps_the_lock_of_a_pipe_and_the_bridge_is_killed)
+{
+	int ends[2];
+
+	beside(self, lock_a_pipe);
+	ASSERT_EQ(0, pipe(ends));
+	ends[0] = holder_swap(self->holder, ends[0]);
+	fd_write(ends[1], "last");
+	EXPECT_TRUE(fd_reads(ends[0], "last"));
+	bridge_kill('a');
+	if (far == 'a')
+		close(ends[1]);
+	EXPECT_TRUE(fd_reads_end(ends[0]));
+	guest_run('a', "rm /run/netbinderd.pid; lab-bridge start");
+	links_wait("ab");
 }
 
 static void send_large_memfd(uint32_t holder, uint32_t puppet)
@@ -331,6 +409,35 @@ TEST_F(hostile, uses_up_the_calls)
 	beside(self, hoard_calls);
 	ASSERT_EVENTUALLY(far == 'a' || log_has(there, "max-calls"));
 	expect_no_harm(_metadata, self);
+}
+
+static void stop_far_bridge(void)
+{
+	guest_run('b', "kill -STOP %d", bridge_pid('b'));
+}
+
+/* While the far bridge is stopped, nothing is sent or credited. */
+static void fill_the_queue(uint32_t holder, uint32_t puppet)
+{
+	int accepted = 0;
+	PARCEL(request);
+
+	(void)holder;
+	parcel_extend(&request, 4 * KIB);
+	for (int i = 0; i < GREED; i++)
+		accepted += binder_call(puppet, OP_ECHO, TF_ONE_WAY, &request,
+					NULL) == CALL_OK;
+	require_refusal(accepted);
+}
+
+TEST_F(hostile, uses_up_the_queue)
+{
+	set_limit("max-queued-bytes", "256K");
+	before_deed = stop_far_bridge;
+	beside(self, fill_the_queue);
+	EXPECT_EQ(CALL_OK, puppet_sequence(self->puppet, 0, 0));
+	guest_run('b', "kill -CONT %d", bridge_pid('b'));
+	ASSERT_EVENTUALLY(puppet_report(self->puppet).sequenced == 1);
 }
 
 TEST_HARNESS_MAIN

@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: Apache-2.0
 /* Who a remote caller is, and what the bridge may do. Three guests. */
+#include <sys/socket.h>
 #include <sys/syscall.h>
 
+#include "lib/descriptor.h"
 #include "lib/harness.h"
 
 #define NOBODY 65534U
+#define BRIDGE_UID 65529U
 #define NOTED 7
 
 FIXTURE(policy){};
@@ -97,6 +100,44 @@ TEST_F(policy, bridge_has_its_own_uid_and_no_capability)
 		     found);
 	free(found);
 	fclose(file);
+}
+
+TEST_F(policy, what_a_peer_writes_to_a_socket_is_not_from_root)
+{
+	char control[CMSG_SPACE(sizeof(struct ucred))], byte;
+	struct iovec data = { &byte, 1 };
+	struct msghdr message = { .msg_iov = &data,
+				  .msg_iovlen = 1,
+				  .msg_control = control,
+				  .msg_controllen = sizeof(control) };
+	uint32_t holder = holder_get('b');
+	struct ucred writer;
+	int ends[2], on = 1;
+
+	ASSERT_EQ(0, socketpair(AF_UNIX, SOCK_SEQPACKET, 0, ends));
+	ASSERT_EQ(0, setsockopt(ends[0], SOL_SOCKET, SO_PASSCRED, &on,
+				sizeof(on)));
+	holder_write(holder, holder_hold(holder, ends[1]), "x");
+	ASSERT_EQ(1, recvmsg(ends[0], &message, 0));
+	memcpy(&writer, CMSG_DATA(CMSG_FIRSTHDR(&message)), sizeof(writer));
+	EXPECT_EQ(BRIDGE_UID, writer.uid);
+	EXPECT_EQ(BRIDGE_UID, writer.gid);
+}
+
+/* The folder, the key and the configuration are for root alone. */
+TEST_F(policy, a_reload_reaches_what_is_roots)
+{
+	guest_run('b', "mkdir -p -m 700 /tmp/roots && umask 077 && "
+		       "cp /etc/netbinder/private.key /tmp/roots/key");
+	config_set('b', "machine", "key-file", "/tmp/roots/key");
+	config_set('b', "machine", "listen", "unix:/tmp/roots/socket");
+	guest_run('b', "chmod 600 " BRIDGE_CONFIG);
+	ASSERT_TRUE(bridge_reload('b'));
+	EXPECT_TRUE(guest_holds('b', "[ -S /tmp/roots/socket ]"));
+	bridge_stop('b');
+	EXPECT_FALSE(guest_holds('b', "[ -e /tmp/roots/socket ]"));
+	EXPECT_FALSE(guest_holds('b', "[ -e /run/netbinder/control ]"));
+	EXPECT_FALSE(guest_holds('b', "grep -x netbinderd-root /proc/*/comm"));
 }
 
 TEST_HARNESS_MAIN

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 /* A broken bridge: its ioctls, its mappings and its ring indices. */
+#include <sched.h>
+#include <sys/ioctl.h>
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
@@ -70,6 +72,90 @@ TEST_F(ring, attach_needs_cap_setuid)
 	ring_prepare(&fresh, DEVICE, 0);
 	ASSERT_EQ(0, setuid(1000));
 	EXPECT_EQ(-EPERM, ring_attach(&fresh));
+}
+
+static int ask_for_grant(struct ring *ring, int binder_fd)
+{
+	uint64_t features = NETBINDER_F_GRANTS;
+
+	require(!ring_ioctl(ring->fd, NETBINDER_FEATURES, &features));
+	return ring_ioctl(ring->fd, NETBINDER_GRANT, &binder_fd);
+}
+
+TEST_F(ring, a_grant_needs_cap_setuid_and_an_open_binder_device)
+{
+	struct ring ring;
+
+	ring_prepare(&ring, DEVICE, 0);
+	EXPECT_EQ(-ENOTTY,
+		  ring_ioctl(ring.fd, NETBINDER_GRANT, &ring.binder_fd));
+	EXPECT_EQ(-ENOTTY, ask_for_grant(&ring, open("/dev/null", O_RDWR)));
+	EXPECT_EQ(-EBADF, ask_for_grant(&ring, open(DEVICE, O_RDONLY)));
+	EXPECT_EQ(-EBADF, ask_for_grant(&ring, open(DEVICE, O_PATH)));
+	EXPECT_EQ(-EPERM, ring_ioctl(ring.fd, NETBINDER_NEW_RINGS, NULL));
+	EXPECT_EQ(-EPERM, ring_ioctl(ring.fd, NETBINDER_NEW_BINDER, NULL));
+	ASSERT_EQ(0, setuid(1000));
+	EXPECT_EQ(-EPERM, ask_for_grant(&ring, ring.binder_fd));
+}
+
+TEST_F(ring, a_grant_lets_its_holder_attach_to_that_device_alone)
+{
+	struct netbinder_send send = TO_HOST(CONTEXT, HOST_ECHO);
+	struct ring granted, ring, other;
+	struct netbinder_handle host;
+
+	ring_prepare(&granted, DEVICE, 0);
+	ring_prepare(&other, EMPTY_DEVICE, 0);
+	ASSERT_EQ(0, ask_for_grant(&granted, granted.binder_fd));
+	EXPECT_EQ(-EISCONN,
+		  ring_ioctl(granted.fd, NETBINDER_GRANT, &other.binder_fd));
+	ASSERT_EQ(0, setuid(1000));
+
+	other.fd = ioctl(granted.fd, NETBINDER_NEW_RINGS);
+	EXPECT_EQ(-EPERM, ring_attach(&other));
+	ring = granted;
+	ring.fd = ioctl(granted.fd, NETBINDER_NEW_RINGS);
+	ring.binder_fd = ioctl(granted.fd, NETBINDER_NEW_BINDER);
+	ring.attach.binder_fd = ring.binder_fd;
+	ASSERT_EQ(0, ring_attach(&ring));
+	ring_map(&ring);
+	ASSERT_EQ(0, ring_copy(&ring, &self->link, 0, self->handle, &host));
+	send.handle = host.handle;
+	send.uid = 2000;
+	ASSERT_EQ(0, ring_call(&ring, NEW, send));
+	ring_consume(&ring, NETBINDER_EV_REPLY);
+	EXPECT_EQ(2000, self->host->sender_euid);
+}
+
+static void write_own(const char *path, const char *text)
+{
+	int fd = open(path, O_WRONLY);
+
+	require(write(fd, text, strlen(text)) > 0 && !close(fd));
+}
+
+/* The container's only user is 5, and is root outside it. */
+TEST_F(ring, a_container_names_only_its_own_uids)
+{
+	struct netbinder_send send = TO_HOST(CONTEXT, HOST_ECHO);
+	struct netbinder_handle host;
+	struct ring outer, inner;
+
+	ring_prepare(&outer, DEVICE, 0);
+	ASSERT_EQ(0, unshare(CLONE_NEWUSER));
+	write_own("/proc/self/uid_map", "5 0 1");
+	EXPECT_EQ(-EPERM, ring_attach(&outer));
+
+	ring_open(&inner, DEVICE, 0);
+	ASSERT_EQ(0, ring_copy(&inner, &self->link, 0, self->handle, &host));
+	send.handle = host.handle;
+	send.uid = 1000;
+	EXPECT_EQ(-EOVERFLOW, ring_call(&inner, NEW, send));
+	send.uid = 5;
+	self->host->sender_euid = 1;
+	ASSERT_EQ(0, ring_call(&inner, NEW, send));
+	EXPECT_EQ(5, ring_consume(&inner, NETBINDER_EV_REPLY).uid);
+	EXPECT_EQ(0, self->host->sender_euid);
 }
 
 TEST_F(ring, nothing_works_before_attach)

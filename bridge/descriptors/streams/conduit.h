@@ -7,6 +7,7 @@
 
 #include "descriptors/ends/end.h"
 #include "descriptors/streams/stream_io.h"
+#include "io/errands.h"
 
 namespace netbinder {
 
@@ -64,6 +65,7 @@ private:
     ssize_t conclude(Direction& direction);
 
     Port& port_;
+    Errands::Standby standby_;
     UniqueFd fd_;
     Type type_;
     bool shared_;
