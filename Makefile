@@ -211,8 +211,8 @@ programs: aosp ## Build the libbinder and AIDL programs of SRC=DIR in build/prog
 
 demo-programs: $(B)/aosp/11/.built ## Build the demo's programs in build/demo/bin
 	$(Q)$(MAKE) $(demo_args)
-	$(Q)cp qemu/demo/demo-tour $(B)/demo/bin/
-	$(Q)install selftests/lib/waiting.sh $(B)/demo/bin/waiting
+	$(Q)cp -u qemu/demo/demo-tour $(B)/demo/bin/
+	$(Q)install -C selftests/lib/waiting.sh $(B)/demo/bin/waiting
 
 bench-programs: $(B)/aosp/11/.built ## Build the benchmark's programs in build/bench/bin
 	$(Q)$(MAKE) $(bench_args)

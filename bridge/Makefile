@@ -6,7 +6,7 @@
 
 O ?= $(abspath ../build/bridge)
 CFLAGS ?= -O2 -g
-CXXFLAGS ?= -O2 -g -fno-plt
+CXXFLAGS ?= -O2 -g1 -fno-plt
 PKG_CONFIG ?= pkg-config
 PROTOC_C ?= protoc-c
 
@@ -64,7 +64,7 @@ $(O)/protocol/%.o: $(O)/protocol/%.c $(generated:=.h)
 	$(call say,CC,$(<F))
 	$(Q)$(CC) $(includes) $(CPPFLAGS) $(CFLAGS) -c -o $@ $<
 
-# It saves a third of the time. A compiler that cannot use it reads the header.
+# A compiler that cannot use it reads the header.
 $(O)/precompiled.h.gch: base/precompiled.h
 	$(call say,PCH,$<)
 	@mkdir -p $(@D)

@@ -8,12 +8,20 @@ namespace {
 
 Platform detect() {
     if (access("/system/bin/servicemanager", F_OK) != 0) {
-        return {false, "/etc/netbinder/netbinder.conf", "/run/netbinder/control", "/dev/binder",
-                65534, geteuid()};
+        return {false,
+                "/etc/netbinder/netbinder.conf",
+                "/run/netbinder/control",
+                "/dev/binder",
+                65534,
+                geteuid()};
     }
     constexpr const char* kInBinderfs = "/dev/binderfs/binder";
-    return {true, "/data/misc/netbinder/netbinder.conf", "/data/misc/netbinder/control",
-            access(kInBinderfs, F_OK) == 0 ? kInBinderfs : "/dev/binder", 9999, geteuid()};
+    return {true,
+            "/data/misc/netbinder/netbinder.conf",
+            "/data/misc/netbinder/control",
+            access(kInBinderfs, F_OK) == 0 ? kInBinderfs : "/dev/binder",
+            9999,
+            geteuid()};
 }
 
 }  // namespace

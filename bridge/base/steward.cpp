@@ -28,7 +28,8 @@ bool is_in_charge() {
 Result<std::vector<UniqueFd>> ask(Request request, std::string_view argument) {
     const std::string text = static_cast<char>(request) + std::string(argument);
     const int unsent = send_letter(connection.get(), text);
-    Letter answer = unsent != 0 ? Letter{unsent, {}, {}} : receive_letter(connection.get(), kLongestLetter);
+    Letter answer =
+        unsent != 0 ? Letter{unsent, {}, {}} : receive_letter(connection.get(), kLongestLetter);
     if (answer.error == EPIPE) {
         return Error{"the process netbinderd-root has ended; restart netbinderd"};
     }

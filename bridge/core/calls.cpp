@@ -5,7 +5,8 @@
 
 namespace netbinder {
 
-Result<Calls::Ours> Calls::begin_ours(ContextId context, uint64_t chain, Account account, uint32_t callee) {
+Result<Calls::Ours> Calls::begin_ours(ContextId context, uint64_t chain, Account account,
+                                      uint32_t callee) {
     Top& top = tops_[context];
     if (top.ours) {
         return error("the kernel made two calls at once in context {}", raw(context));

@@ -27,8 +27,8 @@ Result<void> Packer::check(const netbinder_event& event, const LocalParcel& parc
     return quota_.check_size(parcel_size(event.delivery));
 }
 
-Result<Packer::Packed> Packer::pack(Arena& arena, const netbinder_event& event,
-                                    LocalParcel& parcel, FarProcess receiver) {
+Result<Packer::Packed> Packer::pack(Arena& arena, const netbinder_event& event, LocalParcel& parcel,
+                                    FarProcess receiver) {
     if (auto checked = check(event, parcel); !checked) {
         return checked.error();
     }

@@ -24,7 +24,8 @@ public:
 
     // Counts the parcel's objects as sent. An error means that this parcel cannot cross, and that
     // nothing was counted.
-    Result<Packed> pack(Arena& arena, const netbinder_event& event, LocalParcel& parcel, FarProcess receiver = {});
+    Result<Packed> pack(Arena& arena, const netbinder_event& event, LocalParcel& parcel,
+                        FarProcess receiver = {});
 
 private:
     Result<void> check(const netbinder_event& event, const LocalParcel& parcel) const;

@@ -82,7 +82,8 @@ Result<void> Quota::check_room_late() const {
 }
 
 Result<void> Quota::check_reply(Account caller, uint64_t size) const {
-    return unsent_.admits(caller, size + kOverhead, kMostUnsent) ? Result<void>() : mapping_is_full();
+    return unsent_.admits(caller, size + kOverhead, kMostUnsent) ? Result<void>()
+                                                                 : mapping_is_full();
 }
 
 Result<void> Quota::check_room_for_reply(Account caller) const {

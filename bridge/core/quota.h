@@ -76,7 +76,7 @@ private:
     Limits ours_;
     PeerLimits theirs_;
     std::optional<netbinder_screen> screen_;  // what the kernel has, after set()
-    Shares unsent_;      // calls and replies in the outbox
+    Shares unsent_;                           // calls and replies in the outbox
     Shares uncredited_;  // our oneway calls, until the peer's bridge is rid of them
     uint64_t held_ = 0;  // the peer's parcels, until our kernel has them
     Descriptors::Load held_descriptors_;

@@ -103,7 +103,8 @@ Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parce
     const netbinder_delivery& delivery = event.delivery;
     Arena arena;
     const auto admitted = admit_call(event);
-    auto packed = admitted ? packer_.pack(arena, event, parcel, {device_, delivery.owner}) : admitted.error();
+    auto packed =
+        admitted ? packer_.pack(arena, event, parcel, {device_, delivery.owner}) : admitted.error();
     if (!packed) {
         descriptors_.discard(parcel.fds, account_of(event.delivery));
         tell_call({true, {}}, summary(delivery, parcel));
@@ -123,8 +124,8 @@ Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parce
     const bool oneway = delivery.flags & TF_ONE_WAY;
     if (!oneway) {
         call.chain = delivery.chain != 0 ? delivery.chain : host_.new_chain();
-        const auto ours =
-            calls_.begin_ours(ContextId{delivery.context}, call.chain, account_of(delivery), delivery.owner);
+        const auto ours = calls_.begin_ours(ContextId{delivery.context}, call.chain,
+                                            account_of(delivery), delivery.owner);
         if (!ours) {
             return ours.error();
         }
@@ -185,8 +186,8 @@ Result<void> Session::send_reply(const netbinder_event& event, LocalParcel& parc
     Arena arena;
     const Account caller = calls_.caller(context);
     const auto admitted = quota_.check_reply(Quota::far(caller), parcel_size(event.delivery));
-    auto packed = admitted ? packer_.pack(arena, event, parcel, {device_, caller.process})
-                           : admitted.error();
+    auto packed =
+        admitted ? packer_.pack(arena, event, parcel, {device_, caller.process}) : admitted.error();
     if (!packed) {
         descriptors_.discard(parcel.fds, account_of(event.delivery));
         host_.on_refusal(fmt::format("a reply cannot cross: {}{}", packed.error().message,
@@ -204,8 +205,7 @@ Result<void> Session::send_reply(const netbinder_event& event, LocalParcel& parc
     reply.call = raw(*call);
     reply.parcel = packed->header;
     lend(packed->body, event.delivery, Quota::far(caller));
-    send(reply, {.awaited = true, .sender = Quota::far(caller).key()},
-         std::move(packed->body));
+    send(reply, {.awaited = true, .sender = Quota::far(caller).key()}, std::move(packed->body));
     return {};
 }
 

@@ -31,7 +31,12 @@ constexpr uint64_t kLeastMaxBulk = uint64_t{1} << 30;
 
 class Forwarder::Entry final : public Port, public List<Entry>::Node {
 public:
-    Entry(Forwarder& owner, uint64_t id, bool ours) : id(id), ours(ours), reader(owner.read_ahead_, [this] { end->on_turn(); }, [this] { return end->unread(); }), owner_(owner) {}
+    Entry(Forwarder& owner, uint64_t id, bool ours)
+        : id(id),
+          ours(ours),
+          reader(
+              owner.read_ahead_, [this] { end->on_turn(); }, [this] { return end->unread(); }),
+          owner_(owner) {}
     ~Entry() {
         end.reset();
         if (account) {
@@ -67,7 +72,8 @@ public:
         const Bytes bytes = body.bytes();
         owner_.outbox_.push(
             wire::frame_of(message), {},
-            {bytes, std::move(body), &owner_, id << kIdShift | (ours ? kIsOurs : 0) | (is_data ? kIsData : 0) | size});
+            {bytes, std::move(body), &owner_,
+             id << kIdShift | (ours ? kIsOurs : 0) | (is_data ? kIsData : 0) | size});
     }
 
     void close() override {

@@ -80,7 +80,7 @@ private:
     std::shared_ptr<Outbox::Gate> gate_;  // from send() until gate_for()
     ReadAhead read_ahead_;
     Watcher watcher_;
-    List<Entry> waiting_;    // ours, for room for their bulk
+    List<Entry> waiting_;  // ours, for room for their bulk
     List<Entry> closed_;
     Task reaper_;
     Table ours_;

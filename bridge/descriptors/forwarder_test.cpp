@@ -50,7 +50,8 @@ struct Side final : Outbox::Listener, Inbox::Handler {
         return {};
     }
 
-    Result<void> call(uint64_t id, UniqueFd fd, Outbox::Order order = {}, FarProcess receiver = {}) {
+    Result<void> call(uint64_t id, UniqueFd fd, Outbox::Order order = {},
+                      FarProcess receiver = {}) {
         wire::Call call = NETBINDER__WIRE__CALL__INIT;
         call.id = id;
         Outbox::Body body;
@@ -206,10 +207,12 @@ TEST_F(Forwarding, ACallFollowsOnlyTheStreamsOfItsOwnProcess) {
     std::vector<Pair> pipes;
     for (int i = 0; i <= 30; ++i) {
         Pair pipe = make_pipe();
-        pipes.push_back({cross(std::move(pipe.first), i < 30 ? kBusy : kQuiet), std::move(pipe.second)});
+        pipes.push_back(
+            {cross(std::move(pipe.first), i < 30 ? kBusy : kQuiet), std::move(pipe.second)});
     }
     for (const Pair& pipe : pipes) {
-        ASSERT_GT(write(pipe.second.get(), bytes.data(), &pipe == &pipes.back() ? 5 : bytes.size()), 0);
+        ASSERT_GT(write(pipe.second.get(), bytes.data(), &pipe == &pipes.back() ? 5 : bytes.size()),
+                  0);
     }
     ASSERT_TRUE(a_->call(2, {}, {}, kBusy));
     ASSERT_TRUE(a_->call(3, {}, {}, kQuiet));
@@ -297,7 +300,8 @@ public:
         });
         for (std::string line; !line.starts_with(std::to_string(SYS_splice) + ' ');) {
             std::this_thread::yield();
-            std::getline(std::ifstream(fmt::format("/proc/self/task/{}/syscall", tid_.load())), line);
+            std::getline(std::ifstream(fmt::format("/proc/self/task/{}/syscall", tid_.load())),
+                         line);
         }
     }
 

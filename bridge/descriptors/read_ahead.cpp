@@ -49,7 +49,8 @@ void ReadAhead::Reader::settle() {
         }
         return is_read;
     });
-    std::erase_if(until_sent_, [this](const Follower& follower) { return sent_ >= follower.until; });
+    std::erase_if(until_sent_,
+                  [this](const Follower& follower) { return sent_ >= follower.until; });
 }
 
 void ReadAhead::follow(FarProcess process, std::shared_ptr<Outbox::Gate>& gate) {

@@ -19,7 +19,7 @@ constexpr auto kGlance = 4ms;
 // For a thread that is never seen asleep.
 constexpr auto kLongestWait = 2s;
 constexpr auto kRetry = 20ms;
-constexpr auto kIdleLife = 250ms;
+constexpr auto kIdleKeeperLife = 250ms;
 
 // No process has this uid.
 constexpr uint32_t kNoUser = UINT32_MAX;
@@ -50,14 +50,14 @@ struct Errands::Stuck {
 
 Errands::Errands(Loop& loop, Workers& workers)
     : loop_(loop), workers_(workers), retry_(loop, [this] { wake_waiters(); }), idle_(loop, [this] {
-    if (standbys_ == 0) {
-        keeper_.reset();
-    }
-}) {}
+          if (standbys_ == 0) {
+              keeper_.reset();
+          }
+      }) {}
 
 Errands::Standby::~Standby() {
     if (--errands_.standbys_ == 0) {
-        errands_.idle_.start(kIdleLife);
+        errands_.idle_.start(kIdleKeeperLife);
     }
 }
 
@@ -69,7 +69,7 @@ bool Errands::begin(int fd, Work work, UniqueFd* ours) {
         return false;
     }
     if (standbys_ == 0) {
-        idle_.start(kIdleLife);
+        idle_.start(kIdleKeeperLife);
     }
     if (!keeper_) {
         if (auto started = Keeper::start()) {

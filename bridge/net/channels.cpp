@@ -13,6 +13,11 @@ namespace {
 
 constexpr size_t kMaxCaFileSize = 4 << 20;
 
+struct WebSocketListener final : Listener {
+    std::unique_ptr<helper::Helper> helper;
+    std::unique_ptr<Listener> sockets;
+};
+
 const Address* account_in(const Channels::Options& options) {
     const auto found = std::ranges::find_if(options.listen, &Address::as<XmppAddress>);
     return found == options.listen.end() ? nullptr : &*found;
@@ -26,7 +31,8 @@ Result<std::string> read_certificates(const std::string& path) {
     const auto fd = steward::open_for_reading(path);
     auto text = fd ? read_all(fd->get(), kMaxCaFileSize) : fd.error();
     if (!text) {
-        return Error{fmt::format("ca-file: cannot read certificates from {} ({})", path, text.error().message)};
+        return Error{fmt::format("ca-file: cannot read certificates from {} ({})", path,
+                                 text.error().message)};
     }
     text->shrink_to_fit();
     return text;
@@ -47,8 +53,11 @@ Channels::Channels(Loop& loop, Listener::Callbacks callbacks, helper::Helper::La
     }
 }
 
-Result<std::unique_ptr<helper::Helper>> Channels::start_helper(const helper::Setup& setup, std::string certificates, bool accepts) {
-    auto started = helper::Helper::start(loop_, launch_, setup, std::move(certificates), accepts ? callbacks_.on_accepted : nullptr);
+Result<std::unique_ptr<helper::Helper>> Channels::start_helper(const helper::Setup& setup,
+                                                               std::string certificates,
+                                                               bool accepts) {
+    auto started = helper::Helper::start(loop_, launch_, setup, std::move(certificates),
+                                         accepts ? callbacks_.on_accepted : nullptr);
     if (!started) {
         return Error{setup.address + ": " + started.error().message};
     }
@@ -61,12 +70,14 @@ Result<std::shared_ptr<Listener>> Channels::listen_for_websockets(const HttpAddr
     if (!started) {
         return started.error();
     }
-    const std::shared_ptr<helper::Helper> helper = std::move(*started);
-    auto opened = accept_sockets(loop_, address.server, std::bind_front(&helper::Helper::serve, helper), callbacks_.free_descriptor);
+    const auto listener = std::make_shared<WebSocketListener>();
+    listener->helper = std::move(*started);
+    auto opened = accept_sockets(loop_, address.server, std::bind_front(&helper::Helper::serve, listener->helper.get()), callbacks_.free_descriptor);
     if (!opened) {
         return opened.error();
     }
-    return std::move(*opened);
+    listener->sockets = std::move(*opened);
+    return listener;
 }
 
 // The account may be of no use without its certificates, but the other channels are.
@@ -144,11 +155,14 @@ Result<Route> Channels::route(const Address& address, const Options& options) {
     if (const auto* http = address.as<HttpAddress>()) {
         const std::string ca_file = http->secure ? options.ca_file : "";
         auto certificates = read_certificates(ca_file);
-        auto started = certificates ? start_helper({address.to_string(), ca_file}, std::move(*certificates), false) : certificates.error();
+        auto started = certificates ? start_helper({address.to_string(), ca_file},
+                                                   std::move(*certificates), false)
+                                    : certificates.error();
         if (!started) {
             return started.error();
         }
-        return std::bind_front(&helper::Helper::dial, std::shared_ptr(std::move(*started)), address);
+        return std::bind_front(&helper::Helper::dial, std::shared_ptr(std::move(*started)),
+                               address);
     }
     if (const auto* command = address.as<ExecAddress>()) {
         return std::bind_front(dial_command, std::ref(loop_), *command);

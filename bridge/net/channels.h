@@ -37,7 +37,8 @@ private:
     Result<std::shared_ptr<Listener>> listener_at(const Address& address);
     Result<std::shared_ptr<Listener>> listen_for_websockets(const HttpAddress& address);
     Result<void> log_in(const Options& options);
-    Result<std::unique_ptr<helper::Helper>> start_helper(const helper::Setup& setup, std::string certificates, bool accepts);
+    Result<std::unique_ptr<helper::Helper>> start_helper(const helper::Setup& setup,
+                                                         std::string certificates, bool accepts);
 
     Loop& loop_;
     Listener::Callbacks callbacks_;

@@ -41,7 +41,9 @@ Result<Rings> Rings::open(const BinderDevice& device, Attachment::Kind kind) {
         if (errno != EPROTONOSUPPORT) {
             return BinderDevice::attach_error(device.path(), errno);
         }
-        return error("netbinder.ko has ABI {} and this bridge has ABI {}; install the two from one release", attach.abi, NETBINDER_ABI_VERSION);
+        return error(
+            "netbinder.ko has ABI {} and this bridge has ABI {}; install the two from one release",
+            attach.abi, NETBINDER_ABI_VERSION);
     }
 
     result.rings =

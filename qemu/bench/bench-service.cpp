@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: Apache-2.0
-// bench-service NAME [binder-only]: serves the benchmark's calls under NAME, and its plain TCP requests.
+// bench-service NAME [binder-only]: serves the benchmark's calls under NAME, and its plain TCP
+// requests.
 
 #include <binder/IPCThreadState.h>
 #include <binder/IServiceManager.h>

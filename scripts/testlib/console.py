@@ -82,8 +82,10 @@ class _Deferred(Console):
 
 
 @contextmanager
-def background(console: Console, work: Callable[[Console], None]) -> Iterator[None]:
-    """Does `work` with the processor time that the block leaves, and waits for it at the end."""
+def background(console: Console, work: Callable[[Console], None],
+               then: Callable[[Console], None] = lambda console: None) -> Iterator[None]:
+    """Does `work` with the processor time that the block leaves, and `then` as the block's equal.
+    Waits for both at the end."""
     def humbly() -> None:
         # On Linux both hold for this thread alone, and for what it starts.
         os.nice(19)
@@ -91,7 +93,13 @@ def background(console: Console, work: Callable[[Console], None]) -> Iterator[No
             os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
         work(_Deferred(console))
 
-    thread = threading.Thread(target=humbly, daemon=True)
+    def in_turn() -> None:
+        humble = threading.Thread(target=humbly, daemon=True)
+        humble.start()
+        humble.join()
+        then(_Deferred(console))
+
+    thread = threading.Thread(target=in_turn, daemon=True)
     thread.start()
     yield
     if thread.is_alive():

@@ -108,12 +108,12 @@ def _aosp(console: Console, selection: Selection) -> Iterator[Result]:
     for version in selection.androids:
         suite = suites.Suite(f"android-{version}", ["--android", version],
                              f"run-aosp-tests {version}")
-        for kernel in selection.kernels if version == selection.androids[-1] else selection.in_full:
+        for kernel in selection.in_full:
             yield from steps.lab(console, suite, kernel, f"build/aosp/{version}/tests")
 
 
 def _demo(console: Console, selection: Selection) -> Iterator[Result]:
-    for kernel in selection.kernels:
+    for kernel in selection.in_full:
         yield steps.make(console, "demo", f"KERNELS={kernel}")
 
 
@@ -150,10 +150,10 @@ STAGES = {
     "fuzz": Stage(_fuzz, ("fuzz-targets",)),
     "lab": Stage(_lab, ("lab",)),
     "guests": _GUESTS,
-    "channels": Stage(_channels, (*_SELFTESTS, "channel-servers")),
     "aosp": Stage(_aosp, ("lab", "aosp-tests")),
     "demo": Stage(_demo, ("lab", "demo-programs")),
     "compat": Stage(_compat, (*_SELFTESTS, "compat-programs"), _newest),
+    "channels": Stage(_channels, (*_SELFTESTS, "channel-servers")),
     "unit": Stage(_unit),
 }
 

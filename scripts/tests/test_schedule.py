@@ -63,8 +63,7 @@ def test_the_short_run_has_all_on_the_newest_line_and_a_sample_on_the_rest(recor
     whole, short = labs(record, names, WHOLE), labs(record, names, SHORT)
     newest = [lab for lab in whole if lab[1] == "6.12"]
     assert [lab for lab in short if lab[1] == "6.12"] == newest
-    assert [lab for lab in short if lab[1] == "6.1"] == [
-        *rows("suites-sample", "6.1"), ("android-11", "6.1", "run-aosp-tests 11")]
+    assert [lab for lab in short if lab[1] == "6.1"] == rows("suites-sample", "6.1")
     assert {lab[0] for lab in newest} - {lab[0] for lab in whole if lab[1] == "6.1"} == {
         "full-size", "containers", "static"}
 
@@ -97,10 +96,25 @@ def test_the_background_begins_once_the_labs_have_all_they_need(record, monkeypa
     behind = [at for at, step in enumerate(record.steps) if step[0]]
     assert record.index("lint-spdx") in behind and record.index("fuzz") in behind
     built = {word for _, _, words in record.steps[:2] for word in words}
-    end = record.steps.index((False, "gtest", ("unit-tests",)))
-    assert 2 <= behind[0] and behind[-1] < end < record.index("example-programs")
-    assert {word for hidden, kind, words in record.steps[2:end] if kind == "make" and not hidden
-            for word in words if "=" not in word} - built == {"demo"}
+    assert 2 <= behind[0] and record.index("fuzz") < record.steps.index(
+        (True, "gtest", ("unit-tests",))) <= behind[-1] < record.index("example-programs")
+    assert {word for hidden, kind, words in record.steps[2:behind[-1]]
+            if kind == "make" and not hidden for word in words if "=" not in word} - built <= {"demo"}
+
+
+def test_a_second_lab_takes_the_stages_that_the_first_has_not_come_to(record, monkeypatch):
+    taken = threading.Event()
+
+    def lab(_, suite, *rest):
+        if suite.name == "channels":
+            taken.set()
+        assert taken.wait(60)
+        return [record.note("lab", suite.name)]
+
+    monkeypatch.setattr(steps, "lab", lab)
+    assert all(schedule.run(list(STAGES), Console(), SHORT).values())
+    assert record.steps.count((True, "lab", ("channels",))) == 1
+    assert (False, "lab", ("channels",)) not in record.steps
 
 
 def test_nothing_is_in_the_background_after_a_failed_build(record):
@@ -129,13 +143,13 @@ def test_the_background_is_humble_and_its_output_is_kept_apart(tmp_path, capfd):
             copy=tmp_path / "copy"))
 
     console = Console()
-    with background(console, work):
+    with background(console, work, lambda _: statuses.append(os.nice(0))):
         console.run("ahead", [sys.executable, "-uc", f"""if True:
             with open('{turn}') as turn: turn.read()
             print('a1')
             with open('{turn}', 'w') as turn: print(file=turn)
             print('a2')"""])
-    assert statuses == [3] and (tmp_path / "copy").read_text() == "19\n"
+    assert statuses == [3, before[0]] and (tmp_path / "copy").read_text() == "19\n"
     out = capfd.readouterr().out
     assert "ahead\na1\na2\n" in out and "behind, in the background\nb1\n19\n" in out
     assert (os.nice(0), os.sched_getscheduler(0)) == before

@@ -107,8 +107,10 @@ TEST_F(fault, the_helper_has_no_rights_and_is_started_again)
 		       "grep -x 'Uid:.65528.65528.65528.65528' status && "
 		       "grep -x 'CapPrm:.0*' status && grep libssl maps");
 	EXPECT_FALSE(guest_holds(
-		'b', "ls -l /proc/$(pidof netbinder-channel)/fd | grep binder$"));
-	EXPECT_FALSE(guest_holds('b', "grep -E 'ssl|wslay|strophe' /proc/%d/maps",
+		'b',
+		"ls -l /proc/$(pidof netbinder-channel)/fd | grep binder$"));
+	EXPECT_FALSE(guest_holds('b',
+				 "grep -E 'ssl|wslay|strophe' /proc/%d/maps",
 				 bridge_pid('b')));
 	check_reconnection(_metadata, "kill -KILL $(pidof netbinder-channel)",
 			   ":");

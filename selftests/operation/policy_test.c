@@ -89,10 +89,11 @@ TEST_F(policy, bridge_has_its_own_uid_and_no_capability)
 	ASSERT_EQ(CALL_OK,
 		  binder_call(server.handle, NOTED, 0, &request, NULL));
 	ASSERT_LE(2, bridge_threads('b'));
-	found = guest_output('b',
-			     "cat /proc/%d/task/*/status | "
-			     "grep -E '^(Cap|NoNewPrivs|[UG]id|Groups)' | sort -u | xargs",
-			     bridge_pid('b'));
+	found = guest_output(
+		'b',
+		"cat /proc/%d/task/*/status | "
+		"grep -E '^(Cap|NoNewPrivs|[UG]id|Groups)' | sort -u | xargs",
+		bridge_pid('b'));
 	EXPECT_STREQ("CapAmb: 0000000000000000 CapBnd: 0000000000000000 "
 		     "CapEff: 0000000000000000 CapInh: 0000000000000000 "
 		     "CapPrm: 0000000000000000 Gid: 65529 65529 65529 65529 "

@@ -7,10 +7,10 @@
 #include <sys/vfs.h>
 
 #include "base/errors.h"
+#include "descriptors/ends/procfs.h"
 #include "descriptors/files/file_sender.h"
 #include "descriptors/files/filesystem.h"
 #include "descriptors/files/local_file.h"
-#include "descriptors/ends/procfs.h"
 #include "descriptors/files/remote_file.h"
 
 namespace netbinder {

@@ -6,12 +6,12 @@
 
 #include <deque>
 
+#include "descriptors/ends/procfs.h"
 #include "descriptors/files/closer.h"
 #include "descriptors/files/file_sender.h"
 #include "descriptors/files/file_wire.h"
 #include "descriptors/files/fuse_node.h"
 #include "descriptors/files/local_file.h"
-#include "descriptors/ends/procfs.h"
 #include "descriptors/files/remote_file.h"
 #include "testing/loop_fixture.h"
 

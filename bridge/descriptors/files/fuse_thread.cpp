@@ -9,9 +9,9 @@
 #include <array>
 #include <csignal>
 
+#include "descriptors/ends/procfs.h"
 #include "descriptors/files/file.h"
 #include "descriptors/files/fuse_node.h"
-#include "descriptors/ends/procfs.h"
 #include "io/thread.h"
 
 namespace netbinder {

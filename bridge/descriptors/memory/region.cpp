@@ -65,8 +65,8 @@ Result<Region> examine(const FdInfo& info) {
     name = name.starts_with(kPrefix) && name.ends_with(kSuffix)
                ? name.substr(kPrefix.size(), name.size() - kPrefix.size() - kSuffix.size())
                : "";
-    return Region{static_cast<uint64_t>(status.st_size), *offset,
-                  static_cast<uint32_t>(seals), name, false};
+    return Region{static_cast<uint64_t>(status.st_size), *offset, static_cast<uint32_t>(seals),
+                  name, false};
 }
 
 class RegionSender final : public SenderEnd {

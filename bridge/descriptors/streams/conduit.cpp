@@ -14,7 +14,11 @@ constexpr size_t kMostAtOnce = 64 * 1024;
 
 Conduit::Conduit(Port& port, UniqueFd fd, Type type, bool shared,
                  const std::function<void()>& on_late)
-    : port_(port), standby_(port.loop().errands()), fd_(std::move(fd)), type_(type), shared_(shared) {
+    : port_(port),
+      standby_(port.loop().errands()),
+      fd_(std::move(fd)),
+      type_(type),
+      shared_(shared) {
     for (Direction* direction : {&input_, &output_}) {
         direction->load = std::make_shared<Load>(Load{{type, shared}});
         direction->on_late = std::make_shared<Errands::Late>([direction, on_late](int result) {

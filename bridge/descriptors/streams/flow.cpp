@@ -7,7 +7,8 @@
 
 namespace netbinder {
 
-Flow::Flow(Port& port, Watcher& watcher, UniqueFd fd, StreamType type, bool shared, bool reads, bool writes)
+Flow::Flow(Port& port, Watcher& watcher, UniqueFd fd, StreamType type, bool shared, bool reads,
+           bool writes)
     : port_(port),
       conduit_(port, std::move(fd), type, shared, [this] { on_late(); }),
       watch_(watcher, [this](uint32_t events) { on_events(events); }),

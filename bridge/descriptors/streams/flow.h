@@ -12,7 +12,8 @@ namespace netbinder {
 // A direction is over once its sink has sent Stop, and the descriptor once both are.
 class Flow {
 public:
-    Flow(Port& port, Watcher& watcher, UniqueFd fd, StreamType type, bool shared, bool reads, bool writes);
+    Flow(Port& port, Watcher& watcher, UniqueFd fd, StreamType type, bool shared, bool reads,
+         bool writes);
 
     // `program_end` is the other side of a stand-in, or -1.
     Result<void> watch(int program_end);

@@ -19,7 +19,8 @@ constexpr uint32_t kMaxPipeCapacity = 1024 * 1024;
 template <typename Base>
 class StreamEnd : public Base {
 public:
-    StreamEnd(Port& port, Watcher& watcher, UniqueFd fd, Type type, bool shared, bool reads, bool writes)
+    StreamEnd(Port& port, Watcher& watcher, UniqueFd fd, Type type, bool shared, bool reads,
+              bool writes)
         : flow(port, watcher, std::move(fd), type, shared, reads, writes) {}
 
     void start() override { flow.advance(); }
@@ -189,8 +190,9 @@ Result<std::unique_ptr<SenderEnd>> make_stream_sender(Port& port, Watcher& watch
     if (!buffer_size) {
         return buffer_size.error();
     }
-    auto end = std::make_unique<StreamSender>(port, watcher, std::move(fd), type, true,
-                                              info.readable && type != Type::kCounter, info.writable);
+    auto end =
+        std::make_unique<StreamSender>(port, watcher, std::move(fd), type, true,
+                                       info.readable && type != Type::kCounter, info.writable);
     end->type = type;
     end->buffer_size = *buffer_size;
     if (auto watched = end->flow.watch(-1); !watched) {
@@ -206,8 +208,8 @@ Result<std::unique_ptr<ReceiverEnd>> make_stream_receiver(Port& port, Watcher& w
         return stand_in.error();
     }
     auto end = std::make_unique<StreamReceiver>(
-        port, watcher, std::move(stand_in->ours), stand_in->type, false,
-        open.writable, open.readable && open.kind_case != NETBINDER__WIRE__OPEN__KIND_COUNTER);
+        port, watcher, std::move(stand_in->ours), stand_in->type, false, open.writable,
+        open.readable && open.kind_case != NETBINDER__WIRE__OPEN__KIND_COUNTER);
     end->program_end = std::move(stand_in->programs);
     if (auto watched = end->flow.watch(end->program_end.get()); !watched) {
         return watched.error();

@@ -11,7 +11,8 @@ int main() {
     using namespace netbinder;
     int type = 0;
     socklen_t size = sizeof(type);
-    if (getsockopt(STDIN_FILENO, SOL_SOCKET, SO_TYPE, &type, &size) != 0 || type != SOCK_SEQPACKET) {
+    if (getsockopt(STDIN_FILENO, SOL_SOCKET, SO_TYPE, &type, &size) != 0 ||
+        type != SOCK_SEQPACKET) {
         log::error("netbinder-channel carries WebSocket and XMPP for netbinderd, which starts it");
         return 2;
     }

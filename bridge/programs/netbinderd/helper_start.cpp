@@ -20,9 +20,11 @@ constexpr const char* kHelper = "netbinder-channel";
 // It is opened as root, since the helper's user may have no way into the folder.
 UniqueFd find_helper() {
     char own[PATH_MAX];
-    const std::string_view path(own, std::max<ssize_t>(readlink("/proc/self/exe", own, sizeof(own)), 0));
+    const std::string_view path(own,
+                                std::max<ssize_t>(readlink("/proc/self/exe", own, sizeof(own)), 0));
     const char* const search = std::getenv("PATH");
-    const std::string all = fmt::format("{}:{}:", path.substr(0, path.rfind('/')), search ? search : "");
+    const std::string all =
+        fmt::format("{}:{}:", path.substr(0, path.rfind('/')), search ? search : "");
     for (std::string_view rest = all; !rest.empty(); rest.remove_prefix(rest.find(':') + 1)) {
         const std::string file = fmt::format("{}/{}", rest.substr(0, rest.find(':')), kHelper);
         if (UniqueFd fd(::open(file.c_str(), O_PATH | O_CLOEXEC)); fd && rest[0] == '/') {

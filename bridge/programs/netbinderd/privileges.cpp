@@ -63,7 +63,8 @@ Result<void> become(User user) {
     }
     if (setresuid(user.uid, user.uid, user.uid) != 0) {
         const int code = errno;
-        outcome = errno_error(fmt::format("it stays root, since it cannot be uid {}", user.uid), code);
+        outcome =
+            errno_error(fmt::format("it stays root, since it cannot be uid {}", user.uid), code);
     }
     prctl(PR_SET_PDEATHSIG, parent_signal);  // a change of user clears it
     return outcome;

@@ -23,9 +23,9 @@ namespace netbinder {
 namespace {
 
 using steward::Request;
-using Answer = Result<std::vector<UniqueFd>>;
+using Outcome = Result<std::vector<UniqueFd>>;
 
-Answer answer_with(Result<UniqueFd> fd) {
+Outcome answer_with(Result<UniqueFd> fd) {
     if (!fd) {
         return fd.error();
     }
@@ -56,7 +56,8 @@ public:
         commands_.remove_if([&](Command& command) {
             const bool unwanted = next++->revents != 0;
             if (next++->revents != 0) {
-                send_letter(command.outcome.get(), command.program->outcome().value_or("has ended"));
+                send_letter(command.outcome.get(),
+                            command.program->outcome().value_or("has ended"));
                 command.reported = true;
             }
             return unwanted;
@@ -71,7 +72,7 @@ private:
         bool reported = false;
     };
 
-    void offer(Request request, const std::string& argument, std::function<Answer()> deed) {
+    void offer(Request request, const std::string& argument, std::function<Outcome()> deed) {
         deeds_.try_emplace(static_cast<char>(request) + argument, std::move(deed));
     }
 
@@ -85,16 +86,20 @@ private:
     void allow(const Config& config) {
         const MachineConfig& machine = config.machine;
         for (const auto& path : {machine.key_file, machine.xmpp_password_file, machine.ca_file}) {
-            offer(Request::kRead, path, [path] { return answer_with(steward::open_for_reading(path)); });
+            offer(Request::kRead, path,
+                  [path] { return answer_with(steward::open_for_reading(path)); });
         }
         for (const std::string& path : machine.devices) {
-            offer(Request::kLocate, path, [path] { return answer_with(BinderDevice::locate(path)); });
-            offer(Request::kGrant, path, [path] { return answer_with(BinderDevice::make_grant(path)); });
+            offer(Request::kLocate, path,
+                  [path] { return answer_with(BinderDevice::locate(path)); });
+            offer(Request::kGrant, path,
+                  [path] { return answer_with(BinderDevice::make_grant(path)); });
         }
         offer_removal(machine.control_socket);
         for (const Address& address : machine.listen) {
             if (const auto* local = address.as<UnixAddress>(); local && !local->is_abstract()) {
-                offer(Request::kListen, address.to_string(), [address] { return answer_with(open_listening_socket(address)); });
+                offer(Request::kListen, address.to_string(),
+                      [address] { return answer_with(open_listening_socket(address)); });
                 offer_removal(local->path);
             }
         }
@@ -107,9 +112,11 @@ private:
 
     void allow_dialling(const Address& address) {
         if (const auto* local = address.as<UnixAddress>()) {
-            offer(Request::kConnect, address.to_string(), [local = *local] { return answer_with(connect_at_once(local)); });
+            offer(Request::kConnect, address.to_string(),
+                  [local = *local] { return answer_with(connect_at_once(local)); });
         } else if (const auto* command = address.as<ExecAddress>()) {
-            offer(Request::kRun, address.to_string(), [this, command = *command] { return run(command); });
+            offer(Request::kRun, address.to_string(),
+                  [this, command = *command] { return run(command); });
         }
     }
 
@@ -126,7 +133,7 @@ private:
         return file_with(*text);
     }
 
-    Answer run(const ExecAddress& command) {
+    Outcome run(const ExecAddress& command) {
         int ends[2];
         if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) != 0) {
             return errno_error("cannot make a socket for a command");
@@ -151,12 +158,14 @@ private:
             return false;
         }
         const auto deed = request.error == 0 ? deeds_.find(request.text) : deeds_.end();
-        const Answer answer = deed != deeds_.end() ? deed->second() : Error{"the configuration does not name it"};
+        const Outcome answer =
+            deed != deeds_.end() ? deed->second() : Error{"the configuration does not name it"};
         std::vector<int> fds;
         for (size_t i = 0; answer && i < answer->size(); ++i) {
             fds.push_back((*answer)[i].get());
         }
-        const std::string text = answer ? std::string(1, steward::kDone) : steward::kFailed + answer.error().message;
+        const std::string text =
+            answer ? std::string(1, steward::kDone) : steward::kFailed + answer.error().message;
         if (const int code = send_letter(socket_, text, fds); code != 0) {
             return send_letter(socket_, steward::kFailed + std::string(std::strerror(code))) == 0;
         }
@@ -165,7 +174,7 @@ private:
 
     int socket_;
     std::string config_path_;
-    std::map<std::string, std::function<Answer()>> deeds_;  // by the text of the request
+    std::map<std::string, std::function<Outcome()>> deeds_;  // by the text of the request
     std::list<Command> commands_;
     HelperStarter helpers_;
 };

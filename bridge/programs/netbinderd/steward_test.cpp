@@ -52,7 +52,8 @@ protected:
 TEST_F(StewardTest, OpensOnlyWhatTheConfigurationNames) {
     EXPECT_EQ(output_of(Request::kRead, folder_.path("key")), "the key");
     const std::string other = folder_.write("other", "a secret");
-    for (const Request request : {Request::kRead, Request::kLocate, Request::kGrant, Request::kRemove}) {
+    for (const Request request :
+         {Request::kRead, Request::kLocate, Request::kGrant, Request::kRemove}) {
         EXPECT_EQ(output_of(request, other), kRefusal);
     }
     EXPECT_EQ(output_of(Request::kRemove, folder_.path("key")), kRefusal);

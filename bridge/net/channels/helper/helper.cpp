@@ -18,7 +18,8 @@ public:
     HelpersDialer(Loop& loop, Result<UniqueFd> socket, Callback callback)
         : loop_(loop),
           socket_(std::move(socket)),
-          wait_(loop, [this, callback = std::move(callback)](int, uint32_t) { callback(outcome()); }) {
+          wait_(loop,
+                [this, callback = std::move(callback)](int, uint32_t) { callback(outcome()); }) {
         if (socket_) {
             io_uring_prep_poll_add(wait_.prepare(), socket_->get(), POLLIN);
         } else {
@@ -38,7 +39,8 @@ private:
         if (letter.error != 0 || letter.text[0] != kOpened) {
             return failure_in(letter);
         }
-        return std::make_unique<LetterStream>(loop_, std::move(*socket_), letter.text.substr(1, kLongestText));
+        return std::make_unique<LetterStream>(loop_, std::move(*socket_),
+                                              letter.text.substr(1, kLongestText));
     }
 
     Loop& loop_;
@@ -48,7 +50,8 @@ private:
 
 }  // namespace
 
-Helper::Helper(Loop& loop, Launch launch, Setup setup, std::string certificates, OnAccepted on_accepted)
+Helper::Helper(Loop& loop, Launch launch, Setup setup, std::string certificates,
+               OnAccepted on_accepted)
     : loop_(loop),
       launch_(std::move(launch)),
       setup_(std::move(setup)),
@@ -67,8 +70,10 @@ Helper::~Helper() {
 }
 
 // Until it has answered, the process has heard from nobody else.
-Result<std::unique_ptr<Helper>> Helper::start(Loop& loop, Launch launch, Setup setup, std::string certificates, OnAccepted on_accepted) {
-    std::unique_ptr<Helper> helper(new Helper(loop, std::move(launch), std::move(setup), std::move(certificates), std::move(on_accepted)));
+Result<std::unique_ptr<Helper>> Helper::start(Loop& loop, Launch launch, Setup setup,
+                                              std::string certificates, OnAccepted on_accepted) {
+    std::unique_ptr<Helper> helper(new Helper(loop, std::move(launch), std::move(setup),
+                                              std::move(certificates), std::move(on_accepted)));
     if (auto launched = helper->launch(); !launched) {
         return launched.error();
     }
@@ -117,7 +122,8 @@ void Helper::on_letter() {
     if (kind == kReady || kind == kTrouble) {
         trouble_ = letter.text.substr(1, kLongestText);
     } else if (kind == kAccepted && letter.fds.size() == 1 && on_accepted_) {
-        on_accepted_(std::make_unique<LetterStream>(loop_, std::move(letter.fds[0]), letter.text.substr(1, kLongestText)));
+        on_accepted_(std::make_unique<LetterStream>(loop_, std::move(letter.fds[0]),
+                                                    letter.text.substr(1, kLongestText)));
     } else {
         on_ended(failure_in(letter));
     }
@@ -147,7 +153,8 @@ Result<UniqueFd> Helper::order(char kind, std::string_view text, int socket) {
 }
 
 std::unique_ptr<Dialer> Helper::dial(const Address& address, Dialer::Callback callback) {
-    return std::make_unique<HelpersDialer>(loop_, order(kDial, address.to_string()), std::move(callback));
+    return std::make_unique<HelpersDialer>(loop_, order(kDial, address.to_string()),
+                                           std::move(callback));
 }
 
 void Helper::serve(UniqueFd socket, const std::string& remote) {

@@ -11,7 +11,7 @@ namespace netbinder::helper {
 
 // The bridge's end of one netbinder-channel process, which it starts again if that ends. All that
 // the process says is untrusted. Streams outlive this object, unless they are XMPP's.
-class Helper final : public Listener {
+class Helper {
 public:
     // Gives the socket for a new process's orders.
     using Launch = std::function<Result<UniqueFd>()>;
@@ -20,7 +20,8 @@ public:
     // Waits until the process has taken the setup. `certificates` is what its ca_file holds.
     static Result<std::unique_ptr<Helper>> start(Loop& loop, Launch launch, Setup setup,
                                                  std::string certificates, OnAccepted on_accepted);
-    ~Helper() override;
+    Helper(const Helper&) = delete;
+    ~Helper();
 
     bool has(const Setup& setup, const std::string& certificates) const {
         return setup == setup_ && certificates == certificates_;
@@ -35,7 +36,8 @@ public:
     const std::string& trouble() const { return trouble_; }
 
 private:
-    Helper(Loop& loop, Launch launch, Setup setup, std::string certificates, OnAccepted on_accepted);
+    Helper(Loop& loop, Launch launch, Setup setup, std::string certificates,
+           OnAccepted on_accepted);
 
     Result<void> launch();
     void hang_up();

@@ -65,11 +65,12 @@ Result<std::pair<UniqueFd, UniqueFd>> make_stream_sockets() {
 LetterStream::LetterStream(Loop& loop, UniqueFd socket, std::string remote)
     : BufferedStream(loop, std::move(remote)),
       socket_(std::move(socket)),
-      input_poller_(loop, socket_.get(), POLLIN, [this](unsigned) {
-          input_poller_.stop();
-          readable_ = true;
-          wake();
-      }),
+      input_poller_(loop, socket_.get(), POLLIN,
+                    [this](unsigned) {
+                        input_poller_.stop();
+                        readable_ = true;
+                        wake();
+                    }),
       output_poller_(loop, socket_.get(), POLLOUT, [this](unsigned) {
           output_poller_.stop();
           writable_ = true;
@@ -105,7 +106,9 @@ void LetterStream::advance() {
     if (!input.empty()) {
         return;
     }
-    const Letter letter = std::exchange(readable_, false) ? receive_letter(socket_.get(), kLongestLetter, MSG_DONTWAIT) : Letter{EAGAIN, {}, {}};
+    const Letter letter = std::exchange(readable_, false)
+                              ? receive_letter(socket_.get(), kLongestLetter, MSG_DONTWAIT)
+                              : Letter{EAGAIN, {}, {}};
     if (letter.error == 0 && letter.text[0] == kBytes) {
         input = letter.text.substr(1);
     } else if (letter.error != EAGAIN) {

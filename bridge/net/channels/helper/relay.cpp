@@ -54,10 +54,11 @@ Relay::Relay(Loop& loop, UniqueFd socket, std::function<void()> on_end)
     : loop_(loop),
       socket_(std::move(socket)),
       on_end_(std::move(on_end)),
-      hang_up_(loop, socket_.get(), POLLRDHUP, [this](unsigned) {
-          hang_up_.stop();
-          last_words_.start(far_ ? kLastWords : std::chrono::seconds());
-      }),
+      hang_up_(loop, socket_.get(), POLLRDHUP,
+               [this](unsigned) {
+                   hang_up_.stop();
+                   last_words_.start(far_ ? kLastWords : std::chrono::seconds());
+               }),
       last_words_(loop, [this] { end(closed_by_peer()); }) {
     hang_up_.start();
 }
@@ -76,7 +77,8 @@ void Relay::dial(const Route& route) {
 }
 
 void Relay::carry(std::unique_ptr<Stream> stream) {
-    near_ = std::make_unique<Side>(*this, std::make_unique<LetterStream>(loop_, std::move(socket_), ""));
+    near_ = std::make_unique<Side>(*this,
+                                   std::make_unique<LetterStream>(loop_, std::move(socket_), ""));
     far_ = std::make_unique<Side>(*this, std::move(stream));
     near_->other = far_.get();
     far_->other = near_.get();

@@ -30,11 +30,14 @@ private:
             return address.error();
         }
         certificates_ = std::move(letter.fds.at(0));
-        const std::string ca_path = setup.ca_file.empty() ? "" : "/proc/self/fd/" + std::to_string(certificates_.get());
+        const std::string ca_path =
+            setup.ca_file.empty() ? "" : "/proc/self/fd/" + std::to_string(certificates_.get());
         if (const auto* account = address->as<XmppAddress>()) {
-            return log_in({*account, setup.xmpp_password, std::nullopt, ca_path}, setup.xmpp_server);
+            return log_in({*account, setup.xmpp_password, std::nullopt, ca_path},
+                          setup.xmpp_server);
         }
-        auto made = make_http_channel(loop_, std::get<HttpAddress>(*address), {setup.ca_file, ca_path});
+        auto made =
+            make_http_channel(loop_, std::get<HttpAddress>(*address), {setup.ca_file, ca_path});
         if (!made) {
             return made.error();
         }
@@ -46,7 +49,8 @@ private:
         if (const auto parsed = Address::parse(server)) {
             login.server = std::get<TcpAddress>(*parsed);
         }
-        auto made = xmpp::log_in(loop_, login, {[this](auto stream) { on_accepted(std::move(stream)); }, {}});
+        auto made = xmpp::log_in(loop_, login,
+                                 {[this](auto stream) { on_accepted(std::move(stream)); }, {}});
         if (!made) {
             return made.error();
         }
@@ -72,7 +76,8 @@ private:
 
     void dial(const std::string& text, UniqueFd socket) {
         add_relay(std::move(socket)).dial([&](Dialer::Callback callback) {
-            return account_ ? account_->dial(std::get<XmppAddress>(*Address::parse(text)), std::move(callback))
+            return account_ ? account_->dial(std::get<XmppAddress>(*Address::parse(text)),
+                                             std::move(callback))
                             : http_.dial(std::move(callback));
         });
     }
@@ -93,7 +98,8 @@ private:
         } else if (ready_ && letter.text[0] == kDial) {
             dial(letter.text.substr(1), std::move(letter.fds.at(0)));
         } else if (ready_ && letter.text[0] == kServe) {
-            add_relay(std::move(letter.fds.at(0))).carry(http_.serve(std::move(letter.fds.at(1)), letter.text.substr(1)));
+            add_relay(std::move(letter.fds.at(0)))
+                .carry(http_.serve(std::move(letter.fds.at(1)), letter.text.substr(1)));
         }
     }
 

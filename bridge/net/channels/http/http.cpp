@@ -26,7 +26,8 @@ Opened upgrade(Loop& loop, const HttpAddress& address, const std::optional<TlsCl
 
 }  // namespace
 
-Result<HttpChannel> make_http_channel(Loop& loop, const HttpAddress& address, const CaFile& ca_file) {
+Result<HttpChannel> make_http_channel(Loop& loop, const HttpAddress& address,
+                                      const CaFile& ca_file) {
     std::optional<TlsClient> tls;
     if (address.secure) {
         auto made = TlsClient::create(ca_file);
@@ -41,7 +42,9 @@ Result<HttpChannel> make_http_channel(Loop& loop, const HttpAddress& address, co
         });
     };
     const auto serve = [&loop, address](UniqueFd socket, const std::string& remote) {
-        return make_coded_stream(loop, std::make_unique<SocketStream>(loop, std::move(socket), remote), make_websocket_server(address), remote);
+        return make_coded_stream(loop,
+                                 std::make_unique<SocketStream>(loop, std::move(socket), remote),
+                                 make_websocket_server(address), remote);
     };
     return HttpChannel{dial, serve};
 }

@@ -22,6 +22,7 @@ struct HttpChannel {
 };
 
 // The file is read before this returns.
-Result<HttpChannel> make_http_channel(Loop& loop, const HttpAddress& address, const CaFile& ca_file);
+Result<HttpChannel> make_http_channel(Loop& loop, const HttpAddress& address,
+                                      const CaFile& ca_file);
 
 }  // namespace netbinder

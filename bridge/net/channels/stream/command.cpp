@@ -99,7 +99,8 @@ public:
 
     int end_fd() const override { return socket_.get(); }
     std::optional<std::string> outcome() const override {
-        const Letter letter = receive_letter(socket_.get(), kKeptErrorBytes, MSG_PEEK | MSG_DONTWAIT);
+        const Letter letter =
+            receive_letter(socket_.get(), kKeptErrorBytes, MSG_PEEK | MSG_DONTWAIT);
         return letter.error == 0 ? std::optional(letter.text) : std::nullopt;
     }
 

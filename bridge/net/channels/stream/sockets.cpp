@@ -39,7 +39,8 @@ void hand_over(UniqueFd socket, const OnSocket& on_socket) {
     const bool has_user = remote.family() == AF_UNIX &&
                           getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &client, &size) == 0;
     tune_socket(socket.get(), remote.family());
-    on_socket(std::move(socket), has_user ? fmt::format("local user {}", client.uid) : remote.to_string());
+    on_socket(std::move(socket),
+              has_user ? fmt::format("local user {}", client.uid) : remote.to_string());
 }
 
 Error socket_error(const std::string& action, const Address& address, int code) {
@@ -70,7 +71,8 @@ private:
         *endpoints_ = *found;
         if (file_of(address_).empty() || !steward::is_in_charge()) {
             connect();
-        } else if (auto socket = steward::ask_for_one(steward::Request::kConnect, address_.to_string())) {
+        } else if (auto socket =
+                       steward::ask_for_one(steward::Request::kConnect, address_.to_string())) {
             socket_ = std::move(*socket);
             on_connected(0);
         } else {
@@ -96,7 +98,8 @@ private:
         if (result == 0) {
             const SocketAddress& endpoint = (*endpoints_)[current_];
             tune_socket(socket_.get(), endpoint.family());
-            finish(std::make_unique<SocketStream>(loop_, std::move(socket_),
+            finish(std::make_unique<SocketStream>(
+                loop_, std::move(socket_),
                 address_.as<TcpAddress>() ? endpoint.to_string() : address_.to_string()));
         } else if (++current_ < endpoints_->size()) {
             connect();
@@ -122,10 +125,14 @@ private:
 
 class SocketListener final : public Listener {
 public:
-    SocketListener(Loop& loop, UniqueFd socket, std::string file, OnSocket on_socket, std::function<bool()> free_descriptor)
+    SocketListener(Loop& loop, UniqueFd socket, std::string file, OnSocket on_socket,
+                   std::function<bool()> free_descriptor)
         : file_(std::move(file)),
-          acceptor_(loop, std::move(socket),
-              [on_socket = std::move(on_socket)](UniqueFd accepted) { hand_over(std::move(accepted), on_socket); },
+          acceptor_(
+              loop, std::move(socket),
+              [on_socket = std::move(on_socket)](UniqueFd accepted) {
+                  hand_over(std::move(accepted), on_socket);
+              },
               std::move(free_descriptor)) {}
 
     ~SocketListener() override {
@@ -163,20 +170,26 @@ std::unique_ptr<Dialer> dial_socket(Loop& loop, const Address& address, Dialer::
     return std::make_unique<SocketDialer>(loop, address, std::move(callback));
 }
 
-Result<std::unique_ptr<Listener>> accept_sockets(Loop& loop, const Address& address, OnSocket on_socket, std::function<bool()> free_descriptor) {
+Result<std::unique_ptr<Listener>> accept_sockets(Loop& loop, const Address& address,
+                                                 OnSocket on_socket,
+                                                 std::function<bool()> free_descriptor) {
     const std::string file = file_of(address);
-    auto socket = file.empty() || !steward::is_in_charge() ? open_listening_socket(address)
-        : steward::ask_for_one(steward::Request::kListen, address.to_string());
+    auto socket = file.empty() || !steward::is_in_charge()
+                      ? open_listening_socket(address)
+                      : steward::ask_for_one(steward::Request::kListen, address.to_string());
     if (!socket) {
         return socket.error();
     }
-    return std::make_unique<SocketListener>(loop, std::move(*socket), file, std::move(on_socket), std::move(free_descriptor));
+    return std::make_unique<SocketListener>(loop, std::move(*socket), file, std::move(on_socket),
+                                            std::move(free_descriptor));
 }
 
 Result<std::unique_ptr<Listener>> listen_socket(Loop& loop, const Address& address,
                                                 Listener::Callbacks callbacks) {
-    return accept_sockets(loop, address,
-        [&loop, on_accepted = std::move(callbacks.on_accepted)](UniqueFd socket, std::string remote) {
+    return accept_sockets(
+        loop, address,
+        [&loop, on_accepted = std::move(callbacks.on_accepted)](UniqueFd socket,
+                                                                std::string remote) {
             on_accepted(std::make_unique<SocketStream>(loop, std::move(socket), std::move(remote)));
         },
         std::move(callbacks.free_descriptor));

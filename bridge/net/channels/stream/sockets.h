@@ -18,7 +18,9 @@ Result<std::unique_ptr<Listener>> listen_socket(Loop& loop, const Address& addre
 
 // The same for a user of the sockets themselves.
 using OnSocket = std::function<void(UniqueFd socket, std::string remote)>;
-Result<std::unique_ptr<Listener>> accept_sockets(Loop& loop, const Address& address, OnSocket on_socket, std::function<bool()> free_descriptor);
+Result<std::unique_ptr<Listener>> accept_sockets(Loop& loop, const Address& address,
+                                                 OnSocket on_socket,
+                                                 std::function<bool()> free_descriptor);
 
 // The steward's parts of those.
 Result<UniqueFd> open_listening_socket(const Address& address);
