@@ -34,7 +34,8 @@ libraries := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(packages))
 product := $(filter-out %_test.cpp,$(wildcard $(patsubst %,../%/*.cpp,base config core libbinder \
 		names/* wire))) \
 	$(patsubst %,../%.cpp,descriptors/files/file descriptors/files/file_wire io/errands io/interrupter \
-		io/keeper io/loop io/poller io/thread io/timer io/workers net/channels/stream/address net/noise/key net/noise/secret)
+		io/keeper io/loop io/poller io/thread io/timer io/unmapped_ring io/workers \
+		net/channels/stream/address net/noise/key net/noise/secret)
 generated := $(patsubst ../../protocol/%.proto,$(O)/protocol/%.pb-c,$(wildcard ../../protocol/*.proto))
 objects := $(product:../%.cpp=$(O)/%.o) $(generated:=.o) $(O)/fuzz/flat.o
 programs := $(TARGETS:%=$(O)/bin/%)

@@ -1,15 +1,28 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "io/acceptor.h"
 
+#include <sys/epoll.h>
 #include <sys/socket.h>
 
 namespace netbinder {
+namespace {
+
+// A poll of the socket itself would keep it open: until the loop has cancelled that, and on Linux
+// 6.1 for as long as any thread of a killed bridge cannot exit.
+UniqueFd set_with(int socket) {
+    UniqueFd set(epoll_create1(EPOLL_CLOEXEC));
+    epoll_event event{EPOLLIN, {}};
+    return epoll_ctl(set.get(), EPOLL_CTL_ADD, socket, &event) == 0 ? std::move(set) : UniqueFd();
+}
+
+}  // namespace
 
 Acceptor::Acceptor(Loop& loop, UniqueFd socket, std::function<void(UniqueFd)> callback,
                    std::function<bool()> free_descriptor)
     : socket_(std::move(socket)),
+      set_(set_with(socket_.get())),
       free_descriptor_(std::move(free_descriptor)),
-      poller_(loop, socket_.get(), POLLIN,
+      poller_(loop, set_ ? set_.get() : socket_.get(), POLLIN,
               [this, callback = std::move(callback)](unsigned) {
                   if (UniqueFd accepted = accept()) {
                       callback(std::move(accepted));
@@ -20,7 +33,7 @@ Acceptor::Acceptor(Loop& loop, UniqueFd socket, std::function<void(UniqueFd)> ca
 }
 
 Acceptor::~Acceptor() {
-    // Frees the port now. The poll keeps the socket open until the loop has cancelled it.
+    // Frees the port now, whoever else has the socket.
     ::shutdown(socket_.get(), SHUT_RDWR);
 }
 

@@ -22,6 +22,7 @@ private:
     UniqueFd accept();
 
     UniqueFd socket_;
+    UniqueFd set_;
     std::function<bool()> free_descriptor_;
     Poller poller_;
     Timer pause_;

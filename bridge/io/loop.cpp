@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "io/errands.h"
+#include "io/unmapped_ring.h"
 #include "io/workers.h"
 
 namespace netbinder {
@@ -95,9 +96,12 @@ Result<std::unique_ptr<Loop>> Loop::create(unsigned entries) {
 }
 
 Result<void> Loop::set_up(unsigned entries) {
-    int result = io_uring_queue_init(entries, &ring_,
-                                     IORING_SETUP_SUBMIT_ALL | IORING_SETUP_SINGLE_ISSUER |
-                                         IORING_SETUP_DEFER_TASKRUN | IORING_SETUP_TASKRUN_FLAG);
+    constexpr unsigned kFlags = IORING_SETUP_SUBMIT_ALL | IORING_SETUP_SINGLE_ISSUER |
+                                IORING_SETUP_DEFER_TASKRUN | IORING_SETUP_TASKRUN_FLAG;
+    int result = init_unmapped_ring(entries, ring_, kFlags);
+    if (result < 0) {
+        result = io_uring_queue_init(entries, &ring_, kFlags);
+    }
     if (result == -EINVAL) {
         result = io_uring_queue_init(entries, &ring_, 0);
     }

@@ -72,7 +72,9 @@ Result<std::shared_ptr<Listener>> Channels::listen_for_websockets(const HttpAddr
     }
     const auto listener = std::make_shared<WebSocketListener>();
     listener->helper = std::move(*started);
-    auto opened = accept_sockets(loop_, address.server, std::bind_front(&helper::Helper::serve, listener->helper.get()), callbacks_.free_descriptor);
+    auto opened = accept_sockets(loop_, address.server,
+                                 std::bind_front(&helper::Helper::serve, listener->helper.get()),
+                                 callbacks_.free_descriptor);
     if (!opened) {
         return opened.error();
     }

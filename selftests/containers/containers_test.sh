@@ -108,14 +108,18 @@ is_unprivileged() {
 
 	kill "$(cat "$work/two/bridge")" && eventually test ! -e "$work/two/control" &&
 		chown -R 100000:100000 "$work/two/key" "$work/two/conf" && chown 100000 "$work/two" &&
-		chmod 666 /dev/netbinder /dev/fuse "$work/two/binderfs/binder" && mkfifo "$work/mapped" || return
-	unshare -U sh -c "read -r _ <$work/mapped && exec nsenter -S 0 -G 0 unshare -m netbinderd --config $work/two/conf" \
-		>>/var/log/netbinderd.log 2>&1 &
+		chmod 666 /dev/netbinder /dev/fuse "$work/two/binderfs/binder" || return
+	unshare -U sleep 1000000 &
 	pid=$!
-	eventually has_own_users $pid &&
-		echo 0 100000 65535 >/proc/$pid/uid_map && echo 0 100000 65535 >/proc/$pid/gid_map &&
-		echo >"$work/mapped" && eventually is_linked two one && eventually is_linked one two &&
-		grep -x 'Uid:.165529.165529.165529.165529' /proc/$pid/status
+	eventually has_own_users $pid && echo 0 100000 65535 >/proc/$pid/uid_map &&
+		echo 0 100000 65535 >/proc/$pid/gid_map || return
+	nsenter -t $pid -U -S 0 -G 0 unshare -m sh -c \
+		"mount --bind $work/two/binderfs/binder /dev/binder && exec demo-service shared.inner" \
+		>/dev/null 2>&1 &
+	nsenter -t $pid -U -S 0 -G 0 unshare -m netbinderd --config "$work/two/conf" \
+		>>/var/log/netbinderd.log 2>&1 &
+	eventually is_linked two one && eventually is_linked one two &&
+		grep -x 'Uid:.165529.165529.165529.165529' /proc/$!/status
 }
 
 # callers_get UID
@@ -144,7 +148,7 @@ result "a name that is not exported stays" stays_private
 result "a service dies with its container" dies_with_its_container
 result "its bridge follows it to a new binderfs" restarts
 result "a bridge runs in an unprivileged container" is_unprivileged
-result "it carries calls there" calls one two
-result "it carries a pipe and a file there" carries_descriptors inside one demo-client shared.two
+result "it carries calls there" calls one inner
+result "it carries a pipe and a file there" carries_descriptors inside one demo-client shared.inner
 result "it claims only that container's uids" claims_only_its_own_uids
 finish

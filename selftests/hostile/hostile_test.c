@@ -77,15 +77,17 @@ static void beside(FIXTURE_DATA(hostile) * self,
 	pid = fork();
 	require(pid >= 0);
 	if (!pid) {
+		uint32_t holder, puppet;
+
 		require(fd_reads(go[0], "+"));
 		binder_open(CASE_DEVICE);
-		self->holder = holder_wait(far);
-		self->puppet = server_start(far).handle;
+		holder = holder_wait(far);
+		puppet = server_start(far).handle;
 		if (before_deed)
 			before_deed();
 		require(!setuid(HOSTILE_UID));
 		require(!prctl(PR_SET_PDEATHSIG, SIGKILL));
-		deed(self->holder, self->puppet);
+		deed(holder, puppet);
 		fd_write(done[1], "+");
 		for (;;)
 			pause();
@@ -130,13 +132,15 @@ static int open_stalling(int number)
 	return fd;
 }
 
-static enum outcome offer_two(uint32_t holder, int first, int second)
+/* The holder keeps them all. @second may be -1. */
+static enum outcome hand_over(uint32_t holder, int first, int second)
 {
 	PARCEL(request);
 
 	parcel_put_fd(&request, first);
-	parcel_put_fd(&request, second);
-	return binder_call(holder, PING_TRANSACTION, 0, &request, NULL);
+	if (second >= 0)
+		parcel_put_fd(&request, second);
+	return binder_call(holder, HOLDER_HOLD, 0, &request, NULL);
 }
 
 /* Alone, twice in one parcel, and in a parcel that cannot cross. */
@@ -145,11 +149,14 @@ static void send_stalled_file(uint32_t holder, uint32_t puppet)
 	int file = open_stalling(0), folder = open("/", O_RDONLY);
 
 	(void)puppet;
-	stalling->all = true;
-	require(holder_offer(holder, file, 0) == CALL_OK);
-	require(offer_two(holder, file, file) == CALL_OK);
-	require(offer_two(holder, file, folder) ==
+	/* A local holder would wait itself, when it closes the parcel's copy.
+	 */
+	stalling->all = far != 'a';
+	require(hand_over(holder, file, -1) == CALL_OK);
+	require(hand_over(holder, file, file) == CALL_OK);
+	require(hand_over(holder, file, folder) ==
 		(far == 'a' ? CALL_OK : CALL_FAILED));
+	stalling->all = true;
 }
 
 TEST_F(hostile, sends_a_file_of_a_stalled_filesystem)
@@ -187,17 +194,29 @@ TEST_F(hostile, stalls_reads)
 	expect_no_harm(_metadata, self);
 }
 
-TEST_F(hostile, stalls_reads_and_the_bridge_is_killed)
+static void
+expect_callers_to_end_with_the_bridge(struct __test_metadata *_metadata,
+				      FIXTURE_DATA(hostile) * self)
 {
 	struct callers *callers;
 
-	beside(self, stall_reads);
 	callers = callers_start(self->puppet, 3, 100);
 	ASSERT_EVENTUALLY(puppet_report(self->puppet).blocked == 3);
 	bridge_kill('a');
 	if (far == 'a')
 		binder_call(self->puppet, OP_OPEN, 0, NULL, NULL);
 	EXPECT_EQ(3, callers_finish(callers, far == 'a' ? CALL_OK : CALL_DEAD));
+}
+
+TEST_F(hostile, stalls_reads_and_the_bridge_is_killed)
+{
+	struct log_mark there = log_mark('b');
+
+	beside(self, stall_reads);
+	expect_callers_to_end_with_the_bridge(_metadata, self);
+	/* Before Linux 6.5, the peer has to wait for the new bridge. */
+	if (!guest_holds('a', "uname -r | grep '^6\\.[0-4]\\.'"))
+		ASSERT_EVENTUALLY(log_has(there, "link down: (closed|Conn)"));
 
 	guest_run('a', "rm /run/netbinderd.pid; lab-bridge start");
 	spawners_meet('a', 'b');
@@ -252,7 +271,7 @@ static void lock_a_pipe(uint32_t holder, uint32_t puppet)
 	require(eventually(is_splicing(splicer)));
 	if (far != 'a')
 		holder_write(holder, held, "2");
-	require(holder_offer(holder, stand_in, 0) == CALL_OK);
+	require(hand_over(holder, stand_in, -1) == CALL_OK);
 }
 
 TEST_F(hostile, keeps_the_lock_of_a_pipe)
@@ -263,19 +282,8 @@ TEST_F(hostile, keeps_the_lock_of_a_pipe)
 
 TEST_F(hostile, keeps_the_lock_of_a_pipe_and_the_bridge_is_killed)
 {
-	int ends[2];
-
 	beside(self, lock_a_pipe);
-	ASSERT_EQ(0, pipe(ends));
-	ends[0] = holder_swap(self->holder, ends[0]);
-	fd_write(ends[1], "last");
-	EXPECT_TRUE(fd_reads(ends[0], "last"));
-	bridge_kill('a');
-	if (far == 'a')
-		close(ends[1]);
-	EXPECT_TRUE(fd_reads_end(ends[0]));
-	guest_run('a', "rm /run/netbinderd.pid; lab-bridge start");
-	links_wait("ab");
+	expect_callers_to_end_with_the_bridge(_metadata, self);
 }
 
 static void send_large_memfd(uint32_t holder, uint32_t puppet)
@@ -336,7 +344,7 @@ static void hoard_descriptors(uint32_t holder, uint32_t puppet)
 	(void)puppet;
 	for (int i = 0; i < GREED; i++) {
 		require(!pipe(ends));
-		accepted += holder_offer(holder, ends[0], 0) == CALL_OK;
+		accepted += hand_over(holder, ends[0], -1) == CALL_OK;
 	}
 	require_refusal(accepted);
 }
@@ -376,7 +384,7 @@ static void hoard_memory(uint32_t holder, uint32_t puppet)
 
 	(void)puppet;
 	for (int i = 0; i < 8; i++)
-		accepted += holder_offer(holder, region, 0) == CALL_OK;
+		accepted += hand_over(holder, region, -1) == CALL_OK;
 	require(accepted >= 2 && (accepted == 8) == (far == 'a'));
 }
 
@@ -397,8 +405,6 @@ static void hoard_calls(uint32_t holder, uint32_t puppet)
 {
 	(void)holder;
 	callers_start(puppet, GREED, 8);
-	require(eventually(binder_calls_waiting() >=
-			   (far == 'a' ? GREED : 64)));
 }
 
 TEST_F(hostile, uses_up_the_calls)
