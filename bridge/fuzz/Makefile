@@ -31,13 +31,11 @@ includes := -I.. -I../../uapi -isystem $(O)/protocol $(shell $(PKG_CONFIG) --cfl
 language := -std=c++20 -Wall -Wextra -Werror -D_GLIBCXX_ASSERTIONS
 libraries := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(packages))
 
-product := $(filter-out %_test.cpp,$(wildcard $(patsubst %,../%/*.cpp,base config core libbinder \
-		names/* wire))) \
-	$(patsubst %,../%.cpp,descriptors/files/file descriptors/files/file_wire io/errands io/interrupter \
-		io/keeper io/loop io/poller io/thread io/timer io/unmapped_ring io/workers \
-		net/channels/stream/address net/noise/key net/noise/secret)
+# Most of the time goes into headers, so each of these folders is compiled as one file.
+folders := base config core io libbinder names/client names/directory names/servers net/noise wire
+files := descriptors/files/file descriptors/files/file_wire net/channels/stream/address
 generated := $(patsubst ../../protocol/%.proto,$(O)/protocol/%.pb-c,$(wildcard ../../protocol/*.proto))
-objects := $(product:../%.cpp=$(O)/%.o) $(generated:=.o) $(O)/fuzz/flat.o
+objects := $(folders:%=$(O)/%/folder.o) $(files:%=$(O)/%.o) $(generated:=.o) $(O)/fuzz/flat.o
 programs := $(TARGETS:%=$(O)/bin/%)
 
 # Progress goes to stderr, since "check" prints KTAP.
@@ -86,11 +84,21 @@ $(O)/precompiled.pch: ../base/precompiled.h
 		-Xclang -fno-pch-timestamp \
 		-MD -MP -MF $(O)/precompiled.d -x c++-header -o $@ $<
 
+compile_product = $(CLANGXX) $(language) $(includes) $(flags) $(product_flags) \
+	-include-pch $(O)/precompiled.pch -MD -MP -c -o $@
+
 $(O)/%.o: ../%.cpp $(O)/precompiled.pch | $(generated:=.h)
 	$(call say,CXX,$*.cpp)
 	@mkdir -p $(@D)
-	$(Q)$(CLANGXX) $(language) $(includes) $(flags) $(product_flags) \
-		-include-pch $(O)/precompiled.pch -MD -MP -c -o $@ $<
+	$(Q)$(compile_product) $<
+
+# The folder itself changes when a file comes or goes.
+$(O)/%/folder.o: ../% $(O)/precompiled.pch | $(generated:=.h)
+	$(call say,CXX,$*/)
+	@mkdir -p $(@D)
+	@printf '#include "%s"\n' $(filter-out %_test.cpp,$(sort $(wildcard $</*.cpp))) | \
+		sed 's|"\.\./|"|' >$@.cpp
+	$(Q)$(compile_product) $@.cpp
 
 $(O)/fuzz/%.o: %.cpp | $(generated:=.h)
 	$(call say,CXX,fuzz/$<)

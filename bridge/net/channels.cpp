@@ -12,6 +12,7 @@ namespace netbinder {
 namespace {
 
 constexpr size_t kMaxCaFileSize = 4 << 20;
+constexpr std::chrono::seconds kCaFilePause{16};
 
 struct WebSocketListener final : Listener {
     std::unique_ptr<helper::Helper> helper;
@@ -47,7 +48,10 @@ std::optional<uint16_t> port_of(const Address& address) {
 }  // namespace
 
 Channels::Channels(Loop& loop, Listener::Callbacks callbacks, helper::Helper::Launch launch)
-    : loop_(loop), callbacks_(std::move(callbacks)), launch_(std::move(launch)) {
+    : loop_(loop),
+      callbacks_(std::move(callbacks)),
+      launch_(std::move(launch)),
+      reread_(loop, [this] { reread_certificates(); }) {
     if (!launch_) {
         launch_ = [] { return steward::ask_for_one(steward::Request::kHelper); };
     }
@@ -87,6 +91,7 @@ Result<void> Channels::log_in(const Options& options) {
     const Address* const account = account_in(options);
     if (!account) {
         account_.reset();
+        reread_.stop();
         return {};
     }
     const helper::Setup setup{account->to_string(), options.ca_file, options.xmpp_password,
@@ -94,17 +99,57 @@ Result<void> Channels::log_in(const Options& options) {
     auto certificates = read_certificates(options.ca_file);
     if (!certificates) {
         log::warn("{}", certificates.error().message);
-        certificates = "";
     }
-    if (account_ && account_->has(setup, *certificates)) {
-        return {};
+    if (!account_ || account_->setup() != setup ||
+        (certificates && account_->certificates() != *certificates)) {
+        auto started = start_helper(setup, certificates ? std::move(*certificates) : "", true);
+        if (!started) {
+            return started.error();
+        }
+        account_ = std::move(*started);
     }
-    auto started = start_helper(setup, std::move(*certificates), true);
+    if (!setup.ca_file.empty()) {
+        reread_.start(kCaFilePause);
+    }
+    return {};
+}
+
+// A login that fails for want of a certificate succeeds once the file has it, with no reload.
+void Channels::reread_certificates() {
+    reread_.start(kCaFilePause);
+    if (account_->trouble().empty()) {
+        return;
+    }
+    auto certificates = read_certificates(account_->setup().ca_file);
+    if (certificates && *certificates != account_->certificates()) {
+        if (auto started = start_helper(account_->setup(), std::move(*certificates), true)) {
+            account_ = std::move(*started);
+        }
+    }
+}
+
+// The loop waits for a helper to start, so a reload keeps those that it can.
+Result<std::shared_ptr<helper::Helper>> Channels::dialler_for(const HttpAddress& address,
+                                                              const Options& options) {
+    const helper::Setup setup{Address(address).to_string(), address.secure ? options.ca_file : ""};
+    auto certificates = read_certificates(setup.ca_file);
+    if (!certificates) {
+        return certificates.error();
+    }
+    std::erase_if(diallers_, [](const auto& each) { return each.expired(); });
+    for (const auto& each : diallers_) {
+        if (auto kept = each.lock();
+            kept->setup() == setup && kept->certificates() == *certificates) {
+            return kept;
+        }
+    }
+    auto started = start_helper(setup, std::move(*certificates), false);
     if (!started) {
         return started.error();
     }
-    account_ = std::move(*started);
-    return {};
+    std::shared_ptr fresh(std::move(*started));
+    diallers_.push_back(fresh);
+    return fresh;
 }
 
 Result<std::shared_ptr<Listener>> Channels::listener_at(const Address& address) {
@@ -155,16 +200,11 @@ Result<void> Channels::listen(const Options& options) {
 
 Result<Route> Channels::route(const Address& address, const Options& options) {
     if (const auto* http = address.as<HttpAddress>()) {
-        const std::string ca_file = http->secure ? options.ca_file : "";
-        auto certificates = read_certificates(ca_file);
-        auto started = certificates ? start_helper({address.to_string(), ca_file},
-                                                   std::move(*certificates), false)
-                                    : certificates.error();
-        if (!started) {
-            return started.error();
+        const auto dialler = dialler_for(*http, options);
+        if (!dialler) {
+            return dialler.error();
         }
-        return std::bind_front(&helper::Helper::dial, std::shared_ptr(std::move(*started)),
-                               address);
+        return std::bind_front(&helper::Helper::dial, *dialler, address);
     }
     if (const auto* command = address.as<ExecAddress>()) {
         return std::bind_front(dial_command, std::ref(loop_), *command);

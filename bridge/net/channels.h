@@ -37,6 +37,9 @@ private:
     Result<std::shared_ptr<Listener>> listener_at(const Address& address);
     Result<std::shared_ptr<Listener>> listen_for_websockets(const HttpAddress& address);
     Result<void> log_in(const Options& options);
+    void reread_certificates();
+    Result<std::shared_ptr<helper::Helper>> dialler_for(const HttpAddress& address,
+                                                        const Options& options);
     Result<std::unique_ptr<helper::Helper>> start_helper(const helper::Setup& setup,
                                                          std::string certificates, bool accepts);
 
@@ -45,6 +48,8 @@ private:
     std::vector<Entry> listeners_;
     helper::Helper::Launch launch_;
     std::unique_ptr<helper::Helper> account_;
+    Timer reread_;
+    std::vector<std::weak_ptr<helper::Helper>> diallers_;  // routes own them
 };
 
 }  // namespace netbinder

@@ -157,6 +157,16 @@ TEST_F(ChannelsTest, AHelperThatEndsIsStartedAgain) {
     expect_carries(address);
 }
 
+TEST_F(ChannelsTest, RoutesToOneAddressShareAHelper) {
+    const std::string server = "http://" + reserve_port();
+    const auto before = channels_->route(*Address::parse(server + "/link"), options_);
+    const auto after = channels_->route(*Address::parse(server + "/link"), options_);
+    ASSERT_TRUE(before && after);
+    EXPECT_EQ(helpers_.size(), 1U);
+    EXPECT_TRUE(channels_->route(*Address::parse(server + "/other"), options_));
+    EXPECT_EQ(helpers_.size(), 2U);
+}
+
 TEST_F(ChannelsTest, ACommandCarriesTheStream) {
     dial("exec:cat");
     const std::string text = random_text(1'000'000);

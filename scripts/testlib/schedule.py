@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: Apache-2.0
 """When each stage runs.
 
-A lab seldom fills two cores, so the stages that boot no guest run beside the labs, and then a second
-lab does. Two makes must never build the same file, so all that the labs need is built first. The
-others then add only what is theirs alone.
+A lab seldom fills two cores, so the stages that boot no guest run beside the labs, and then a
+second lab does. Two makes must never build the same file, so all that the labs need is built first.
+The others then add only what is theirs alone.
 """
 
 import os

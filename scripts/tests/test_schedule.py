@@ -99,7 +99,8 @@ def test_the_background_begins_once_the_labs_have_all_they_need(record, monkeypa
     assert 2 <= behind[0] and record.index("fuzz") < record.steps.index(
         (True, "gtest", ("unit-tests",))) <= behind[-1] < record.index("example-programs")
     assert {word for hidden, kind, words in record.steps[2:behind[-1]]
-            if kind == "make" and not hidden for word in words if "=" not in word} - built <= {"demo"}
+            if kind == "make" and not hidden
+            for word in words if "=" not in word} - built <= {"demo"}
 
 
 def test_a_second_lab_takes_the_stages_that_the_first_has_not_come_to(record, monkeypatch):

@@ -111,12 +111,12 @@ is_unprivileged() {
 		chmod 666 /dev/netbinder /dev/fuse "$work/two/binderfs/binder" || return
 	unshare -U sleep 1000000 &
 	pid=$!
-	eventually has_own_users $pid && echo 0 100000 65535 >/proc/$pid/uid_map &&
-		echo 0 100000 65535 >/proc/$pid/gid_map || return
-	nsenter -t $pid -U -S 0 -G 0 unshare -m sh -c \
+	eventually has_own_users "$pid" && echo 0 100000 65535 >"/proc/$pid/uid_map" &&
+		echo 0 100000 65535 >"/proc/$pid/gid_map" || return
+	nsenter -t "$pid" -U -S 0 -G 0 unshare -m sh -c \
 		"mount --bind $work/two/binderfs/binder /dev/binder && exec demo-service shared.inner" \
 		>/dev/null 2>&1 &
-	nsenter -t $pid -U -S 0 -G 0 unshare -m netbinderd --config "$work/two/conf" \
+	nsenter -t "$pid" -U -S 0 -G 0 unshare -m netbinderd --config "$work/two/conf" \
 		>>/var/log/netbinderd.log 2>&1 &
 	eventually is_linked two one && eventually is_linked one two &&
 		grep -x 'Uid:.165529.165529.165529.165529' /proc/$!/status

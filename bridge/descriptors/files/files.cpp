@@ -101,8 +101,8 @@ Files::Files(Loop& loop)
 
 Files::~Files() = default;
 
-bool Files::can_receive() const {
-    return static_cast<bool>(filesystem_->state());
+const Result<void>& Files::can_receive() const {
+    return filesystem_->state();
 }
 
 Result<std::unique_ptr<SenderEnd>> Files::make_sender(Port& port, UniqueFd& fd, const FdInfo& info,

@@ -18,7 +18,7 @@ public:
     explicit Files(Loop& loop);
     ~Files();
 
-    bool can_receive() const;
+    const Result<void>& can_receive() const;
 
     // An error from either fails the parcel, not the link. The first takes `fd` if it succeeds.
     Result<std::unique_ptr<SenderEnd>> make_sender(Port& port, UniqueFd& fd, const FdInfo& info,

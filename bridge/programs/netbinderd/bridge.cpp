@@ -58,6 +58,9 @@ Result<std::unique_ptr<Bridge>> Bridge::create(Loop& loop, const Config& config)
         return control.error();
     }
     self->control_ = std::move(*control);
+    if (const auto& files = self->files_.can_receive(); !files) {
+        log::info("peers cannot send regular files: {}", files.error().message);
+    }
     return bridge;
 }
 

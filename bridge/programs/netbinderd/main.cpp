@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
+#include <fcntl.h>
 #include <getopt.h>
 #include <sys/resource.h>
 
@@ -22,6 +23,15 @@ void print_usage(FILE* to) {
                "  -c, --config FILE  The configuration (default: {})\n"
                "  -h, --help         Print this help and exit\n",
                platform().config_path);
+}
+
+// Or a helper would get what the bridge opens first as its output, and the log would go there too.
+void fill_standard_descriptors() {
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; ++fd) {
+        if (fcntl(fd, F_GETFD) < 0) {
+            ::open("/dev/null", O_RDWR);
+        }
+    }
 }
 
 // Each forwarded descriptor is one of ours, and each file that stalls takes a thread.
@@ -50,6 +60,7 @@ Result<void> drop_privileges() {
 }
 
 Result<void> serve(const std::string& config_path) {
+    fill_standard_descriptors();
     const auto config = load_config(config_path);
     if (!config) {
         return config.error();

@@ -7,6 +7,7 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
+#include <fstream>
 #include <memory>
 #include <vector>
 
@@ -36,8 +37,13 @@ User User::of_bridge() {
     return user_named("netbinder", 65529);
 }
 
+// The bridge makes its io_uring while it is root, which a helper never is.
 User User::of_helpers() {
-    return user_named("netbinder-channel", 65528);
+    User user = user_named("netbinder-channel", 65528);
+    if (int64_t group = 0; std::ifstream("/proc/sys/kernel/io_uring_group") >> group && group > 0) {
+        user.other_group = group;
+    }
+    return user;
 }
 
 Result<void> close_bounds() {
@@ -55,7 +61,10 @@ Result<void> become(User user) {
     }
     int parent_signal = 0;
     prctl(PR_GET_PDEATHSIG, &parent_signal);
-    const std::vector<gid_t> groups = groups_to_keep();
+    std::vector<gid_t> groups = groups_to_keep();
+    if (user.other_group) {
+        groups.push_back(*user.other_group);
+    }
     Result<void> outcome;
     if (setresgid(user.gid, user.gid, user.gid) != 0 ||
         (setgroups(groups.size(), groups.data()) != 0 && getgroups(0, nullptr) > 0)) {

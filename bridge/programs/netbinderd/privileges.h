@@ -4,6 +4,7 @@
 #include <sys/capability.h>
 
 #include <initializer_list>
+#include <optional>
 
 #include "base/result.h"
 
@@ -13,6 +14,7 @@ namespace netbinder {
 struct User {
     uid_t uid;
     gid_t gid;
+    std::optional<gid_t> other_group = {};
 
     // The account of that name. If there is none, ids that neither Debian nor Android gives out.
     static User of_bridge();   // "netbinder"

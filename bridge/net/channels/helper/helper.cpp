@@ -8,7 +8,7 @@
 namespace netbinder::helper {
 namespace {
 
-constexpr int kSetUpMilliseconds = 60'000;
+constexpr int kSetUpMilliseconds = 20'000;
 
 // A process that has lasted this long resets the pause before the next.
 constexpr std::chrono::seconds kStableProcess{30};

@@ -23,9 +23,8 @@ public:
     Helper(const Helper&) = delete;
     ~Helper();
 
-    bool has(const Setup& setup, const std::string& certificates) const {
-        return setup == setup_ && certificates == certificates_;
-    }
+    const Setup& setup() const { return setup_; }
+    const std::string& certificates() const { return certificates_; }
 
     std::unique_ptr<Dialer> dial(const Address& address, Dialer::Callback callback);
 
