@@ -50,7 +50,7 @@ Delivery::~Delivery() {
         quota_.remove_held(size(), {fds_.size(), bulk_});
     }
     for (auto& [id, fd] : fds_) {
-        descriptors_->discard({&fd, 1}, {});
+        descriptors_->discard({&fd, 1});
     }
     unpin();
 }

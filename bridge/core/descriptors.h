@@ -34,7 +34,7 @@ public:
     virtual Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender) = 0;
 
     // Closes descriptors that will not be sent, and stand-ins that may have been delivered.
-    virtual void discard(std::span<UniqueFd> /*fds*/, Account /*sender*/) {}
+    virtual void discard(std::span<UniqueFd> /*fds*/) {}
 
     // Makes the local end of one that the peer sent. An error fails the parcel, not the link.
     virtual Result<UniqueFd> receive(uint64_t id) = 0;

@@ -106,7 +106,7 @@ Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parce
     auto packed =
         admitted ? packer_.pack(arena, event, parcel, {device_, delivery.owner}) : admitted.error();
     if (!packed) {
-        descriptors_.discard(parcel.fds, account_of(event.delivery));
+        descriptors_.discard(parcel.fds);
         tell_call({true, {}}, summary(delivery, parcel));
         tell_failure({true, {}}, NETBINDER_FAILED, -EINVAL);
         refuse_call(event, packed.error());
@@ -189,7 +189,7 @@ Result<void> Session::send_reply(const netbinder_event& event, LocalParcel& parc
     auto packed =
         admitted ? packer_.pack(arena, event, parcel, {device_, caller.process}) : admitted.error();
     if (!packed) {
-        descriptors_.discard(parcel.fds, account_of(event.delivery));
+        descriptors_.discard(parcel.fds);
         host_.on_refusal(fmt::format("a reply cannot cross: {}{}", packed.error().message,
                                      sender_of(event.delivery)));
         kernel_.free(event.delivery.buffer);

@@ -39,6 +39,7 @@ public:
           owner_(owner) {}
     ~Entry() {
         end.reset();
+        owner_.terminals_.erase(this);
         if (account) {
             owner_.shares_.remove(*account);
         }
@@ -187,7 +188,7 @@ Result<std::unique_ptr<ReceiverEnd>> Forwarder::make_receiver(Port& port, const 
 Result<void> Forwarder::send(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender) {
     Result<void> opened = open_all(fds, ids, sender);
     if (!opened) {
-        discard(fds, sender);
+        discard(fds);
     }
     return opened;
 }
@@ -201,12 +202,17 @@ void Forwarder::assign(uint64_t id, bool ours, FarProcess process) {
 
 std::weak_ptr<Outbox::Gate> Forwarder::gate_for(FarProcess process) {
     poll();
+    for (Entry* terminal : terminals_) {
+        if (!terminal->closed && terminal->reader.process().may_be(process)) {
+            terminal->end->catch_up();
+        }
+    }
     read_ahead_.follow(process, gate_);
     return std::exchange(gate_, nullptr);
 }
 
-void Forwarder::discard(std::span<UniqueFd> fds, Account sender) {
-    let_go(loop_, fds, sender.uid);
+void Forwarder::discard(std::span<UniqueFd> fds) {
+    let_go(loop_, fds);
 }
 
 Result<void> Forwarder::check_count(Account sender, uint64_t count) const {
@@ -264,6 +270,9 @@ Result<void> Forwarder::open_all(std::span<UniqueFd> fds, std::span<uint64_t> id
     for (auto& [info, owned] : made) {
         Entry& entry = *(ours_.entries[++ours_.last_id] = std::move(owned));
         shares_.add(entry.account.emplace(sender));
+        if (info.kind == FdKind::kTerminal) {
+            terminals_.insert(&entry);
+        }
         Arena arena;
         wire::Open open = NETBINDER__WIRE__OPEN__INIT;
         open.id = entry.id;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 
 #include "base/log.h"
 #include "core/descriptors.h"
@@ -29,7 +30,7 @@ public:
     void set_peer_limits(const PeerLimits& limits) { peer_limits_ = limits; }
 
     Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender) override;
-    void discard(std::span<UniqueFd> fds, Account sender) override;
+    void discard(std::span<UniqueFd> fds) override;
     Result<UniqueFd> receive(uint64_t id) override;
     uint64_t bulk(uint64_t id) const override;
     Result<void> check_waiting(const Load& load) const override;
@@ -82,6 +83,7 @@ private:
     Watcher watcher_;
     List<Entry> waiting_;  // ours, for room for their bulk
     List<Entry> closed_;
+    std::set<Entry*> terminals_;
     Task reaper_;
     Table ours_;
     Table theirs_;

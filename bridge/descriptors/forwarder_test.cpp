@@ -200,6 +200,22 @@ TEST_F(Forwarding, InputWaitsForTheLinkUntilACallMustFollowIt) {
     EXPECT_EQ(poll(&hang_up, 1, 0), 1);
 }
 
+// Its events come from another thread, and may not be there yet.
+TEST_F(Forwarding, ACallFollowsWhatWasWrittenToATerminal) {
+    const UniqueFd master(posix_openpt(O_RDWR | O_NOCTTY));
+    ASSERT_EQ(unlockpt(master.get()), 0);
+    const UniqueFd slave(ioctl(master.get(), TIOCGPTPEER, O_RDWR | O_NOCTTY));
+    const UniqueFd stand_in = cross(copy_of(master));
+    for (int written = 1; written <= 100; ++written) {
+        ASSERT_EQ(write(slave.get(), "x", 1), 1);
+        ASSERT_TRUE(a_->call(1 + written, {}));
+        while (b_->calls.back() != 1U + written) {
+            ASSERT_GT(a_->send_to(*b_), 0U);
+        }
+        ASSERT_EQ(unread(stand_in), written);
+    }
+}
+
 TEST_F(Forwarding, ACallFollowsOnlyTheStreamsOfItsOwnProcess) {
     constexpr FarProcess kBusy{0, 1};
     constexpr FarProcess kQuiet{0, 2};

@@ -23,6 +23,7 @@ public:
         ~Reader() { stop(); }
 
         void assign(FarProcess process);
+        FarProcess process() const { return process_; }
 
         // If not, `on_turn` comes when it is time to ask again.
         bool wants_input();

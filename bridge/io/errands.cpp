@@ -2,6 +2,8 @@
 #include "io/errands.h"
 
 #include <fcntl.h>
+#include <linux/major.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
@@ -23,11 +25,18 @@ constexpr auto kIdleKeeperLife = 250ms;
 
 // No process has this uid.
 constexpr uint32_t kNoUser = UINT32_MAX;
+constexpr uint64_t kNoFile = 0;
 
+// The files of the kernel's that have no type share one inode, and so do those of /dev/ptmx.
 std::pair<uint64_t, uint64_t> file_of(int fd) {
     struct statx status {};
-    statx(fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_INO, &status);
-    return {makedev(status.stx_dev_major, status.stx_dev_minor), status.stx_ino};
+    statx(fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_TYPE | STATX_INO, &status);
+    uint64_t number = (status.stx_mode & S_IFMT) == 0 ? kNoFile : status.stx_ino;
+    if (unsigned terminal = 0; S_ISCHR(status.stx_mode) && status.stx_rdev_major == TTYAUX_MAJOR &&
+                               ioctl(fd, TIOCGDEV, &terminal) == 0) {
+        number ^= uint64_t{terminal} << 32;
+    }
+    return {makedev(status.stx_dev_major, status.stx_dev_minor), number};
 }
 
 Keeper::Work then_close(Errands::Work work) {
@@ -65,7 +74,8 @@ Errands::~Errands() = default;
 
 // A file whose lock is held would take a new thread for each errand.
 bool Errands::begin(int fd, Work work, UniqueFd* ours) {
-    if (!stuck_.empty() && std::ranges::count(stuck_, file_of(fd), &Stuck::file) > 0) {
+    if (const File file = stuck_.empty() ? File() : file_of(fd);
+        file.second != kNoFile && std::ranges::count(stuck_, file, &Stuck::file) > 0) {
         return false;
     }
     if (standbys_ == 0) {

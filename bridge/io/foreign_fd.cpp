@@ -5,10 +5,8 @@
 #include <fmt/core.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
-#include <sys/sysmacros.h>
 
 #include "io/errands.h"
-#include "io/workers.h"
 
 namespace netbinder {
 namespace {
@@ -41,18 +39,9 @@ std::optional<netbinder_wrapped> look_inside(int fd) {
 }
 
 // A regular file with no wrapper is shared memory or a stand-in, unless the kernel is too old.
-void let_go(Loop& loop, std::span<UniqueFd> fds, uint32_t uid) {
-    std::map<uint64_t, Result<std::shared_ptr<Workers::Held>>> held;
+void let_go(Loop& loop, std::span<UniqueFd> fds) {
     for (UniqueFd& fd : fds) {
-        if (!fd) {
-            continue;
-        }
-        if (const auto file = look_inside(fd.get())) {
-            if (!held.contains(file->id)) {
-                const Workers::Group group{uid, makedev(file->major, file->minor)};
-                held.emplace(file->id, loop.workers().hold(fd.get(), group));
-            }
-        } else if (!is_regular(fd.get())) {
+        if (fd && !look_inside(fd.get()) && !is_regular(fd.get())) {
             loop.errands().close(std::move(fd));
         }
         fd.reset();

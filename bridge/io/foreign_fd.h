@@ -20,7 +20,7 @@ std::string name_of(int fd);
 // What the kernel knows of the file inside, if `fd` is one of its wrappers for a regular file.
 std::optional<netbinder_wrapped> look_inside(int fd);
 
-// Closes them all. `uid` has sent them.
-void let_go(Loop& loop, std::span<UniqueFd> fds, uint32_t uid);
+// Closes them all.
+void let_go(Loop& loop, std::span<UniqueFd> fds);
 
 }  // namespace netbinder

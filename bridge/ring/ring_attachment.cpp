@@ -65,7 +65,7 @@ void RingAttachment::discard(const netbinder_event& event) const {
         return;
     }
     if (auto parcel = LocalParcel::read(*std::pmr::new_delete_resource(), mapping(), event)) {
-        let_go(loop_, parcel->fds, event.delivery.uid);
+        let_go(loop_, parcel->fds);
     }
 }
 

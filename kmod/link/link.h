@@ -25,8 +25,10 @@
 #include <linux/anon_inodes.h>
 #include <linux/binder_link.h>
 #include <linux/completion.h>
+#include <linux/magic.h>
 #include <linux/nospec.h>
 #include <linux/once.h>
+#include <linux/pfn.h>
 #include <linux/pid_namespace.h>
 #include <linux/random.h>
 #include <linux/siphash.h>
@@ -105,6 +107,8 @@ struct link_node {
  * @budgets:	under the inner lock
  * @verdicts:	under the inner lock: oneway calls that wait for the bridge
  * @screen:	which ones must. Senders read each field with no lock.
+ * @intakes:	under the inner lock: parcels that are being copied in
+ * @intake_wait: senders that wait for some of those to end
  * @control:	context 0, which sends oneway calls. It stays until binder
  *		releases @proc, and so keeps a detached one from being freed.
  * @next_context: owner only
@@ -127,6 +131,8 @@ struct binder_link {
 	struct rb_root budgets;
 	struct list_head verdicts;
 	struct netbinder_screen screen;
+	struct list_head intakes;
+	wait_queue_head_t intake_wait;
 	struct link_context *control;
 	u64 next_context;
 	struct list_head stalls;

@@ -156,11 +156,22 @@ static int link_admit_from(struct binder_link *link, struct binder_transaction *
 	return 0;
 }
 
-/* Asked before the parcel gets room in the link's mapping, which all senders share. */
-bool binder_link_takes(u64 data_size, u64 offsets_size, u64 buffers_size)
+/*
+ * Its last close takes a lock that its owner can keep, and a bridge cannot leave
+ * that close to another thread: no socket carries one. Nor can it be forwarded.
+ */
+static bool link_holds_io_uring(struct binder_transaction *t)
 {
-	return max3(data_size, offsets_size, buffers_size) <= NETBINDER_MAX_PARCEL &&
-	       link_parcel_size(data_size, offsets_size, buffers_size) <= NETBINDER_MAX_PARCEL;
+	struct binder_txn_fd_fixup *fixup;
+
+	list_for_each_entry(fixup, &t->fd_fixups, fixup_entry) {
+		struct dentry *dentry = fixup->file->f_path.dentry;
+
+		if (dentry->d_sb->s_magic == ANON_INODE_FS_MAGIC &&
+		    !strcmp(dentry->d_name.name, "[io_uring]"))
+			return true;
+	}
+	return false;
 }
 
 /* @t is complete but not yet queued, and a link is at one end or at both. */
@@ -168,14 +179,20 @@ int binder_link_admit(struct binder_transaction *t, struct binder_thread *thread
 {
 	int ret;
 
+	binder_link_intake_end(t);
+	t->link_bound = binder_is_link(t->to_proc);
 	if (binder_is_link(thread->proc)) {
 		ret = link_admit_from(thread->proc->link, t);
-		if (ret || !binder_is_link(t->to_proc))
+		if (ret || !t->link_bound)
 			return ret;
 	} else {
 		t->link_sender = link_owner(t->to_proc->link, thread->proc, 0);
 	}
 
+	if (link_holds_io_uring(t)) {
+		binder_user_error("%d: an io_uring cannot leave this machine\n", current->tgid);
+		return -EPERM;
+	}
 	if (t->from && !t->link_chain)
 		t->link_chain = link_inherited_chain(thread);
 	return link_describe_handles(t->to_proc->link, t->buffer);

@@ -75,6 +75,8 @@ struct binder_link *binder_link_attach(struct file *file, bool directory,
 	secctx_size = link_secctx_size(proc->cred);
 	if (secctx_size < 0)
 		return ERR_PTR(secctx_size);
+	if (link_fput_init())
+		return ERR_PTR(-ENOMEM);
 
 	link = kzalloc(sizeof(*link), GFP_KERNEL_ACCOUNT);
 	if (!link)
@@ -94,6 +96,8 @@ struct binder_link *binder_link_attach(struct file *file, bool directory,
 	get_random_bytes(&link->key, sizeof(link->key));
 	INIT_LIST_HEAD(&link->verdicts);
 	link->screen = (struct netbinder_screen) { U32_MAX, U32_MAX };
+	INIT_LIST_HEAD(&link->intakes);
+	init_waitqueue_head(&link->intake_wait);
 	INIT_LIST_HEAD(&link->stalls);
 	INIT_LIST_HEAD(&link->directory_entry);
 	link_work_init(&link->registry, LINK_WORK_REGISTRY);
@@ -171,6 +175,7 @@ void binder_link_detach(struct binder_link *link)
 	list_for_each_entry_safe(verdict, next_verdict, &link->verdicts, entry)
 		link_verdict_give_ilocked(verdict, BR_DEAD_REPLY);
 	binder_inner_proc_unlock(proc);
+	wake_up_all(&link->intake_wait);
 
 	link_manager_resign(link);
 	link_nodes_detach(link);

@@ -13,9 +13,14 @@
 #include "link_context.c"
 #include "link_node.c"
 #include "link_ref.c"
+#include "link_intake.c"
+#include "link_fput.c"
 #include "link_admit.c"
 #include "link_send.c"
 #include "link_wrap.c"
 #include "link_event.c"
 #include "link_attach.c"
 #include "link_show.c"
+#ifndef BINDER_LINK_ANDROID
+#include "link_pages.c"
+#endif

@@ -2,9 +2,8 @@
 /*
  * Wrappers for regular files. Every close() of a file may wait for its
  * filesystem, which any user can serve through FUSE, and so does the exit of a
- * process that has it open. A wrapper has no ->flush, so only its last close
- * can wait. The bridge chooses which thread does that, and into which
- * descriptor table the file itself goes.
+ * process that has it open. Closing a wrapper waits for nothing, and the bridge
+ * chooses into which descriptor table the file itself goes.
  *
  * Sockets and wrappers are never wrapped, so no cycle of files can form.
  */
@@ -58,7 +57,7 @@ static long link_wrapper_ioctl(struct file *wrapper, unsigned int cmd,
 
 static int link_wrapper_release(struct inode *inode, struct file *wrapper)
 {
-	fput(wrapper->private_data);
+	binder_link_fput(wrapper->private_data);
 	return 0;
 }
 

@@ -241,9 +241,8 @@ static long nb_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 
 /*
  * The doorbell: runs the queued commands. The bytes written mean nothing. It
- * may allocate memory and fault, and like any sender it takes a target's
- * mmap_lock to give that a new page. Binder has no way to try that without
- * waiting, so IOCB_NOWAIT is ignored.
+ * may allocate memory and fault in the bridge's own pages, so IOCB_NOWAIT is
+ * ignored. It waits for nothing that a target holds; see link/link_pages.c.
  *
  * The write is short if a command failed, so that a bridge can have io_uring
  * wake it only then.

@@ -7,6 +7,8 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <pthread.h>
+#include <pty.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
@@ -52,6 +54,7 @@ FIXTURE_SETUP(hostile)
 FIXTURE_TEARDOWN_PARENT(hostile)
 {
 	stalling_unmount();
+	guest_run('a', "killall -q -CONT netbinderd || :");
 	guest_run('b', "kill -CONT %d", bridge_pid('b'));
 	guest_run(variant->guest, "killall -q " HOLDER_PROGRAM " || :");
 	guest_run('b',
@@ -214,8 +217,8 @@ TEST_F(hostile, stalls_reads_and_the_bridge_is_killed)
 
 	beside(self, stall_reads);
 	expect_callers_to_end_with_the_bridge(_metadata, self);
-	/* Before Linux 6.5, the peer has to wait for the new bridge. */
-	if (!guest_holds('a', "uname -r | grep '^6\\.[0-4]\\.'"))
+	/* Before Linux 6.10, the peer may have to wait for the new bridge. */
+	if (!guest_holds('a', "uname -r | grep '^6\\.[0-9]\\.'"))
 		ASSERT_EVENTUALLY(log_has(there, "link down: (closed|Conn)"));
 
 	guest_run('a', "rm /run/netbinderd.pid; lab-bridge start");
@@ -240,35 +243,56 @@ static void *splice_into_full_socket(void *pipe)
 	return NULL;
 }
 
-static bool is_splicing(pid_t thread)
+static void read_proc(pid_t thread, const char *name, char *text, size_t size)
 {
-	char path[64], text[16] = "";
+	char path[64];
 	int fd;
 
-	snprintf(path, sizeof(path), "/proc/self/task/%d/syscall", thread);
+	snprintf(path, sizeof(path), "/proc/%d/%s", thread, name);
 	fd = open(path, O_RDONLY);
-	(void)!read(fd, text, sizeof(text) - 1);
+	memset(text, 0, size);
+	(void)!read(fd, text, size - 1);
 	close(fd);
-	return strtol(text, NULL, 10) == SYS_splice;
+}
+
+/* @states are as in ps: S, or D for a wait that no handled signal ends. */
+static bool waits_in(pid_t thread, long call, const char *states)
+{
+	char text[128];
+	const char *end;
+
+	read_proc(thread, "syscall", text, sizeof(text));
+	if (strtol(text, NULL, 10) != call)
+		return false;
+	read_proc(thread, "stat", text, sizeof(text));
+	end = strrchr(text, ')');
+	return end && end[2] && strchr(states, end[2]);
+}
+
+/* The pipe must have data. */
+static void keep_lock_of(int *reading_end)
+{
+	pthread_t thread;
+
+	require(!prctl(PR_SET_DUMPABLE, 1));
+	require(!pthread_create(&thread, NULL, splice_into_full_socket,
+				reading_end));
+	require(eventually(waits_in(splicer, SYS_splice, "S")));
 }
 
 /* The splice keeps the pipe's lock. Across a link, the bridge then writes. */
 static void lock_a_pipe(uint32_t holder, uint32_t puppet)
 {
 	static int stand_in;
-	pthread_t thread;
 	int ends[2], held;
 
 	(void)puppet;
-	require(!prctl(PR_SET_DUMPABLE, 1));
 	require(!pipe(ends));
 	stand_in = holder_echo(holder, ends[0]);
 	held = holder_hold(holder, ends[1]);
 	holder_write(holder, held, "1");
 	require(fd_polls(stand_in, POLLIN));
-	require(!pthread_create(&thread, NULL, splice_into_full_socket,
-				&stand_in));
-	require(eventually(is_splicing(splicer)));
+	keep_lock_of(&stand_in);
 	if (far != 'a')
 		holder_write(holder, held, "2");
 	require(hand_over(holder, stand_in, -1) == CALL_OK);
@@ -284,6 +308,208 @@ TEST_F(hostile, keeps_the_lock_of_a_pipe_and_the_bridge_is_killed)
 {
 	beside(self, lock_a_pipe);
 	expect_callers_to_end_with_the_bridge(_metadata, self);
+}
+
+/* A call on a thread of its own, which may never return. */
+struct slow_call {
+	uint32_t target;
+	uint32_t code;
+	struct parcel request;
+	int cue; /* if not 0, the call waits for a byte on this descriptor */
+	atomic_int thread;
+	atomic_bool has_ended;
+};
+
+static void *make_slow_call(void *data)
+{
+	struct slow_call *call = data;
+	char byte;
+
+	call->thread = gettid();
+	require(!call->cue || read(call->cue, &byte, 1) == 1);
+	binder_call(call->target, call->code, 0, &call->request, NULL);
+	call->has_ended = true;
+	return NULL;
+}
+
+static void slow_call_start(struct slow_call *call)
+{
+	pthread_t thread;
+
+	require(!prctl(PR_SET_DUMPABLE, 1));
+	require(!pthread_create(&thread, NULL, make_slow_call, call));
+	require(eventually(call->thread));
+}
+
+static void stop_near_bridge(void)
+{
+	guest_run('a', "kill -STOP %d", bridge_pid('a'));
+}
+
+/* The parcel is left with the last reference, whose release takes the lock. */
+static void send_end_of_locked_pipe(uint32_t holder, uint32_t puppet)
+{
+	static struct slow_call call;
+	static int ends[2];
+
+	(void)puppet;
+	require(!pipe(ends));
+	fd_write(ends[1], "1");
+	keep_lock_of(&ends[0]);
+	call = (struct slow_call){ .target = holder, .code = HOLDER_HOLD };
+	parcel_put_fd(&call.request, ends[1]);
+	slow_call_start(&call);
+	require(eventually(
+		call.has_ended ||
+		(far != 'a' && waits_in(call.thread, SYS_ioctl, "S"))));
+	close(ends[1]);
+}
+
+TEST_F(hostile, sends_a_locked_pipe_that_the_bridge_cannot_open)
+{
+	pid_t bridge = bridge_pid('a');
+	long limit;
+
+	before_deed = stop_near_bridge;
+	beside(self, send_end_of_locked_pipe);
+	limit = guest_number('a', "limit-descriptors %d 3", bridge);
+	guest_run('a', "kill -CONT %d", bridge);
+	ASSERT_EVENTUALLY(far == 'a' ||
+			  log_has(self->mark, "cannot open more descriptors"));
+	guest_number('a', "limit-descriptors %d %ld", bridge, limit);
+	expect_no_harm(_metadata, self);
+}
+
+static void *map_stalled_file(void)
+{
+	void *map = mmap(NULL, STALLING_SIZE, PROT_READ | PROT_WRITE,
+			 MAP_PRIVATE, open_stalling(0), 0);
+
+	require(map != MAP_FAILED);
+	stalling->reads = true;
+	return map;
+}
+
+/* Unlike a page fault, this keeps mmap_lock while it waits for the file. */
+static void *read_own_memory(void *address)
+{
+	char byte;
+
+	(void)!pread(open("/proc/self/mem", O_RDONLY), &byte, 1,
+		     (off_t)(uintptr_t)address);
+	return NULL;
+}
+
+static struct slow_call *cued_call;
+
+/* The reply needs pages that the process has not had before. */
+static void keep_own_mmap_lock(uint32_t holder, uint32_t puppet)
+{
+	pthread_t thread;
+
+	(void)holder;
+	cued_call->target = puppet;
+	cued_call->code = OP_PATTERN;
+	parcel_put_u32(&cued_call->request, 200 * KIB);
+	slow_call_start(cued_call);
+	require(!pthread_create(&thread, NULL, read_own_memory,
+				map_stalled_file()));
+	require(eventually(stalling->unanswered));
+}
+
+TEST_F(hostile, keeps_its_own_mmap_lock)
+{
+	int cue[2];
+
+	cued_call = mmap(NULL, sizeof(*cued_call), PROT_READ | PROT_WRITE,
+			 MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+	ASSERT_NE(MAP_FAILED, cued_call);
+	ASSERT_EQ(0, pipe(cue));
+	cued_call->cue = cue[0];
+	beside(self, keep_own_mmap_lock);
+	fd_write(cue[1], "+");
+	ASSERT_EVENTUALLY(waits_in(cued_call->thread, SYS_ioctl, "D"));
+	expect_no_harm(_metadata, self);
+	EXPECT_FALSE(cued_call->has_ended);
+}
+
+static struct termios raw_mode;
+static int locked_terminal;
+static atomic_int terminal_setter;
+
+/* The terminal keeps its locks between the pieces of one read. */
+static void *read_terminal(void *stalled)
+{
+	(void)!read(locked_terminal, stalled, KIB);
+	return NULL;
+}
+
+static void *set_terminal(void *unused)
+{
+	terminal_setter = gettid();
+	tcsetattr(locked_terminal, TCSANOW, &raw_mode);
+	return unused;
+}
+
+/* A poll that finds too little input waits for the input that is held up. */
+static void lock_a_terminal(uint32_t holder, uint32_t puppet)
+{
+	char name[64], input[71] = "";
+	pthread_t thread;
+	int master, held;
+
+	(void)puppet;
+	require(!prctl(PR_SET_DUMPABLE, 1));
+	cfmakeraw(&raw_mode);
+	raw_mode.c_cc[VMIN] = 32;
+	require(!openpty(&master, &locked_terminal, name, &raw_mode, NULL));
+	held = holder_hold(holder, open(name, O_WRONLY | O_NOCTTY));
+	holder_write(holder, held, "output");
+	require(fd_polls(master, POLLIN));
+
+	fd_write(master, memset(input, 'x', sizeof(input) - 1));
+	require(fd_polls(locked_terminal, POLLIN));
+	require(!pthread_create(&thread, NULL, read_terminal,
+				map_stalled_file()));
+	require(eventually(stalling->unanswered));
+	require(!pthread_create(&thread, NULL, set_terminal, NULL));
+	require(eventually(waits_in(terminal_setter, SYS_ioctl, "D")));
+	fd_write(master, "more");
+	/* This wakes whoever waits to write to the terminal. */
+	require(fd_reads(master, "output"));
+}
+
+TEST_F(hostile, keeps_the_lock_of_a_terminal)
+{
+	beside(self, lock_a_terminal);
+	expect_no_harm(_metadata, self);
+}
+
+/* Enough to fill the largest mapping of a bridge, and the gaps that are left.
+ */
+static void call_with_stalled_data(uint32_t holder, uint32_t puppet)
+{
+	static struct slow_call calls[64 + 8 + 8];
+	uint8_t *data = map_stalled_file();
+
+	(void)holder;
+	for (size_t i = 0; i < ARRAY_SIZE(calls); i++) {
+		calls[i].target = puppet;
+		calls[i].code = OP_ECHO;
+		calls[i].request.data = data;
+		calls[i].request.size =
+			i < 64 ? 4 * MIB : (i < 72 ? 512 * KIB : 64 * KIB);
+		slow_call_start(&calls[i]);
+		require(eventually(calls[i].has_ended ||
+				   waits_in(calls[i].thread, SYS_ioctl, "SD")));
+	}
+	require(eventually(stalling->unanswered));
+}
+
+TEST_F(hostile, calls_with_data_that_never_comes)
+{
+	beside(self, call_with_stalled_data);
+	expect_no_harm(_metadata, self);
 }
 
 static void send_large_memfd(uint32_t holder, uint32_t puppet)

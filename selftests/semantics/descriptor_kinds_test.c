@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: Apache-2.0
 /* The descriptors that are no streams, flags, and what is refused. */
+#include <linux/io_uring.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 
 #include "lib/descriptor_fixture.h"
 
@@ -128,6 +130,19 @@ TEST_F(fd, parcel_that_is_too_large_closes_its_descriptors)
 		  binder_call(self->holder, HOLDER_HOLD, 0, &request, NULL));
 	close(ends[1]);
 	EXPECT_TRUE(fd_reads_end(ends[0]));
+}
+
+TEST_F(fd, io_uring_is_refused)
+{
+	enum outcome expected = self->split ? CALL_FAILED : CALL_OK;
+	struct io_uring_params params = { 0 };
+	int ring = syscall(SYS_io_uring_setup, 1, &params);
+
+	ASSERT_LE(0, ring);
+	EXPECT_EQ(expected, holder_offer(self->holder, ring, 0));
+	EXPECT_EQ(expected, holder_offer(self->holder, ring, TF_ONE_WAY));
+	if (self->split)
+		guest_run('a', "dmesg | grep -q 'an io_uring cannot leave'");
 }
 
 TEST_F(fd, other_kinds_are_refused)

@@ -87,6 +87,9 @@ public:
 
     virtual void on_turn() {}
 
+    // A frame is to follow the input so far, of which no event may have told yet.
+    virtual void catch_up() {}
+
     // How much of the input that Port::wants_input() holds back a frame must follow, at most.
     virtual size_t unread() const { return 0; }
 

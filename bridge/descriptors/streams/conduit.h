@@ -43,7 +43,10 @@ public:
     // The bytes that can be read now, if that is known.
     std::optional<size_t> unread() const;
 
-    unsigned poll(short events) const { return poll_now(fd(), events); }
+    // A terminal counts as ready, since only an errand may poll it.
+    unsigned poll(short events) const {
+        return type_ == Type::kTerminal ? events : poll_now(fd(), events);
+    }
     void shut_down(int direction);
 
     // Makes a stand-in's writer get EPIPE.

@@ -24,6 +24,9 @@ Flow::Flow(Port& port, Watcher& watcher, UniqueFd fd, StreamType type, bool shar
 
 Result<void> Flow::watch(int program_end) {
     const uint32_t events = (reads_ ? EPOLLIN | EPOLLRDHUP : 0U) | (writes_ ? EPOLLOUT : 0U);
+    if (conduit_.type() == StreamType::kTerminal) {
+        return watch_.start_terminal(conduit_.fd(), events);
+    }
     auto started = watch_.start(conduit_.fd(), events);
     return started && program_end >= 0 && conduit_.is_socket() ? watch_.follow(program_end)
                                                                : started;

@@ -19,6 +19,8 @@ public:
     Result<void> watch(int program_end);
 
     void advance();
+    // Reads what there is, though no event has told of it yet.
+    void catch_up() { on_events(EPOLLIN); }
     size_t unread() const;
     Result<void> on_message(const wire::Forward& message, Bytes body);
 

@@ -27,6 +27,7 @@ public:
     void on_sent() override { flow.advance(); }
     void on_turn() override { flow.advance(); }
     size_t unread() const override { return flow.unread(); }
+    void catch_up() override { flow.catch_up(); }
     Result<void> on_message(const wire::Forward& message, Buffer body) override {
         return flow.on_message(message, body.bytes());
     }

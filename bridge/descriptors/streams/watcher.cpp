@@ -4,6 +4,8 @@
 #include <array>
 #include <span>
 
+#include "descriptors/streams/terminal_relay.h"
+
 namespace netbinder {
 namespace {
 
@@ -41,11 +43,21 @@ Result<void> Watcher::Watch::start(int fd, uint32_t events) {
     return {};
 }
 
+Result<void> Watcher::Watch::start_terminal(int fd, uint32_t events) {
+    auto relay = start_relay(fd, events);
+    if (!relay) {
+        return relay.error();
+    }
+    relay_ = std::move(*relay);
+    return start(relay_.get(), EPOLLIN);
+}
+
 void Watcher::Watch::stop() {
     if (fd_ < 0) {
         return;
     }
     epoll_ctl(watcher_.set_.get(), EPOLL_CTL_DEL, std::exchange(fd_, -1), nullptr);
+    relay_.reset();
     watcher_.watches_.erase(token_);
     if (watcher_.watches_.empty()) {
         watcher_.poller_.reset();
@@ -67,7 +79,9 @@ bool Watcher::Watch::other_was_shut_down() {
 }
 
 void Watcher::dispatch() {
-    collect(set_, [](Watch& watch, uint32_t events) { watch.callback_(events); });
+    collect(set_, [](Watch& watch, uint32_t events) {
+        watch.callback_(watch.relay_ ? take_relayed(watch.relay_.get()) : events);
+    });
 }
 
 void Watcher::dispatch_all() {

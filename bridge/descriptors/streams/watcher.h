@@ -24,6 +24,8 @@ public:
         ~Watch() { stop(); }
 
         Result<void> start(int fd, uint32_t events);
+        // Its events come a little later; see terminal_relay.h.
+        Result<void> start_terminal(int fd, uint32_t events);
         void stop();
 
         // Follows the other socket of a pair, without keeping it open.
@@ -36,6 +38,7 @@ public:
         Watcher& watcher_;
         std::function<void(uint32_t)> callback_;
         int fd_ = -1;
+        UniqueFd relay_;
         uint64_t token_ = 0;
         bool other_shut_down_ = false;
     };

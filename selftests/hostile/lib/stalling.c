@@ -30,7 +30,7 @@ static struct fuse_attr attributes_of(uint64_t node)
 {
 	return (struct fuse_attr){
 		.ino = node,
-		.size = MIB,
+		.size = STALLING_SIZE,
 		.nlink = 1,
 		.mode = node == FUSE_ROOT_ID ? S_IFDIR | 0755 : S_IFREG | 0644,
 	};

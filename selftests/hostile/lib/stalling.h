@@ -6,6 +6,7 @@
 #include <stdatomic.h>
 
 #define STALLING_PATH "/tmp/stalling"
+#define STALLING_SIZE (4 << 20)
 
 /* Shared with the processes that are forked later. */
 struct stalling {

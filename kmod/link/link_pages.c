@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * A process maps the pages of its own buffers. Stock binder has the sender do
+ * that, under the target's mmap_lock, which a target can keep for as long as it
+ * likes. A bridge sends for everybody, and must not wait for that. Nor may any
+ * other sender, since in Linux 6.1 it would hold the allocator's mutex meanwhile.
+ */
+
+struct page *binder_link_new_page(struct binder_alloc *alloc, size_t index)
+{
+	struct page *page = alloc_page(GFP_KERNEL | __GFP_HIGHMEM | __GFP_ZERO);
+	struct page *other;
+
+	if (!page)
+		return NULL;
+
+	/* Two buffers can share a page. The cmpxchg() publishes the bit too. */
+	set_bit(index, alloc->link_unmapped);
+	other = cmpxchg(&alloc->pages[index].page_ptr, NULL, page);
+	if (other)
+		__free_page(page);
+	return other ?: page;
+}
+
+static int link_map_page(struct binder_proc *proc, size_t index)
+{
+	struct binder_alloc *alloc = &proc->alloc;
+	unsigned long address = (unsigned long)alloc->buffer + index * PAGE_SIZE;
+	struct vm_area_struct *vma = vma_lookup(alloc->mm, address);
+	int ret;
+
+	if (!vma || vma->vm_ops != &binder_vm_ops || vma->vm_private_data != proc)
+		return 0;
+
+	/* The loser of a race for a page may set its bit after it was mapped. */
+	ret = vm_insert_page(vma, address, READ_ONCE(alloc->pages[index].page_ptr));
+	if (ret && ret != -EBUSY)
+		return ret;
+	clear_bit_unlock(index, alloc->link_unmapped);
+	return 0;
+}
+
+/* Fails only if the reader is being killed, or there is no memory for a page table. */
+int binder_link_map_buffer(struct binder_proc *proc, struct binder_buffer *buffer)
+{
+	struct binder_alloc *alloc = &proc->alloc;
+	size_t offset = link_buffer_address(buffer) - (unsigned long)alloc->buffer;
+	size_t end = PFN_UP(offset + link_buffer_size(buffer));
+	size_t index = PFN_DOWN(offset);
+	int ret;
+
+	/* Pairs with clear_bit_unlock() in link_map_page(). */
+	while (index < end && !test_bit_acquire(index, alloc->link_unmapped))
+		index++;
+	if (index == end || !mmget_not_zero(alloc->mm))
+		return 0;
+
+	/* For writing, because the shrinker may still be unmapping an earlier page. */
+	ret = mmap_write_lock_killable(alloc->mm);
+	if (ret)
+		goto out;
+	for_each_set_bit_from(index, alloc->link_unmapped, end) {
+		ret = link_map_page(proc, index);
+		if (ret)
+			break;
+	}
+	mmap_write_unlock(alloc->mm);
+out:
+	mmput_async(alloc->mm);
+	return ret;
+}
