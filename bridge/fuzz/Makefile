@@ -11,7 +11,8 @@ CLANGXX ?= clang++
 PKG_CONFIG ?= pkg-config
 PROTOC_C ?= protoc-c
 
-all_targets := frames parcels servicemanager config core
+with_loop := handshake ends fuse control http xmpp
+all_targets := frames parcels servicemanager config core $(with_loop)
 $(if $(filter-out $(all_targets),$(TARGETS)),$(error there is no fuzz target \
 	$(filter-out $(all_targets),$(TARGETS)); there are $(all_targets)))
 
@@ -32,8 +33,18 @@ language := -std=c++20 -Wall -Wextra -Werror -D_GLIBCXX_ASSERTIONS
 libraries := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(packages))
 
 # Most of the time goes into headers, so each of these folders is compiled as one file.
-folders := base config core io libbinder names/client names/directory names/servers net/noise wire
-files := descriptors/files/file descriptors/files/file_wire net/channels/stream/address
+folders := base config control core descriptors descriptors/ends descriptors/files \
+	descriptors/memory descriptors/streams io libbinder names/client names/directory names/servers \
+	net net/channels/http net/channels/stream net/channels/xmpp net/noise wire
+# Compiled alone, for the targets that need no more of their folders.
+files := control/reports descriptors/files/file descriptors/files/file_wire \
+	net/channels/stream/address
+# No target reaches these.
+left_out := control/status net/channels net/farewell net/switchboard \
+	$(addprefix net/channels/http/,absent http tls) \
+	$(addprefix net/channels/stream/,child command resolver sockets) \
+	$(addprefix net/channels/xmpp/,absent account client server_stream)
+not_in_folders := %_test.cpp $(patsubst %,../%.cpp,$(files) $(left_out))
 generated := $(patsubst ../../protocol/%.proto,$(O)/protocol/%.pb-c,$(wildcard ../../protocol/*.proto))
 objects := $(folders:%=$(O)/%/folder.o) $(files:%=$(O)/%.o) $(generated:=.o) $(O)/fuzz/flat.o
 programs := $(TARGETS:%=$(O)/bin/%)
@@ -96,7 +107,7 @@ $(O)/%.o: ../%.cpp $(O)/precompiled.pch | $(generated:=.h)
 $(O)/%/folder.o: ../% $(O)/precompiled.pch | $(generated:=.h)
 	$(call say,CXX,$*/)
 	@mkdir -p $(@D)
-	@printf '#include "%s"\n' $(filter-out %_test.cpp,$(sort $(wildcard $</*.cpp))) | \
+	@printf '#include "%s"\n' $(filter-out $(not_in_folders),$(sort $(wildcard $</*.cpp))) | \
 		sed 's|"\.\./|"|' >$@.cpp
 	$(Q)$(compile_product) $@.cpp
 
@@ -104,6 +115,15 @@ $(O)/fuzz/%.o: %.cpp | $(generated:=.h)
 	$(call say,CXX,fuzz/$<)
 	@mkdir -p $(@D)
 	$(Q)$(CLANGXX) $(language) $(includes) $(flags) -MD -MP -c -o $@ $<
+
+# These spend their time in the kernel and in libraries, so optimising would only slow the build.
+$(patsubst %,$(O)/fuzz/%.o,$(with_loop) surroundings stand_in_fuse): private flags += -O0
+
+# Nearly all of it is the JSON library, which is slow to build with sanitizers.
+$(O)/control/reports.o: ../control/reports.cpp
+	$(call say,CXX,control/$(<F))
+	@mkdir -p $(@D)
+	$(Q)$(CLANGXX) $(language) $(includes) -MD -MP -c -o $@ $<
 
 # Each text that these tests parse becomes a seed.
 $(O)/config/config_test.o: ../config/config_test.cpp
@@ -119,6 +139,13 @@ $(O)/bin/config: $(O)/config/config_test.o
 $(O)/bin/config: libraries += -Wl,--wrap=getgrnam $(shell $(PKG_CONFIG) --libs gmock)
 $(O)/bin/parcels: libraries += -Wl,--wrap=close
 $(O)/bin/servicemanager: $(O)/fuzz/stand_in_attachment.o
+$(with_loop:%=$(O)/bin/%): $(O)/fuzz/surroundings.o
+$(with_loop:%=$(O)/bin/%): libraries += -Wl,--wrap=randombytes_buf
+$(O)/bin/ends $(O)/bin/fuse: $(O)/fuzz/stand_in_fuse.o
+$(O)/bin/ends $(O)/bin/fuse: libraries += \
+	$(patsubst %,-Xlinker --wrap=%,open openat unlinkat fsopen fsconfig fsmount)
+$(O)/bin/http: libraries += -lwslay -lhttp_parser -lcrypto
+$(O)/bin/xmpp: libraries += -lstrophe
 
 # With clang 14, a sanitized PIE fails at random on a kernel that has vm.mmap_rnd_bits above 28.
 $(programs): $(O)/bin/%: $(O)/fuzz/%.o $(O)/fuzz/target.o $(O)/libnetbinder.a
