@@ -60,7 +60,9 @@ public:
                 write(connect(), text);
             }
         } else if (choice % kSteps == kPublish) {
+            // The second line has to wait for the first.
             publish(to_text(input.chunk()));
+            publish("");
         } else if (!clients_.empty()) {
             act(clients_[choice / kSteps % clients_.size()], choice % kSteps, input);
         }

@@ -25,6 +25,7 @@ constexpr int kMaxSteps = 24;
 constexpr unsigned kMaxRepeats = 20;  // of the largest Data, more than a window
 constexpr size_t kMaxWrite = 70'000;
 constexpr size_t kContentsSize = 20'000;
+constexpr uint8_t kAppends = 4;  // beside an access mode
 constexpr DescriptorPolicy kPolicy{.max_descriptors = 4, .max_region_size = 64 << 10};
 
 enum Step : uint8_t {
@@ -62,7 +63,8 @@ struct Followed {
     Kind kind = kNull;
     int access = O_RDWR;  // of a stand-in
     UniqueFd program;
-    bool closed = false;
+    bool closed = false;      // by the peer
+    bool drops_data = false;  // we have sent Stop or Close
     uint64_t from_peer = 0;
     uint64_t read = 0;
     uint64_t written = 0;
@@ -282,7 +284,8 @@ private:
     }
 
     void send(Kind kind, uint8_t mode) {
-        auto [sent, kept] = make_descriptor(kind, mode % 3 | (mode & 4 ? O_APPEND : 0));
+        auto [sent, kept] =
+            make_descriptor(kind, (mode & O_ACCMODE) % 3 | (mode & kAppends ? O_APPEND : 0));
         uint64_t id = 0;
         if (const auto taken = forwarder_->send({&sent, 1}, {&id, 1}, {}); !taken) {
             return require_cause(taken.error().message);
@@ -355,12 +358,21 @@ private:
         while (const size_t size = outbox_.fill(record)) {
             require(static_cast<bool>(inbox_.read({record, size})), "our own record is malformed");
         }
+        for (const auto& [key, each] : all_) {
+            const size_t last_record = each.kind == kRecords ? kMaxRecordBytes + kRecordCost : 0;
+            require(
+                !each.is_stream() || each.drops_data || each.creditable <= kWindow + last_record,
+                "more is taken from the peer than its credit");
+        }
     }
 
     void on_output() override {}
 
     // What the peer gets.
     Result<void> on_frame(const wire::Frame& frame, Buffer body) override {
+        if (frame.kind_case == NETBINDER__WIRE__FRAME__KIND_CLOSE) {
+            all_.at({frame.close->from_opener, frame.close->id}).drops_data = true;
+        }
         if (frame.kind_case != NETBINDER__WIRE__FRAME__KIND_FORWARD) {
             return {};
         }
@@ -375,6 +387,8 @@ private:
         } else if (message.kind_case == NETBINDER__WIRE__FORWARD__KIND_WINDOW) {
             require(message.window->credit <= each.creditable, "the peer gets credit for nothing");
             each.creditable -= message.window->credit;
+        } else if (message.kind_case == NETBINDER__WIRE__FORWARD__KIND_STOP) {
+            each.drops_data = true;
         } else if (wire::answer_in(message)) {
             require(each.unanswered-- > 0, "a file answers twice");
         }
@@ -412,9 +426,9 @@ struct Script : Seed {
         return *this;
     }
 
-    void open(uint8_t access, std::initializer_list<uint8_t> kind) {
+    void open(uint8_t access, std::initializer_list<uint8_t> kind, uint8_t id = 1) {
         step(kOpen).append(
-            std::array<uint8_t, 8>{1, 1, 2, 1, 3, access != O_WRONLY, 4, access != O_RDONLY});
+            std::array<uint8_t, 8>{1, id, 2, 1, 3, access != O_WRONLY, 4, access != O_RDONLY});
         append(kind).byte(0).byte(0).number(0);
     }
 
@@ -451,6 +465,31 @@ void keep_stream_seeds(const Script& opened, bool peer_writes, bool program_writ
     }
 }
 
+// Each goes past one limit.
+void keep_greedy_seeds() {
+    for (const uint8_t kind : {kAsStream, kAsRecords}) {
+        Script flood(false);
+        flood.open(O_RDONLY, {kind});
+        for (int i = 0; i < 5; ++i) {
+            flood.forward({kData, 1, kind == kAsRecords}, kMaxDataSize, kMaxRepeats - 1);
+        }
+        flood.close_and_keep();
+    }
+    Script writer(true);
+    writer.step(kSend, kPipeIn).byte(0);
+    for (int i = 0; i < 5; ++i) {
+        writer.step(kWrite).number(kMaxWrite - 1);
+        writer.step(kReadLink);
+    }
+    writer.close_and_keep();
+
+    Script crowd(false);
+    for (uint8_t id = 1; id <= 3 * kPolicy.max_descriptors; ++id) {
+        crowd.open(O_RDWR, {kAsNull}, id);
+    }
+    crowd.close_and_keep();
+}
+
 }  // namespace
 
 void run(Input input) {
@@ -468,6 +507,7 @@ void run(Input input) {
 
 // A lawful life of each kind of descriptor, sent by each side.
 void write_seeds() {
+    keep_greedy_seeds();
     for (uint8_t kind = 0; kind < kFile; ++kind) {
         Script script(true);
         script.step(kSend, kind).byte(O_RDWR);
@@ -492,7 +532,7 @@ void write_seeds() {
         theirs.forward({kFileMessage, 2, 1, 2, 3, 50, 0}, 50).close_and_keep();
 
         Script ours(true);
-        ours.step(kSend, kFile).byte(access);
+        ours.step(kSend, kFile).byte(access | (access == O_WRONLY ? kAppends : 0));
         for (uint8_t operation = 0; operation <= 6; ++operation) {
             const bool writes = operation == 2 || operation == 3;
             ours.forward({kFileMessage, 1, 1, operation, 2, operation, 3, 5, 4, 10, 0},

@@ -209,7 +209,7 @@ Seed& add(Seed& seed, Step step, bool from_responder) {
 }  // namespace
 
 void run(Input input) {
-    restart_random();
+    restart_random(input);
     switch (input.byte() % kScenes) {
     case kMeddler:
         return run_meddler(input);

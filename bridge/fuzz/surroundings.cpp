@@ -54,8 +54,8 @@ void settle_until(const std::function<bool()>& condition, const char* what) {
     }
 }
 
-void restart_random() {
-    random_state = 0;
+void restart_random(Input seed) {
+    random_state = std::hash<std::string_view>()(to_text(seed.rest()));
 }
 
 extern "C" void __wrap_randombytes_buf(void* buffer, size_t size) {

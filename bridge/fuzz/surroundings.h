@@ -17,8 +17,9 @@ void settle();
 // The same, until other threads have made `condition` hold. If they do not, it throws `what`.
 void settle_until(const std::function<bool()>& condition, const char* what);
 
-// In these targets, fill_random() gives a fixed sequence. This goes back to its start.
-void restart_random();
+// In these targets, fill_random() gives a sequence that depends on `seed` alone. Where a stranger
+// must not foresee it, the seed is the input, since libFuzzer carries bytes from run to run.
+void restart_random(Input seed = Input(Bytes()));
 
 // `size` bytes, from `offset` on, of a sequence in which any loss or repetition is likely to show.
 constexpr size_t kMaxPatternSize = 1 << 20;

@@ -218,7 +218,7 @@ std::string request(const std::string& verb, const std::string& rest) {
 }  // namespace
 
 void run(Input input) {
-    restart_random();
+    restart_random(input);
     Machine machine;
     for (int steps = 0; steps < kMaxSteps && !input.empty(); ++steps) {
         machine.step(input);
