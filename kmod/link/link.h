@@ -32,6 +32,7 @@
 #include <linux/pid_namespace.h>
 #include <linux/random.h>
 #include <linux/siphash.h>
+#include <net/sock.h>
 
 /*
  * Work of type BINDER_WORK_LINK. All that a bridge must hear of passes through

@@ -29,10 +29,24 @@ static int link_fput_init(void)
 	return ret;
 }
 
+/* No signal would end a worker's lingering. A process that exits does not linger. */
+static void link_stop_lingering(struct file *file)
+{
+	struct socket *socket = IS_ENABLED(CONFIG_NET) ? sock_from_file(file) : NULL;
+
+	if (!socket || !socket->sk || !sock_flag(socket->sk, SOCK_LINGER))
+		return;
+	lock_sock(socket->sk);
+	if (socket->sk->sk_lingertime)
+		sock_reset_flag(socket->sk, SOCK_LINGER);
+	release_sock(socket->sk);
+}
+
 static void link_fput_work(struct work_struct *work)
 {
 	struct link_fput *put = container_of(work, struct link_fput, work);
 
+	link_stop_lingering(put->file);
 	__fput_sync(put->file);
 	kfree(put);
 }

@@ -50,8 +50,8 @@ void binder_link_wake_ilocked(struct binder_proc *proc, bool sync);
 void binder_link_thread_work_ilocked(struct binder_thread *thread,
 				     struct binder_work *work);
 bool binder_link_node_marked_dead(struct binder_node *node);
-int binder_link_intake_begin(struct binder_transaction *t, u64 data_size,
-			     u64 offsets_size, u64 buffers_size);
+int binder_link_intake_begin(struct binder_transaction *t, struct binder_proc *from,
+			     u64 data_size, u64 offsets_size, u64 buffers_size);
 void binder_link_intake_end(struct binder_transaction *t);
 int binder_link_admit(struct binder_transaction *t,
 		      struct binder_thread *thread);
@@ -61,7 +61,7 @@ u32 binder_link_queue_oneway(struct binder_transaction *t,
 void binder_link_send_failed(struct binder_proc *proc, u32 code, int error);
 void binder_link_fput(struct file *file);
 struct page *binder_link_new_page(struct binder_alloc *alloc, size_t index);
-int binder_link_map_buffer(struct binder_proc *proc, struct binder_buffer *buffer);
+void binder_link_map_buffer(struct binder_proc *proc, struct binder_buffer *buffer);
 void binder_link_space_freed(struct binder_alloc *alloc);
 void binder_link_registry_changed(struct binder_context *context);
 

@@ -35,8 +35,8 @@ static bool link_intake_try(struct binder_link *link, struct binder_link_intake 
 }
 
 /* Before @t gets room in the mapping of the link that it is for. */
-int binder_link_intake_begin(struct binder_transaction *t, u64 data_size,
-			     u64 offsets_size, u64 buffers_size)
+int binder_link_intake_begin(struct binder_transaction *t, struct binder_proc *from,
+			     u64 data_size, u64 offsets_size, u64 buffers_size)
 {
 	u64 size = link_parcel_size(data_size, offsets_size, buffers_size);
 	struct binder_link_intake *intake = &t->link_intake;
@@ -46,7 +46,8 @@ int binder_link_intake_begin(struct binder_transaction *t, u64 data_size,
 	if (max3(data_size, offsets_size, buffers_size) > NETBINDER_MAX_PARCEL ||
 	    size > NETBINDER_MAX_PARCEL)
 		return -ENOSPC;
-	if (size <= LINK_INTAKE_FREE || same_thread_group(current, t->to_proc->tsk))
+	/* A bridge sends for everybody, and one parcel at a time. */
+	if (size <= LINK_INTAKE_FREE || binder_is_link(from))
 		return 0;
 
 	intake->uid = current_euid();

@@ -22,7 +22,8 @@ struct page *binder_link_new_page(struct binder_alloc *alloc, size_t index)
 	return other ?: page;
 }
 
-static int link_map_page(struct binder_proc *proc, size_t index)
+/* False if there is no memory for a page table. */
+static bool link_map_page(struct binder_proc *proc, size_t index)
 {
 	struct binder_alloc *alloc = &proc->alloc;
 	unsigned long address = (unsigned long)alloc->buffer + index * PAGE_SIZE;
@@ -30,42 +31,43 @@ static int link_map_page(struct binder_proc *proc, size_t index)
 	int ret;
 
 	if (!vma || vma->vm_ops != &binder_vm_ops || vma->vm_private_data != proc)
-		return 0;
+		return true;
 
 	/* The loser of a race for a page may set its bit after it was mapped. */
 	ret = vm_insert_page(vma, address, READ_ONCE(alloc->pages[index].page_ptr));
-	if (ret && ret != -EBUSY)
-		return ret;
+	if (ret == -ENOMEM)
+		return false;
+	WARN_ON_ONCE(ret && ret != -EBUSY);
 	clear_bit_unlock(index, alloc->link_unmapped);
-	return 0;
+	return true;
 }
 
-/* Fails only if the reader is being killed, or there is no memory for a page table. */
-int binder_link_map_buffer(struct binder_proc *proc, struct binder_buffer *buffer)
+/*
+ * Like a page fault, this waits for memory, and gives up only if the reader is
+ * being killed. The caller then hears of that death.
+ */
+void binder_link_map_buffer(struct binder_proc *proc, struct binder_buffer *buffer)
 {
 	struct binder_alloc *alloc = &proc->alloc;
 	size_t offset = link_buffer_address(buffer) - (unsigned long)alloc->buffer;
 	size_t end = PFN_UP(offset + link_buffer_size(buffer));
 	size_t index = PFN_DOWN(offset);
-	int ret;
 
 	/* Pairs with clear_bit_unlock() in link_map_page(). */
 	while (index < end && !test_bit_acquire(index, alloc->link_unmapped))
 		index++;
 	if (index == end || !mmget_not_zero(alloc->mm))
-		return 0;
+		return;
 
 	/* For writing, because the shrinker may still be unmapping an earlier page. */
-	ret = mmap_write_lock_killable(alloc->mm);
-	if (ret)
-		goto out;
-	for_each_set_bit_from(index, alloc->link_unmapped, end) {
-		ret = link_map_page(proc, index);
-		if (ret)
+	while (!fatal_signal_pending(current) && !mmap_write_lock_killable(alloc->mm)) {
+		for_each_set_bit_from(index, alloc->link_unmapped, end)
+			if (!link_map_page(proc, index))
+				break;
+		mmap_write_unlock(alloc->mm);
+		if (index >= end)
 			break;
+		memalloc_retry_wait(GFP_KERNEL);
 	}
-	mmap_write_unlock(alloc->mm);
-out:
 	mmput_async(alloc->mm);
-	return ret;
 }

@@ -65,6 +65,16 @@ ssize_t Conduit::write(Bytes bytes) {
     return conclude(output_);
 }
 
+bool Conduit::has_input() const {
+    if (input_.result != -EAGAIN) {
+        return true;
+    }
+    if (type_ == Type::kTerminal) {
+        return port_.loop().errands().ask(fd(), [](int fd) { return poll_now(fd, POLLIN); }) != 0;
+    }
+    return poll(POLLIN) != 0;
+}
+
 std::optional<size_t> Conduit::unread() const {
     if (!fd_ || (type_ != Type::kPipe && type_ != Type::kStreamSocket) ||
         input_.result != -EAGAIN) {

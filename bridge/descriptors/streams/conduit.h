@@ -38,7 +38,7 @@ public:
     ssize_t write(Bytes bytes);
 
     // Whether read() may give something, the end included.
-    bool has_input() const { return input_.result != -EAGAIN || poll(POLLIN) != 0; }
+    bool has_input() const;
 
     // The bytes that can be read now, if that is known.
     std::optional<size_t> unread() const;

@@ -50,6 +50,12 @@ void Flow::on_events(uint32_t events) {
     advance();
 }
 
+void Flow::catch_up() {
+    if (source_ && conduit_.has_input()) {
+        on_events(EPOLLIN);
+    }
+}
+
 void Flow::on_late() {
     if (sink_) {
         sink_->on_writable();

@@ -20,7 +20,7 @@ public:
 
     void advance();
     // Reads what there is, though no event has told of it yet.
-    void catch_up() { on_events(EPOLLIN); }
+    void catch_up();
     size_t unread() const;
     Result<void> on_message(const wire::Forward& message, Bytes body);
 

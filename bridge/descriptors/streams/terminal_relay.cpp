@@ -8,6 +8,7 @@
 #include <array>
 #include <span>
 
+#include "io/interrupter.h"
 #include "io/keeper.h"
 
 namespace netbinder {
@@ -51,8 +52,9 @@ Result<UniqueFd> start_relay(int terminal, uint32_t events) {
         return keeper.error();
     }
     const int begun = (*keeper)->begin(terminal, [socket = theirs.get(), events](int copy) {
-        relay(UniqueFd(copy).get(), socket, events);
-        return 0;
+        relay(copy, socket, events);
+        const Interrupter interrupter;  // a last close would wait for the output
+        return close(copy);
     });
     if (begun < 0) {
         return errno_error("the bridge cannot watch a terminal", -begun);
