@@ -41,10 +41,11 @@ std::optional<netbinder_wrapped> look_inside(int fd) {
 // A regular file with no wrapper is shared memory or a stand-in, unless the kernel is too old.
 void let_go(Loop& loop, std::span<UniqueFd> fds) {
     for (UniqueFd& fd : fds) {
-        if (fd && !look_inside(fd.get()) && !is_regular(fd.get())) {
+        if (!fd || look_inside(fd.get()) || is_regular(fd.get())) {
+            fd.reset();
+        } else {
             loop.errands().close(std::move(fd));
         }
-        fd.reset();
     }
 }
 

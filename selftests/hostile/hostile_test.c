@@ -651,14 +651,18 @@ static void stop_far_bridge(void)
 /* While the far bridge is stopped, nothing is sent or credited. */
 static void fill_the_queue(uint32_t holder, uint32_t puppet)
 {
-	int accepted = 0;
+	int accepted = 0, folder = open("/", O_RDONLY);
 	PARCEL(request);
 
-	(void)holder;
 	parcel_extend(&request, 4 * KIB);
-	for (int i = 0; i < GREED; i++)
+	for (int i = 0; i < GREED; i++) {
 		accepted += binder_call(puppet, OP_ECHO, TF_ONE_WAY, &request,
 					NULL) == CALL_OK;
+		/* This refusal waits until the near bridge has read the call.
+		 */
+		require(far == 'a' || holder_offer(holder, folder,
+						   TF_ONE_WAY) == CALL_FAILED);
+	}
 	require_refusal(accepted);
 }
 

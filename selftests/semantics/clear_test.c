@@ -85,19 +85,22 @@ TEST_F(binder, calls_and_replies_are_cleared)
 	EXPECT_EQ(holders.count, count_holding(&holders, 'p'));
 }
 
-/* Split, the server has no room for the second call, so b's bridge holds it. */
+/*
+ * A local server keeps the call. Split, the server has no room for it, so b's
+ * bridge holds it.
+ */
 TEST_F(binder, held_call_is_cleared_when_its_target_dies)
 {
 	struct holders holders = holders_of(self);
 	PARCEL(filler);
 	PARCEL(secret);
 
-	parcel_extend(&filler,
-		      BINDER_MAP_SIZE / 2 - (self->split ? 0 : 8 * KIB));
+	parcel_extend(&filler, BINDER_MAP_SIZE / 2);
 	put_markers(&secret, 's', 8 * KIB);
-	ASSERT_EQ(CALL_OK, binder_call(self->puppet, OP_KEEP, TF_ONE_WAY,
-				       &filler, NULL));
-	ASSERT_EVENTUALLY(binder_call(self->puppet, NOTED_CODE,
+	if (self->split)
+		ASSERT_EQ(CALL_OK, binder_call(self->puppet, OP_KEEP,
+					       TF_ONE_WAY, &filler, NULL));
+	ASSERT_EVENTUALLY(binder_call(self->puppet, OP_KEEP,
 				      TF_CLEAR_BUF | TF_ONE_WAY, &secret,
 				      NULL) == CALL_OK);
 	ASSERT_EQ(CALL_OK, binder_ping(self->puppet));
