@@ -120,7 +120,7 @@ Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parce
     call.target = delivery.node;
     call.parcel = packed->header;
     call.sender = delivery.sender;
-    call.process = quota_.peer_has(wire::kShares) ? delivery.process : 0;
+    call.process = quota_.peer_has(wire::kShares) ? event.process : 0;
     const bool oneway = delivery.flags & TF_ONE_WAY;
     if (!oneway) {
         call.chain = delivery.chain != 0 ? delivery.chain : host_.new_chain();

@@ -50,8 +50,9 @@ static pid_t link_sender_pid(const struct binder_buffer *buffer)
 
 static void link_describe_delivery(struct binder_link *link,
 				   struct binder_transaction *t,
-				   struct netbinder_delivery *delivery)
+				   struct netbinder_event *event)
 {
+	struct netbinder_delivery *delivery = &event->delivery;
 	struct binder_buffer *buffer = t->buffer;
 
 	delivery->chain = t->link_chain;
@@ -65,7 +66,7 @@ static void link_describe_delivery(struct binder_link *link,
 	delivery->uid = from_kuid_munged(link->proc->cred->user_ns, t->sender_euid);
 	if (link->features & NETBINDER_F_SENDER_PID && !t->link_origin) {
 		delivery->pid = link_sender_pid(buffer);
-		delivery->process = t->link_sender;
+		event->process = t->link_sender;
 	}
 	if (t->flags & TF_UPDATE_TXN)
 		delivery->sender = siphash_1u32(buffer->pid, &link->key);
@@ -96,7 +97,7 @@ static bool link_deliver(struct binder_link *link, struct link_context *context,
 
 	event->type = is_call ? NETBINDER_EV_CALL : NETBINDER_EV_REPLY;
 	event->delivery.context = context ? context->id : 0;
-	link_describe_delivery(link, t, &event->delivery);
+	link_describe_delivery(link, t, event);
 	if (link_wrap_files(link, t) || binder_apply_fd_fixups(proc, t))
 		event->flags |= NETBINDER_EV_FDS_LOST;
 	trace_binder_transaction_received(t);

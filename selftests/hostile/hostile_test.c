@@ -430,7 +430,7 @@ TEST_F(hostile, keeps_its_own_mmap_lock)
 	fd_write(cue[1], "+");
 	ASSERT_EVENTUALLY(waits_in(cued_call->thread, SYS_ioctl, "D"));
 	expect_no_harm(_metadata, self);
-	EXPECT_FALSE(cued_call->has_ended);
+	EXPECT_FALSE((bool)cued_call->has_ended);
 }
 
 static struct termios raw_mode;

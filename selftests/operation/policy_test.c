@@ -120,6 +120,7 @@ TEST_F(policy, what_a_peer_writes_to_a_socket_is_not_from_root)
 				sizeof(on)));
 	holder_write(holder, holder_hold(holder, ends[1]), "x");
 	ASSERT_EQ(1, recvmsg(ends[0], &message, 0));
+	require(CMSG_FIRSTHDR(&message));
 	memcpy(&writer, CMSG_DATA(CMSG_FIRSTHDR(&message)), sizeof(writer));
 	EXPECT_EQ(BRIDGE_UID, writer.uid);
 	EXPECT_EQ(BRIDGE_UID, writer.gid);

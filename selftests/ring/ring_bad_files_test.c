@@ -124,7 +124,7 @@ TEST_F(ring, a_grant_lets_its_holder_attach_to_that_device_alone)
 	send.uid = 2000;
 	ASSERT_EQ(0, ring_call(&ring, NEW, send));
 	ring_consume(&ring, NETBINDER_EV_REPLY);
-	EXPECT_EQ(2000, self->host->sender_euid);
+	EXPECT_EQ(2000, (uid_t)self->host->sender_euid);
 }
 
 static void write_own(const char *path, const char *text)
@@ -155,7 +155,7 @@ TEST_F(ring, a_container_names_only_its_own_uids)
 	self->host->sender_euid = 1;
 	ASSERT_EQ(0, ring_call(&inner, NEW, send));
 	EXPECT_EQ(5, ring_consume(&inner, NETBINDER_EV_REPLY).uid);
-	EXPECT_EQ(0, self->host->sender_euid);
+	EXPECT_EQ(0, (uid_t)self->host->sender_euid);
 }
 
 TEST_F(ring, nothing_works_before_attach)

@@ -71,13 +71,13 @@ TEST_F(ring, only_a_bridge_that_asks_gets_the_senders_pid)
 {
 	struct netbinder_send send = TO_HOST(CONTEXT, HOST_ECHO);
 	uint64_t features = NETBINDER_F_SENDER_PID;
-	struct netbinder_delivery reply;
+	struct netbinder_event reply;
 	struct netbinder_handle host;
 	struct ring ring;
 
 	ASSERT_EQ(0, ring_call(&self->link, NEW, send));
-	reply = ring_consume(&self->link, NETBINDER_EV_REPLY);
-	EXPECT_EQ(0, reply.reserved);
+	reply = ring_expect(&self->link, NETBINDER_EV_REPLY);
+	EXPECT_EQ(0, reply.delivery.reserved);
 	EXPECT_EQ(0, reply.process);
 
 	ring_prepare(&ring, DEVICE, 0);
@@ -87,8 +87,8 @@ TEST_F(ring, only_a_bridge_that_asks_gets_the_senders_pid)
 	ASSERT_EQ(0, ring_copy(&ring, &self->link, 0, self->handle, &host));
 	send.handle = host.handle;
 	ASSERT_EQ(0, ring_call(&ring, NEW, send));
-	reply = ring_consume(&ring, NETBINDER_EV_REPLY);
-	EXPECT_EQ(self->host->pid, reply.pid);
+	reply = ring_expect(&ring, NETBINDER_EV_REPLY);
+	EXPECT_EQ(self->host->pid, reply.delivery.pid);
 	EXPECT_EQ(host.limits.owner, reply.process);
 }
 

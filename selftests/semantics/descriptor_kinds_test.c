@@ -136,7 +136,7 @@ TEST_F(fd, io_uring_is_refused)
 {
 	enum outcome expected = self->split ? CALL_FAILED : CALL_OK;
 	struct io_uring_params params = { 0 };
-	int ring = syscall(SYS_io_uring_setup, 1, &params);
+	int ring = (int)syscall(SYS_io_uring_setup, 1, &params);
 
 	ASSERT_LE(0, ring);
 	EXPECT_EQ(expected, holder_offer(self->holder, ring, 0));

@@ -365,9 +365,6 @@ struct netbinder_command {
  *			if it has gone, is in no pid namespace that the reader
  *			sees, or is a link
  * @reserved:		zero without that feature
- * @process:		with that feature: the owner that the sender's objects
- *			have, or 0 if it is a link
- * @pad:		zero
  */
 struct netbinder_delivery {
 	__aligned_u64 context;
@@ -387,8 +384,6 @@ struct netbinder_delivery {
 		__u32 pid;
 		__u32 reserved;
 	};
-	__u32 process;
-	__u32 pad;
 };
 
 /**
@@ -422,7 +417,9 @@ enum netbinder_event_type {
  * struct netbinder_event - one slot of the event ring
  * @type:	enum netbinder_event_type
  * @flags:	NETBINDER_EV_AWAITS_VERDICT, NETBINDER_EV_FDS_LOST
- * @reserved:	zero
+ * @process:	CALL, REPLY with NETBINDER_F_SENDER_PID: the owner that the
+ *		sender's objects have, or 0 if it is a link
+ * @reserved:	zero otherwise
  * @delivery:	see enum netbinder_event_type for the member that each uses
  * @fail:	likewise
  * @release:	likewise
@@ -433,7 +430,10 @@ enum netbinder_event_type {
 struct netbinder_event {
 	__u16 type;
 	__u16 flags;
-	__u32 reserved;
+	union {
+		__u32 process;
+		__u32 reserved;
+	};
 	union {
 		__u8 raw[88];
 		struct netbinder_delivery delivery;
