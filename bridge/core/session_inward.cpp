@@ -2,6 +2,7 @@
 // The half of a session that turns the peer's frames into commands, and sees to their results.
 #include "base/errors.h"
 #include "core/session.h"
+#include "wire/cause.h"
 
 namespace netbinder {
 namespace {
@@ -62,9 +63,9 @@ Result<void> Session::on_frame(const wire::Frame& frame, Buffer body) {
         return {};
     case NETBINDER__WIRE__FRAME__KIND_DROPPED:
         ++dropped_sent_;
-        host_.on_refusal(
-            fmt::format("it has dropped a oneway call with code {}: {}", frame.dropped->code,
-                        wire::text(frame.dropped->cause).substr(0, wire::kMaxCauseSize)));
+        host_.on_refusal(fmt::format("it has dropped a oneway call with code {}: {}",
+                                     frame.dropped->code,
+                                     wire::cause_or(frame.dropped->cause, "it gives no cause")));
         return {};
     case NETBINDER__WIRE__FRAME__KIND_OFFER:
         return receive_offer(*frame.offer);

@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "base/errors.h"
+#include "wire/cause.h"
 
 namespace netbinder {
 
@@ -40,8 +41,7 @@ size_t Multiplexer::write_goodbye(std::string_view cause, MutableBytes record) c
 Result<void> Multiplexer::on_frame(const wire::Frame& frame, Buffer body) {
     if (frame.kind_case == NETBINDER__WIRE__FRAME__KIND_GOODBYE) {
         peer_has_left_ = true;
-        const auto cause = wire::text(frame.goodbye->cause).substr(0, wire::kMaxCauseSize);
-        return error("the peer says: {}", cause.empty() ? "goodbye" : cause);
+        return error("the peer says: {}", wire::cause_or(frame.goodbye->cause, "goodbye"));
     }
     const bool is_hello = frame.kind_case == NETBINDER__WIRE__FRAME__KIND_HELLO;
     if (is_hello == std::exchange(greeted_, true)) {

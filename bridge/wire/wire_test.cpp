@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #include <gtest/gtest.h>
 
+#include "wire/cause.h"
 #include "wire/multiplexer.h"
 
 namespace netbinder {
@@ -339,6 +340,13 @@ TEST_F(Greeting, GoodbyeGoesOnlyToAPeerThatHasNamedIt) {
     features = UINT64_MAX;
     EXPECT_NE(first({"vndbinder"}), "");
     EXPECT_EQ(goodbye("why"), "\0\0\x10\0\x08\0\0\0\0\0\0\0\x8a\x01\x05\x0a\x03why"s);
+}
+
+TEST(Cause, APeerThatGivesNoneLeavesNoMessageUnfinished) {
+    EXPECT_EQ(wire::cause_or(wire::binary(""), "none"), "none");
+    EXPECT_EQ(wire::cause_or(wire::binary(" : "), "none"), "none");
+    EXPECT_EQ(wire::cause_or(wire::binary("full: "), "none"), "full");
+    EXPECT_EQ(wire::cause_or(wire::binary("it is: full"), "none"), "it is: full");
 }
 
 TEST_F(Greeting, AGoodbyeIsTakenAtAnyTimeIsBoundedAndIsNotAnswered) {
