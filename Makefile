@@ -266,11 +266,12 @@ $(DEBUG_KERNELS:%=$(B)/kmod/%/.built): $(call files,kmod uapi qemu/debug.config 
 	$(Q)scripts/build-debug-kernel $(call line_of,$(notdir $(@D))) $(@D)
 	$(Q)touch $@
 
-# Linked so that it starts soon, which on a debug kernel takes seconds.
+# Linked so that it starts soon, which on a debug kernel takes seconds. The vptr check opens a pipe,
+# and takes every object for a bad one in a process that is out of descriptors.
 $(B)/bridge-sanitized/.built: $(call files,bridge protocol uapi) | deps
 	$(call step,MAKE,bridge with ASan and UBSan)
 	$(Q)$(MAKE) -C bridge O=$(@D) $(@D)/netbinderd \
-		CXXFLAGS='-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all' \
+		CXXFLAGS='-O1 -g1 -fsanitize=address,undefined -fno-sanitize=vptr -fno-sanitize-recover=all' \
 		LDFLAGS='-no-pie -static-libasan -static-libubsan'
 	$(Q)touch $@
 
