@@ -2,14 +2,34 @@
 #include "base/steward.h"
 
 #include <fcntl.h>
+#include <sys/socket.h>
 
 #include "base/letter.h"
+#include "base/log.h"
 
 namespace netbinder::steward {
 namespace {
 
 UniqueFd connection;
 bool in_charge = false;
+
+Result<std::vector<UniqueFd>> exchange(Request request, std::string_view argument,
+                                       std::span<const int> fds) {
+    const std::string text = static_cast<char>(request) + std::string(argument);
+    const int unsent = send_letter(connection.get(), text, fds);
+    Letter answer =
+        unsent != 0 ? Letter{unsent, {}, {}} : receive_letter(connection.get(), kLongestLetter);
+    if (answer.error == EPIPE) {
+        return Error{"the process netbinderd-root has ended; restart netbinderd"};
+    }
+    if (answer.error != 0) {
+        return Error{std::strerror(answer.error)};
+    }
+    if (answer.text[0] != kDone) {
+        return Error{answer.text.substr(1)};
+    }
+    return std::move(answer.fds);
+}
 
 }  // namespace
 
@@ -26,20 +46,7 @@ bool is_in_charge() {
 }
 
 Result<std::vector<UniqueFd>> ask(Request request, std::string_view argument) {
-    const std::string text = static_cast<char>(request) + std::string(argument);
-    const int unsent = send_letter(connection.get(), text);
-    Letter answer =
-        unsent != 0 ? Letter{unsent, {}, {}} : receive_letter(connection.get(), kLongestLetter);
-    if (answer.error == EPIPE) {
-        return Error{"the process netbinderd-root has ended; restart netbinderd"};
-    }
-    if (answer.error != 0) {
-        return Error{std::strerror(answer.error)};
-    }
-    if (answer.text[0] != kDone) {
-        return Error{answer.text.substr(1)};
-    }
-    return std::move(answer.fds);
+    return exchange(request, argument, {});
 }
 
 Result<UniqueFd> ask_for_one(Request request, std::string_view argument) {
@@ -66,6 +73,23 @@ void remove_socket(const std::string& path) {
         std::ignore = ask(Request::kRemove, path);
     } else {
         ::unlink(path.c_str());
+    }
+}
+
+Guard::Guard(int socket) {
+    if (!connection) {
+        return;
+    }
+    if (const auto kept = exchange(Request::kGuard, std::to_string(socket), {&socket, 1})) {
+        socket_ = socket;
+    } else {
+        log::warn("a socket may outlast this bridge if it is killed: {}", kept.error().message);
+    }
+}
+
+Guard::~Guard() {
+    if (socket_ >= 0 && !ask(Request::kRelease, std::to_string(socket_))) {
+        ::shutdown(socket_, SHUT_RDWR);  // the steward's copy may keep it open
     }
 }
 

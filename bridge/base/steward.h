@@ -12,7 +12,7 @@
 // loop's thread may ask it.
 namespace netbinder::steward {
 
-// Each is followed by a path or an address, spelt as the configuration gives it.
+// Each is followed by a path or an address, spelt as the configuration gives it, or by a number.
 enum class Request : char {
     kRead = 'r',     // gives the file
     kLocate = 'p',   // gives a binder device with O_PATH
@@ -22,6 +22,8 @@ enum class Request : char {
     kRemove = 'x',   // a socket's name
     kRun = 'e',      // gives a command's stream, its errors, and a socket for its outcome
     kHelper = 'h',   // names nothing, and gives a socket to a new netbinder-channel
+    kGuard = 's',    // brings a socket, and the number that it has in the bridge
+    kRelease = 'u',  // that number
 };
 
 constexpr size_t kLongestLetter = 64 * 1024;
@@ -40,5 +42,18 @@ Result<UniqueFd> ask_for_one(Request request, std::string_view argument = {});
 // These ask only if it is in charge. An error is the cause alone.
 Result<UniqueFd> open_for_reading(const std::string& path);
 void remove_socket(const std::string& path);
+
+// While this lives, the steward shuts the socket down if the bridge dies. The bridge's own exit may
+// not get as far as closing it, since another process can keep any of its threads waiting. Without
+// a steward, this does nothing. It must end before the socket is closed.
+class Guard {
+public:
+    explicit Guard(int socket);
+    Guard(const Guard&) = delete;
+    ~Guard();
+
+private:
+    int socket_ = -1;
+};
 
 }  // namespace netbinder::steward

@@ -3,6 +3,7 @@
 
 #include "base/fd.h"
 #include "base/log.h"
+#include "base/steward.h"
 #include "io/poller.h"
 #include "io/timer.h"
 
@@ -22,6 +23,7 @@ private:
     UniqueFd accept();
 
     UniqueFd socket_;
+    steward::Guard guard_{socket_.get()};
     UniqueFd set_;
     std::function<bool()> free_descriptor_;
     Poller poller_;

@@ -47,6 +47,9 @@ Connection::~Connection() {
 
 void Connection::start(Handler& handler) {
     handler_ = &handler;
+    if (stream_) {
+        stream_->guard();
+    }
     if (phase_ == Phase::kOpen && cipher_.has_lower_key()) {
         owes_empty_record_ = true;  // tells the other end that this connection is the link
         if (sending_) {

@@ -197,10 +197,12 @@ TEST_F(hostile, stalls_reads)
 	expect_no_harm(_metadata, self);
 }
 
+/* Callers and the peer hear of it at once, and a new bridge can start. */
 static void
-expect_callers_to_end_with_the_bridge(struct __test_metadata *_metadata,
-				      FIXTURE_DATA(hostile) * self)
+expect_links_to_end_with_the_bridge(struct __test_metadata *_metadata,
+				    FIXTURE_DATA(hostile) * self)
 {
+	struct log_mark there = log_mark('b');
 	struct callers *callers;
 
 	callers = callers_start(self->puppet, 3, 100);
@@ -209,17 +211,7 @@ expect_callers_to_end_with_the_bridge(struct __test_metadata *_metadata,
 	if (far == 'a')
 		binder_call(self->puppet, OP_OPEN, 0, NULL, NULL);
 	EXPECT_EQ(3, callers_finish(callers, far == 'a' ? CALL_OK : CALL_DEAD));
-}
-
-TEST_F(hostile, stalls_reads_and_the_bridge_is_killed)
-{
-	struct log_mark there = log_mark('b');
-
-	beside(self, stall_reads);
-	expect_callers_to_end_with_the_bridge(_metadata, self);
-	/* Before Linux 6.10, the peer may have to wait for the new bridge. */
-	if (!guest_holds('a', "uname -r | grep '^6\\.[0-9]\\.'"))
-		ASSERT_EVENTUALLY(log_has(there, "link down: (closed|Conn)"));
+	ASSERT_EVENTUALLY(log_has(there, "link down: (closed|Conn)"));
 
 	guest_run('a', "rm /run/netbinderd.pid; lab-bridge start");
 	spawners_meet('a', 'b');
@@ -227,6 +219,12 @@ TEST_F(hostile, stalls_reads_and_the_bridge_is_killed)
 	self->holder = holder_wait(far);
 	self->puppet = server_start(far).handle;
 	expect_no_harm(_metadata, self);
+}
+
+TEST_F(hostile, stalls_reads_and_the_bridge_is_killed)
+{
+	beside(self, stall_reads);
+	expect_links_to_end_with_the_bridge(_metadata, self);
 }
 
 static atomic_int splicer;
@@ -307,7 +305,7 @@ TEST_F(hostile, keeps_the_lock_of_a_pipe)
 TEST_F(hostile, keeps_the_lock_of_a_pipe_and_the_bridge_is_killed)
 {
 	beside(self, lock_a_pipe);
-	expect_callers_to_end_with_the_bridge(_metadata, self);
+	expect_links_to_end_with_the_bridge(_metadata, self);
 }
 
 /* A call on a thread of its own, which may never return. */

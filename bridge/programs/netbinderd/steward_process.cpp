@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "programs/netbinderd/steward_process.h"
 
+#include <fcntl.h>
 #include <poll.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
@@ -13,6 +14,8 @@
 #include "base/letter.h"
 #include "base/log.h"
 #include "base/steward.h"
+#include "base/text.h"
+#include "io/thread.h"
 #include "net/channels/stream/child.h"
 #include "net/channels/stream/sockets.h"
 #include "programs/netbinderd/helper_start.h"
@@ -34,12 +37,25 @@ Outcome answer_with(Result<UniqueFd> fd) {
     return fds;
 }
 
+bool is_socket(int fd) {
+    int type = 0;
+    socklen_t size = sizeof(type);
+    return getsockopt(fd, SOL_SOCKET, SO_TYPE, &type, &size) == 0;
+}
+
 class Steward {
 public:
     Steward(int socket, const Config& config) : socket_(socket), config_path_(config.path) {
         offer(Request::kRead, config_path_, [this] { return answer_with(read_config()); });
         offer(Request::kHelper, "", [this] { return answer_with(helpers_.start()); });
         allow(config);
+    }
+    Steward(const Steward&) = delete;
+
+    ~Steward() {
+        for (const auto& [number, socket] : guarded_) {
+            ::shutdown(socket.get(), SHUT_RDWR);
+        }
     }
 
     // False once the bridge has gone.
@@ -152,14 +168,31 @@ private:
         return fds;
     }
 
+    Outcome answer_to(Letter& request) {
+        if (request.error != 0) {
+            return Error{std::strerror(request.error)};
+        }
+        const auto kind = static_cast<Request>(request.text[0]);
+        const auto number = parse_number<int>(std::string_view(request.text).substr(1));
+        if (kind == Request::kGuard && number && request.fds.size() == 1 &&
+            is_socket(request.fds[0].get())) {
+            guarded_[*number] = std::move(request.fds[0]);
+            return std::vector<UniqueFd>();
+        }
+        if (kind == Request::kRelease && number) {
+            guarded_.erase(*number);
+            return std::vector<UniqueFd>();
+        }
+        const auto deed = deeds_.find(request.text);
+        return deed != deeds_.end() ? deed->second() : Error{"the configuration does not name it"};
+    }
+
     bool serve() {
-        const Letter request = receive_letter(socket_, steward::kLongestLetter);
+        Letter request = receive_letter(socket_, steward::kLongestLetter);
         if (request.error == EPIPE) {
             return false;
         }
-        const auto deed = request.error == 0 ? deeds_.find(request.text) : deeds_.end();
-        const Outcome answer =
-            deed != deeds_.end() ? deed->second() : Error{"the configuration does not name it"};
+        const Outcome answer = answer_to(request);
         std::vector<int> fds;
         for (size_t i = 0; answer && i < answer->size(); ++i) {
             fds.push_back((*answer)[i].get());
@@ -177,10 +210,32 @@ private:
     std::map<std::string, std::function<Outcome()>> deeds_;  // by the text of the request
     std::list<Command> commands_;
     HelperStarter helpers_;
+    std::map<int, UniqueFd> guarded_;  // by the bridge's number
 };
 
+bool lock(int file, int command) {
+    struct flock whole {};
+    whole.l_type = F_WRLCK;
+    return TEMP_FAILURE_RETRY(fcntl(file, command, &whole)) == 0;
+}
+
+// An exiting process gives up its locks before it releases any of its files, one after the other.
+// So this sees the bridge die even if its end of `socket` comes after a pipe that is kept locked.
+void watch_bridge(int life, int socket) {
+    const auto watching = run_on_thread([life, socket] {
+        if (lock(life, F_SETLKW)) {
+            ::shutdown(socket, SHUT_RD);
+        } else {
+            log::warn("{}", errno_error("netbinderd-root cannot watch the bridge").message);
+        }
+    });
+    if (!watching) {
+        log::warn("netbinderd-root cannot watch the bridge: {}", watching.error().message);
+    }
+}
+
 // It goes when the bridge does, which may still need it after a signal to them both.
-[[noreturn]] void be_steward(int socket, const Config& config) {
+[[noreturn]] void be_steward(int socket, int life, const Config& config) {
     prctl(PR_SET_NAME, "netbinderd-root");
     for (const int number : {SIGHUP, SIGINT, SIGTERM}) {
         std::signal(number, SIG_IGN);
@@ -191,6 +246,7 @@ private:
         log::error("{}", dropped.error().message);
         _exit(EXIT_FAILURE);
     }
+    watch_bridge(life, socket);
     serve_as_steward(socket, config);
     _exit(EXIT_SUCCESS);
 }
@@ -209,16 +265,23 @@ Result<std::unique_ptr<StewardProcess>> StewardProcess::start(const Config& conf
     }
     UniqueFd ours(ends[0]);
     const UniqueFd theirs(ends[1]);
+    auto life = file_with("");
+    if (!life) {
+        return life.error();
+    }
+    if (!lock(life->get(), F_SETLK)) {
+        return errno_error("cannot lock a file in memory");
+    }
     const pid_t pid = fork();
     if (pid < 0) {
         return errno_error("cannot start a second process");
     }
     if (pid == 0) {
         ours.reset();
-        be_steward(theirs.get(), config);
+        be_steward(theirs.get(), life->get(), config);
     }
     steward::connect(std::move(ours));
-    return std::unique_ptr<StewardProcess>(new StewardProcess(pid));
+    return std::unique_ptr<StewardProcess>(new StewardProcess(pid, std::move(*life)));
 }
 
 StewardProcess::~StewardProcess() {

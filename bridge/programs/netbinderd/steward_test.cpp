@@ -71,5 +71,45 @@ TEST_F(StewardTest, RunsACommandOnceItHasReadItInTheConfiguration) {
     EXPECT_EQ(receive_letter(fds->at(2).get(), 100).text, "exited with status 0");
 }
 
+// Stands for a socket of the bridge, and tells what its other end sees.
+class Sockets {
+public:
+    Sockets() {
+        int ends[2];
+        EXPECT_EQ(socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends), 0);
+        ours.reset(ends[0]);
+        theirs_.reset(ends[1]);
+    }
+
+    bool have_ended() const {
+        char byte = 0;
+        return recv(theirs_.get(), &byte, 1, MSG_DONTWAIT) == 0;
+    }
+
+    UniqueFd ours;
+
+private:
+    UniqueFd theirs_;
+};
+
+TEST_F(StewardTest, EndsTheGuardedSocketsWhenTheBridgeHasGone) {
+    const Sockets guarded;
+    const Sockets released;
+    const steward::Guard guard(guarded.ours.get());
+    std::ignore = steward::Guard(released.ours.get());
+    EXPECT_FALSE(guarded.have_ended());
+    steward::connect({});
+    thread_.join();
+    EXPECT_TRUE(guarded.have_ended());
+    EXPECT_FALSE(released.have_ended());
+}
+
+TEST_F(StewardTest, KeepsNoCopyOfAReleasedSocket) {
+    Sockets sockets;
+    std::ignore = steward::Guard(sockets.ours.get());
+    sockets.ours.reset();
+    EXPECT_TRUE(sockets.have_ended());
+}
+
 }  // namespace
 }  // namespace netbinder

@@ -99,6 +99,7 @@ Result<void> Helper::launch() {
         return errno_error("cannot start netbinder-channel", code);
     }
     orders_ = std::move(*orders);
+    guard_.emplace(orders_.get());
     return {};
 }
 
@@ -106,6 +107,7 @@ Result<void> Helper::launch() {
 void Helper::hang_up() {
     ::shutdown(orders_.get(), SHUT_RDWR);
     poller_.reset();
+    guard_.reset();
     orders_.reset();
 }
 

@@ -52,6 +52,7 @@ private:
     OnAccepted on_accepted_;
     std::string trouble_;
     UniqueFd orders_;
+    std::optional<steward::Guard> guard_;
     std::optional<Poller> poller_;
     Timer::Clock::time_point launched_;
     Backoff pause_{std::chrono::milliseconds(250), std::chrono::seconds(16)};

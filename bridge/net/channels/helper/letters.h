@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/letter.h"
+#include "base/steward.h"
 #include "io/poller.h"
 #include "net/channels/stream/buffered_stream.h"
 
@@ -55,6 +56,8 @@ public:
     LetterStream(Loop& loop, UniqueFd socket, std::string remote);
     ~LetterStream() override;
 
+    void guard() override { guard_.emplace(socket_.get()); }
+
     // Tells the other end why there will be no more.
     void say_failure(const Error& cause);
 
@@ -62,6 +65,7 @@ private:
     void advance() override;
 
     UniqueFd socket_;
+    std::optional<steward::Guard> guard_;
     bool readable_ = false;
     bool writable_ = true;
     Poller input_poller_;

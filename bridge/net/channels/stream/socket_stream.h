@@ -3,6 +3,7 @@
 
 #include "base/backoff.h"
 #include "base/fd.h"
+#include "base/steward.h"
 #include "io/timer.h"
 #include "net/channels/stream/stream.h"
 
@@ -18,6 +19,7 @@ public:
     void send(Bytes data) override;
     void send_quietly(Bytes data) override;
     void hurry() override { send_.hurry(); }
+    void guard() override { guard_.emplace(socket_.get()); }
     const std::string& remote() const override { return remote_; }
 
 private:
@@ -38,6 +40,7 @@ private:
     void on_sent(int result);
 
     UniqueFd socket_;
+    std::optional<steward::Guard> guard_;
     std::string remote_;
     Handler* handler_ = nullptr;
     MutableBytes buffer_;

@@ -47,6 +47,9 @@ public:
     virtual void send_quietly(Bytes data) { send(data); }
     virtual void hurry() {}
 
+    // From now on the stream ends at once if the bridge dies. See steward::Guard.
+    virtual void guard() {}
+
     // The other end's address, for messages.
     virtual const std::string& remote() const = 0;
 };
