@@ -29,7 +29,24 @@ main_pid() {
 }
 
 is_confined() {
-	grep -x 'CapEff:.0*' "/proc/$(main_pid)/status" && grep -x 'Seccomp:.2' "/proc/$(main_pid)/status"
+	local status
+
+	status=/proc/$(main_pid)/status
+	grep -x 'CapEff:.0*' "$status" && grep -x 'Seccomp:.2' "$status" && grep '^Uid:.65529' "$status"
+}
+
+starts_a_helper() {
+	sed -i 's|^listen = .*|&, http://127.0.0.1:8080/|' "$CONFIG" && systemctl reload netbinder &&
+		grep '^Uid:.65528' "/proc/$(pgrep -x netbinder-chann)/status"
+}
+
+# The unit of release 0.1.0 has no CAP_SETGID.
+starts_under_a_released_unit() {
+	local folder=/run/systemd/system/netbinder.service.d
+
+	mkdir -p "$folder" && printf '[Service]\nCapabilityBoundingSet=~CAP_SETGID\n' >"$folder/old.conf" &&
+		systemctl daemon-reload && systemctl restart netbinder && is_confined &&
+		eventually netbinder ping -c 1 hello
 }
 
 reloads() {
@@ -54,6 +71,8 @@ result "a's bridge answers as soon as systemd has started it" take_over a
 result "so does b's" take_over b
 result "a pipe and a file cross" calls
 result "the bridge is confined" is_confined
+result "it starts netbinder-channel as another user" starts_a_helper
+result "it starts under a released unit" starts_under_a_released_unit
 result "systemctl reload applies a change" reloads
 result "it fails for a bad file, and the link stays" refuses_a_bad_file
 result "systemctl stop ends it cleanly" stops
