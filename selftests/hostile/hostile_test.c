@@ -233,7 +233,8 @@ static void *splice_into_full_socket(void *pipe)
 {
 	int ends[2];
 
-	require(!socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
+	/* Linux 6.1 would add the page to what a full stream has queued. */
+	require(!socketpair(AF_UNIX, SOCK_SEQPACKET, 0, ends));
 	while (send(ends[0], ends, sizeof(ends), MSG_DONTWAIT) > 0)
 		;
 	splicer = gettid();
