@@ -37,7 +37,7 @@ is_confined() {
 
 starts_a_helper() {
 	sed -i 's|^listen = .*|&, http://127.0.0.1:8080/|' "$CONFIG" && systemctl reload netbinder &&
-		grep '^Uid:.65528' "/proc/$(pgrep -x netbinder-chann)/status"
+		grep '^Uid:.65528' "/proc/$(pgrep -x netbinder-chan)/status"
 }
 
 # The unit of release 0.1.0 has no CAP_SETGID.
