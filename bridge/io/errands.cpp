@@ -20,6 +20,8 @@ using namespace std::chrono_literals;
 constexpr auto kGlance = 4ms;
 // For a thread that is never seen asleep.
 constexpr auto kLongestWait = 2s;
+// At once, since a call may pass the data of an errand that is put off.
+constexpr int kAttempts = 8;
 constexpr auto kRetry = 20ms;
 constexpr auto kIdleKeeperLife = 250ms;
 
@@ -73,7 +75,7 @@ Errands::Standby::~Standby() {
 Errands::~Errands() = default;
 
 // A file whose lock is held would take a new thread for each errand.
-bool Errands::begin(int fd, Work work, UniqueFd* ours) {
+bool Errands::begin(int fd, const Work& work, UniqueFd* ours) {
     if (const File file = stuck_.empty() ? File() : file_of(fd);
         file.second != kNoFile && std::ranges::count(stuck_, file, &Stuck::file) > 0) {
         return false;
@@ -81,18 +83,21 @@ bool Errands::begin(int fd, Work work, UniqueFd* ours) {
     if (standbys_ == 0) {
         idle_.start(kIdleKeeperLife);
     }
-    if (!keeper_) {
-        if (auto started = Keeper::start()) {
-            keeper_ = std::move(*started);
+    for (int attempt = 0; attempt < kAttempts; ++attempt) {
+        if (!keeper_) {
+            if (auto started = Keeper::start()) {
+                keeper_ = std::move(*started);
+            }
+        }
+        if (keeper_ && keeper_->begin(fd, work, ours) == 0) {
+            return true;
         }
     }
-    if (!keeper_ || keeper_->begin(fd, std::move(work), ours) < 0) {
-        if (!retry_.active()) {
-            retry_.start(kRetry);
-        }
-        return false;
+    if (!retry_.active()) {
+        retry_.start(kRetry);
+        log_.warn("the bridge has no thread or memory for a forwarded stream, whose data is late");
     }
-    return true;
+    return false;
 }
 
 std::optional<int> Errands::wait() {

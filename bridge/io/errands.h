@@ -4,6 +4,7 @@
 #include <list>
 #include <span>
 
+#include "base/log.h"
 #include "io/keeper.h"
 #include "io/poller.h"
 #include "io/timer.h"
@@ -55,7 +56,7 @@ private:
     using File = std::pair<uint64_t, uint64_t>;  // its device and its inode
     struct Stuck;
 
-    bool begin(int fd, Work work, UniqueFd* ours = nullptr);
+    bool begin(int fd, const Work& work, UniqueFd* ours = nullptr);
     std::optional<int> wait();
     void leave_behind(File file, const std::weak_ptr<Late>& late);
     void wake_waiters();
@@ -65,6 +66,7 @@ private:
     std::unique_ptr<Keeper> keeper_;
     std::list<Stuck> stuck_;  // at most one for each file
     std::vector<std::weak_ptr<Late>> waiters_;
+    log::RateLimiter log_{1, std::chrono::seconds(10)};
     Timer retry_;
     size_t standbys_ = 0;
     Timer idle_;
