@@ -16,6 +16,10 @@ WebSocketFrames& frames_of(void* user) {
     return *static_cast<WebSocketFrames*>(user);
 }
 
+Error closed_with(unsigned status) {
+    return {fmt::format("the WebSocket was closed with status {}", status)};
+}
+
 }  // namespace
 
 wslay_event_callbacks WebSocketFrames::callbacks() {
@@ -42,11 +46,16 @@ wslay_event_callbacks WebSocketFrames::callbacks() {
     all.on_frame_recv_start_callback = [](auto*, const auto* frame, void* user) {
         WebSocketFrames& self = frames_of(user);
         self.has_had_text_ |= frame->opcode == WSLAY_TEXT_FRAME;
+        self.in_close_frame_ = frame->opcode == WSLAY_CONNECTION_CLOSE;
         self.in_data_frame_ = !wslay_is_ctrl_frame(frame->opcode) && !self.has_had_text_;
     };
     all.on_frame_recv_chunk_callback = [](auto*, const auto* chunk, void* user) {
-        if (frames_of(user).in_data_frame_) {
-            frames_of(user).plain_->append(to_text({chunk->data, chunk->data_length}));
+        WebSocketFrames& self = frames_of(user);
+        const std::string_view text = to_text({chunk->data, chunk->data_length});
+        if (self.in_data_frame_) {
+            self.plain_->append(text);
+        } else if (self.in_close_frame_) {
+            self.closing_.append(text);
         }
     };
     return all;
@@ -79,8 +88,11 @@ Result<void> WebSocketFrames::decode(Bytes bytes, std::string& plain, std::strin
 
     auto flushed = flush(wire);  // pongs, and the answer to a close
     if (wslay_event_get_close_received(context_)) {
-        return Error{fmt::format("the WebSocket was closed with status {}",
-                                 wslay_event_get_status_code_received(context_))};
+        return closed_with(wslay_event_get_status_code_received(context_));
+    }
+    // The rest is not waited for: how wslay judges a reason depends on the pieces that it comes in.
+    if (const Bytes status = to_bytes(closing_); valid && status.size() >= 2) {
+        return closed_with(status[0] << 8 | status[1]);
     }
     if (has_had_text_) {
         return Error{"a WebSocket message of text came"};

@@ -28,6 +28,8 @@ private:
     std::string* plain_ = nullptr;
     std::string* wire_ = nullptr;
     bool in_data_frame_ = false;
+    bool in_close_frame_ = false;
+    std::string closing_;  // what has come of that frame
     bool has_had_text_ = false;
 };
 

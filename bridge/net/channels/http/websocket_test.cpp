@@ -52,6 +52,13 @@ TEST(WebSocket, TakesFragmentsAndPingsInPiecesOfAnySize) {
     }
 }
 
+TEST(WebSocket, EndsAtTheStatusOfAClose) {
+    const std::string close = frame(0x88, "\x03\xe9 and a reason");
+    End server(make_websocket_server(kAddress));
+    EXPECT_THAT(server.take(kRequest + close.substr(0, close.size() - 1)),
+                HasSubstr("closed with status 1001"));
+}
+
 TEST(WebSocket, AnswersABadRequest) {
     const auto without = [](const std::string& part) {
         std::string request = kRequest;
