@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-only
 #
-# Builds a patched binder_linux.ko, and netbinder.ko, for one kernel:
+# Builds a patched binder_linux.ko, netbinder.ko and netbinder_memory.ko for one
+# kernel:
 #
 #	make KSRC=<its source> KDIR=<its headers> LINE=<6.1|6.12> O=<output>
 #
@@ -28,11 +29,13 @@ unexport O KERNELRELEASE
 modules: $(tree)/patched
 	@mkdir -p $(tree)/include/linux
 	@cp -pu $(here)/Kbuild $(tree)/
-	@cp -rpu $(here)/netbinder $(tree)/
+	@cp -rpu $(here)/netbinder $(here)/memory $(tree)/
 	@cp -rpu $(here)/link $(tree)/drivers/android/
 	@cp -pu $(here)/include/linux/*.h $(here)/../uapi/linux/*.h $(tree)/include/linux/
-	$(MAKE) -C $(KDIR) M=$(tree) $(toolchain) CONFIG_NETBINDER=m modules
-	@cp -pu $(tree)/binder_linux.ko $(tree)/netbinder/netbinder.ko $(O)/
+	$(MAKE) -C $(KDIR) M=$(tree) $(toolchain) CONFIG_NETBINDER=m \
+		CONFIG_NETBINDER_MEMORY=m modules
+	@cp -pu $(tree)/binder_linux.ko $(tree)/netbinder/netbinder.ko \
+		$(tree)/memory/netbinder_memory.ko $(O)/
 
 $(tree)/patched: $(hooks) $(stock)
 	@rm -rf $(tree) && mkdir -p $(tree)/drivers/android

@@ -43,6 +43,21 @@ static int link_wrapper_unwrap(struct file *file)
 	return fd;
 }
 
+/* Any offset that this can set, pread() can name. */
+static int link_wrapper_seek(struct file *file, s64 __user *arg)
+{
+	s64 offset;
+
+	if (copy_from_user(&offset, arg, sizeof(offset)))
+		return -EFAULT;
+	if (!(file->f_mode & FMODE_LSEEK) || !(file->f_mode & FMODE_PREAD))
+		return -ESPIPE;
+	if (offset < 0)
+		return -EINVAL;
+	WRITE_ONCE(file->f_pos, offset);
+	return 0;
+}
+
 static long link_wrapper_ioctl(struct file *wrapper, unsigned int cmd,
 			       unsigned long arg)
 {
@@ -51,6 +66,8 @@ static long link_wrapper_ioctl(struct file *wrapper, unsigned int cmd,
 		return link_wrapper_describe(wrapper->private_data, (void __user *)arg);
 	case NETBINDER_UNWRAP:
 		return link_wrapper_unwrap(wrapper->private_data);
+	case NETBINDER_SEEK:
+		return link_wrapper_seek(wrapper->private_data, (void __user *)arg);
 	}
 	return -ENOTTY;
 }

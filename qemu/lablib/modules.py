@@ -10,6 +10,8 @@ from .errors import LabError
 from .options import Image
 
 _OURS = {"binder_linux.ko": "", "netbinder.ko": " binder_linux.ko"}
+# An older release has neither.
+_OPTIONAL = ("netbinder_memory.ko", "ashmem.ko")
 
 
 def _name(path: str) -> str:
@@ -52,7 +54,7 @@ def _add_stock(archive: Archive, stock: Path, release: str) -> str:
 
 
 def add_modules(archive: Archive, line: str, image: Image) -> None:
-    """A debug kernel has all but netbinder.ko built in."""
+    """A debug kernel has binder and the rest built in."""
     kernel = build.kernel_dir(line, image.arm64)
     release = (kernel / "release").read_text().strip()
     home = f"/lib/modules/{release}"
@@ -63,6 +65,7 @@ def add_modules(archive: Archive, line: str, image: Image) -> None:
         ours, table = _OURS, _add_stock(archive, kernel, release)
 
     folder = image.modules or build.modules_dir(line, image.arm64)
+    ours = ours | {name: "" for name in _OPTIONAL if (folder / name).exists()}
     for name, depends in ours.items():
         archive.add_file(f"{home}/{name}", folder / name)
         archive.add_link(f"/lib/modules/{name}", f"{release}/{name}")

@@ -19,6 +19,8 @@ from .qemu import Machines
 
 # How long the guests get to hand over their logs after a run has been cut short.
 _GRACE_SECONDS = 3
+_LOAD_MODULES = ("modprobe netbinder && "
+                 "{ [ ! -e /lib/modules/netbinder_memory.ko ] || modprobe netbinder_memory; }")
 
 
 class Run:
@@ -131,7 +133,7 @@ class Run:
             for guest in guests))
         if self._options.bare:
             return
-        for what, command in (("load the modules", "modprobe netbinder"),
+        for what, command in (("load the modules", _LOAD_MODULES),
                               ("start servicemanager", "lab-servicemanager start"),
                               ("start the bridge", "lab-bridge start")):
             await asyncio.gather(*(

@@ -10,7 +10,7 @@ installed := \
 	755:$(B)/bridge/netbinder:bin/netbinder \
 	644:$(B)/netbinder.service:lib/systemd/system/netbinder.service \
 	644:bridge/programs/netbinder/netbinder.bash:share/bash-completion/completions/netbinder \
-	644:uapi/linux/netbinder.h:include/linux/netbinder.h \
+	$(foreach f,$(wildcard uapi/linux/*),644:$(f):$(f:uapi/%=include/%)) \
 	$(foreach f,$(wildcard Documentation/man/*),644:$(f):share/man/man$(subst .,,$(suffix $(f)))/$(notdir $(f))) \
 	$(foreach f,$(wildcard protocol/aidl/org/netbinder/*),644:$(f):$(f:protocol/%=share/netbinder/%))
 

@@ -175,6 +175,11 @@ struct netbinder_wrapped {
 /* On a wrapper. The second returns a descriptor of the file itself. */
 #define NETBINDER_WRAPPED	_IOR(NETBINDER_IOC_MAGIC, 0x44, struct netbinder_wrapped)
 #define NETBINDER_UNWRAP	_IO(NETBINDER_IOC_MAGIC, 0x45)
+/*
+ * Sets the offset of the file inside, and waits for nothing. ESPIPE: it has none.
+ * Otherwise a negative one gives EINVAL, and so shows that the kernel has this.
+ */
+#define NETBINDER_SEEK		_IOW(NETBINDER_IOC_MAGIC, 0x49, __s64)
 
 /*
  * Takes a binder file, and CAP_SETUID. Whoever holds this file may then attach
