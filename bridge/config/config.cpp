@@ -184,8 +184,10 @@ std::vector<Key> peer_keys(PeerConfig& peer) {
              return store(peer.uids, UidMap::parse(ini::split_list(s.value)));
          }},
         {"writable-memfd", Use::kOptional,
+         [&](const ini::Setting& s) { return read_writable_memfd(s.value, peer.descriptors); }},
+        {"memory-timeout", Use::kOptional,
          [&](const ini::Setting& s) {
-             return store(peer.descriptors.refuse_writable_regions, read_refusal(s.value));
+             return store(peer.descriptors.memory_timeout, read_timeout(s.value));
          }},
         {"max-memfd-size", Use::kOptional,
          [&](const ini::Setting& s) {

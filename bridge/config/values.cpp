@@ -54,12 +54,14 @@ Result<uint64_t> read_queue_size(const std::string& value) {
     return size;
 }
 
-Result<bool> read_refusal(const std::string& value) {
+Result<void> read_writable_memfd(const std::string& value, DescriptorPolicy& policy) {
     const std::string word = to_lower(value);
-    if (word != "snapshot" && word != "refuse") {
-        return Error{"expected 'snapshot' or 'refuse'"};
+    if (word != "share" && word != "snapshot" && word != "refuse") {
+        return Error{"expected 'share', 'snapshot' or 'refuse'"};
     }
-    return word == "refuse";
+    policy.shares_regions = word == "share";
+    policy.refuse_writable_regions = word == "refuse";
+    return {};
 }
 
 Result<std::chrono::seconds> read_timeout(const std::string& value) {

@@ -8,6 +8,7 @@
 
 #include "base/result.h"
 #include "net/channels/stream/address.h"
+#include "wire/descriptor_policy.h"
 
 // Readers of single values in the configuration.
 namespace netbinder {
@@ -17,7 +18,7 @@ Result<uint64_t> read_size(const std::string& value);
 Result<uint32_t> read_limit(const std::string& value);
 Result<uint32_t> read_frame_size(const std::string& value);
 Result<uint64_t> read_queue_size(const std::string& value);
-Result<bool> read_refusal(const std::string& value);
+Result<void> read_writable_memfd(const std::string& value, DescriptorPolicy& policy);
 Result<std::chrono::seconds> read_timeout(const std::string& value);
 Result<gid_t> read_group(const std::string& value);
 Result<std::string> read_servicemanager(std::string_view value);

@@ -70,6 +70,8 @@ std::string status_to_json(const std::vector<PeerStatus>& peers) {
         for (const auto& [key, member] : kLaterNumbers) {
             entry[key] = peer.*member;
         }
+        entry["snapshots"] = peer.snapshots;
+        entry["snapshot_cause"] = peer.snapshot_cause;
         list.push_back(std::move(entry));
     }
     return Json{{"peers", list}}.dump(-1, ' ', true, Json::error_handler_t::replace);
@@ -91,6 +93,8 @@ Result<std::vector<PeerStatus>> status_from_json(std::string_view text) {
             for (const auto& [key, member] : kLaterNumbers) {
                 peer.*member = entry.value(key, uint64_t{0});
             }
+            peer.snapshots = entry.value("snapshots", peer.snapshots);
+            peer.snapshot_cause = entry.value("snapshot_cause", "");
             if (!entry.contains("missing")) {
                 peer.missing.reset();
                 continue;
@@ -119,6 +123,10 @@ std::string status_to_text(const std::vector<PeerStatus>& peers) {
         for (const MissingFeature& each : peer.missing.value_or(std::vector<MissingFeature>())) {
             text += fmt::format("  missing: {}, as the {} is older: {}\n", escape(each.feature),
                                 escape(each.older), escape(each.effect));
+        }
+        for (const std::string& service : peer.snapshots) {
+            text += fmt::format("  snapshot: shared memory of {} is copied, since {}\n",
+                                escape(service), escape(peer.snapshot_cause));
         }
         if (peer.state != "up" && !peer.last_error.empty()) {
             text += fmt::format("  last error: {}\n", escape(peer.last_error));

@@ -38,6 +38,9 @@ struct PeerStatus {
     std::optional<std::vector<MissingFeature>> missing = std::vector<MissingFeature>();
     uint64_t dropped_sent = 0;  // oneway calls
     uint64_t dropped_received = 0;
+    // The services whose shared memory has crossed this link as a copy, and why.
+    std::vector<std::string> snapshots = {};
+    std::string snapshot_cause = {};
 
     // Notes each of `wanted` that the `older` side does not have.
     void add_missing(std::string_view older, std::span<const Feature> wanted, Features has);

@@ -79,12 +79,6 @@ Result<void> Delivery::set_target(ExportId id) {
     return {};
 }
 
-void Delivery::assign_descriptors(FarProcess sender) const {
-    for (const auto& [id, fd] : fds_) {
-        descriptors_->assign(id, false, sender);
-    }
-}
-
 void Delivery::refuse(Error cause) {
     if (!refusal_) {
         refusal_ = std::move(cause);
@@ -259,6 +253,7 @@ Result<void> Delivery::add_descriptor_array(const wire::Object& object, Layout& 
 
 // After a refusal the rest are still opened, so that closing them tells the peer.
 int Delivery::open_descriptor(uint64_t id) {
+    descriptors_->assign(id, false, {sender, target_ ? target_->limits.owner : 0});
     const uint64_t bulk = descriptors_->bulk(id);
     auto fd = descriptors_->receive(id);
     if (!fd) {

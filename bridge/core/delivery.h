@@ -35,8 +35,6 @@ public:
 
     bool has_descriptors() const { return !fds_.empty(); }
 
-    void assign_descriptors(FarProcess sender) const;
-
     // Whether it keeps something that must go as soon as the kernel has run the command.
     bool is_urgent() const { return has_descriptors() || command.send.flags & TF_CLEAR_BUF; }
 
@@ -47,6 +45,7 @@ public:
     uint32_t size() const;
 
     // build() fills in the parcel, and the user the rest.
+    FarProcess sender;  // set before build()
     netbinder_command command{};
 
 private:

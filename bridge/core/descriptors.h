@@ -21,6 +21,23 @@ struct FarProcess {
     auto operator<=>(const FarProcess&) const = default;
 };
 
+// The two processes that a descriptor goes between.
+struct Parties {
+    FarProcess far;
+    uint32_t local = 0;  // its owner on the same device, or 0
+};
+
+// What a link's sessions can do for its descriptors.
+class Processes {
+public:
+    // Names the service, whichever of the two it is, for a log line.
+    virtual std::string service_of(const Parties& /*parties*/) { return "a service with no name"; }
+    // All objects of the process die on this machine. Its names come back as new objects.
+    virtual void sever(FarProcess /*process*/) {}
+
+    virtual ~Processes() = default;
+};
+
 // Forwards the descriptors in one link's parcels.
 class Descriptors {
 public:
@@ -45,12 +62,12 @@ public:
     // Whether this much may wait in the bridge for processes that are full.
     virtual Result<void> check_waiting(const Load& /*load*/) const { return {}; }
 
-    // Notes who is given one of our descriptors, or who has sent one of the peer's.
-    virtual void assign(uint64_t /*id*/, bool /*ours*/, FarProcess /*process*/) {}
+    // Comes after send() for each of ours, and before receive() for each of the peer's.
+    virtual void assign(uint64_t /*id*/, bool /*ours*/, const Parties& /*parties*/) {}
 
     // Comes before each call, reply, failure and death goes to the outbox. Gives what the frame
     // must wait for, if anything: the shared memory of a send() just before, and all that has been
-    // written to the streams of the process that it is for.
+    // written to the streams and the shared memory of the process that it is for.
     virtual std::weak_ptr<Outbox::Gate> gate_for(FarProcess /*process*/) { return {}; }
 
 protected:

@@ -88,6 +88,16 @@ Exports::Export* Exports::find(ExportId id) {
     return found == by_id_.end() ? nullptr : &found->second;
 }
 
+std::vector<Exports::Export*> Exports::living_of(uint32_t owner) {
+    std::vector<Export*> found;
+    for (auto& [id, entry] : by_id_) {
+        if (entry.limits.owner == owner && !entry.mourned) {
+            found.push_back(&entry);
+        }
+    }
+    return found;
+}
+
 Error Exports::unknown(ExportId id) const {
     const bool issued = raw(id) != 0 && raw(id) <= last_id_;
     return error("object {} was {}", raw(id), issued ? "released already" : "never issued");

@@ -48,6 +48,7 @@ public:
     bool has(Handle handle) const { return by_handle_.contains(handle); }
     const Shares& shares() const { return shares_; }
     Export* find(ExportId id);
+    std::vector<Export*> living_of(uint32_t owner);
     size_t size() const { return by_id_.size(); }
 
 private:

@@ -17,7 +17,7 @@ Result<bool> Imports::pin(const wire::Hosted& hosted, uint64_t tag) {
     highest_ = std::max(highest_, id);
     const uint64_t limit = quota_.limits().objects;
     if (size() >= (quota_.peer_has(wire::kShares) ? Shares::with_reserve(limit) : limit) &&
-        !weak_counts_.contains(id)) {
+        !by_id_.contains(id)) {
         wire::Release release = NETBINDER__WIRE__RELEASE__INIT;
         release.id = hosted.id;
         release.strong = !hosted.weak;
@@ -25,7 +25,7 @@ Result<bool> Imports::pin(const wire::Hosted& hosted, uint64_t tag) {
         give_back_(release);
         return false;
     }
-    ++weak_counts_[id];
+    ++by_id_.try_emplace(id, Import{0, hosted.owner}).first->second.weak;
 
     const uint32_t flags = (hosted.accepts_fds ? NETBINDER_NODE_ACCEPTS_FDS : 0) |
                            (hosted.dead ? NETBINDER_NODE_DEAD : 0);
@@ -39,13 +39,13 @@ Error Imports::why_full() const {
 }
 
 Result<wire::Release> Imports::release(const netbinder_release& event) {
-    const auto found = weak_counts_.find(ImportId{event.id});
-    if (found == weak_counts_.end() || event.weak > found->second) {
+    const auto found = by_id_.find(ImportId{event.id});
+    if (found == by_id_.end() || event.weak > found->second.weak) {
         return error("the kernel released more of node {} than it was given", event.id);
     }
-    found->second -= event.weak;
-    if (found->second == 0) {
-        weak_counts_.erase(found);
+    found->second.weak -= event.weak;
+    if (found->second.weak == 0) {
+        by_id_.erase(found);
     }
 
     wire::Release release = NETBINDER__WIRE__RELEASE__INIT;
@@ -59,10 +59,18 @@ Result<void> Imports::kill(ImportId id) {
     if (raw(id) == 0 || id > highest_) {
         return error("death of object {}, which was never issued", raw(id));
     }
-    if (weak_counts_.contains(id)) {
+    if (by_id_.contains(id)) {
         kernel_.kill_node(id);
     }
     return {};
+}
+
+void Imports::kill_all_of(uint32_t owner) {
+    for (const auto& [id, import] : by_id_) {
+        if (import.owner == owner) {
+            kernel_.kill_node(id);
+        }
+    }
 }
 
 }  // namespace netbinder

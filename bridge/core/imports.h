@@ -19,7 +19,7 @@ public:
     using GiveBack = std::function<void(wire::Release&)>;
 
     Imports(Memory& memory, KernelPort& kernel, const Quota& quota, GiveBack give_back)
-        : kernel_(kernel), quota_(quota), give_back_(std::move(give_back)), weak_counts_(&memory) {}
+        : kernel_(kernel), quota_(quota), give_back_(std::move(give_back)), by_id_(&memory) {}
 
     // Counts one receipt, and keeps the node until unpin(). `tag` is that of the command. Gives
     // false if the table is full, and the object has been given back.
@@ -29,14 +29,20 @@ public:
 
     Result<wire::Release> release(const netbinder_release& event);
     Result<void> kill(ImportId id);
+    void kill_all_of(uint32_t owner);
 
-    size_t size() const { return weak_counts_.size(); }
+    size_t size() const { return by_id_.size(); }
 
 private:
+    struct Import {
+        uint64_t weak = 0;
+        uint32_t owner = 0;
+    };
+
     KernelPort& kernel_;
     const Quota& quota_;
     GiveBack give_back_;
-    std::pmr::map<ImportId, uint64_t> weak_counts_;  // a tree, since the peer picks the keys
+    std::pmr::map<ImportId, Import> by_id_;  // a tree, since the peer picks the keys
     ImportId highest_{};
 };
 

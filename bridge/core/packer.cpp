@@ -41,7 +41,7 @@ Result<Packer::Packed> Packer::pack(Arena& arena, const netbinder_event& event, 
         }
     }
     for (const uint64_t id : std::span(fd_ids, parcel.fds.size())) {
-        descriptors_.assign(id, true, receiver);
+        descriptors_.assign(id, true, {receiver, account_of(event.delivery).process});
     }
 
     const netbinder_delivery& delivery = event.delivery;

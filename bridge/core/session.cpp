@@ -29,6 +29,11 @@ Session::Counters Session::counters() const {
     return counters;
 }
 
+std::string Session::service_of(const Parties& parties) const {
+    std::string names = their_names_.of(parties.far.owner);
+    return names.empty() ? our_names_.of(parties.local) : names;
+}
+
 void Session::tell_call(SessionObserver::Key key, const SessionObserver::Parcel& call) {
     if (SessionObserver* observer = host_.observer()) {
         observer->on_call(key, call);

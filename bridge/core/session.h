@@ -7,6 +7,7 @@
 #include "core/calls.h"
 #include "core/oneway_queue.h"
 #include "core/packer.h"
+#include "core/service_names.h"
 #include "core/session_observer.h"
 
 namespace netbinder {
@@ -75,6 +76,10 @@ public:
     void ask_for_offers();
     void announce_layout(std::string_view name);
 
+    // As for Processes. The first is empty if neither offers a name.
+    std::string service_of(const Parties& parties) const;
+    void sever(uint32_t owner);
+
     // Counts and logs the loss of a oneway call of the peer, and tells the peer. It does nothing,
     // and gives false, if the peer is too old to hear of that.
     bool report_dropped(uint32_t code, std::string_view cause);
@@ -97,6 +102,7 @@ private:
     Result<void> send_reply(const netbinder_event& event, LocalParcel& parcel);
     Result<void> send_failure(ContextId context, uint32_t failure, int error);
     void refuse_call(const netbinder_event& event, const Error& cause);
+    Error with_service(const Error& cause, const Parties& parties) const;
     void mourn(Exports::Export& entry);
     void lend(Outbox::Body& body, const netbinder_delivery& parcel, Account account);
     void on_sent(uint64_t token) override;
@@ -109,6 +115,7 @@ private:
     Result<void> receive_failure(const wire::Failure& failure);
     Result<void> receive_offer(const wire::Offer& offer);
     Result<void> receive_withdraw(std::string_view name);
+    void receive_sever(uint32_t owner);
     void submit(Deliveries& one);
     Result<void> call_done(const netbinder_command& command);
     Result<void> reply_done(const netbinder_command& command);
@@ -116,6 +123,7 @@ private:
     void offer_done(const netbinder_command& command);
     void drop(Exports::Export& target, uint32_t code, std::string_view cause);
     void cut_off(Exports::Export& target, std::string_view cause);
+    bool renew(const Exports::Export& entry);
     void wake(uint32_t owner);
     void send_credit(uint32_t owner, uint32_t bytes);
     void give_credit(Queues::iterator queue);
@@ -147,6 +155,8 @@ private:
     Deliveries submitted_;  // synchronous calls and replies, in the order of their commands
     Queues queues_;         // by the owner of their targets
     std::deque<PendingOffer> offers_;
+    ServiceNames our_names_;
+    ServiceNames their_names_;
     uint64_t calls_sent_ = 0;
     uint64_t calls_received_ = 0;
     uint64_t dropped_sent_ = 0;

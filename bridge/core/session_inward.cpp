@@ -57,6 +57,9 @@ Result<void> Session::on_frame(const wire::Frame& frame, Buffer body) {
         return exports_.release(*frame.release);
     case NETBINDER__WIRE__FRAME__KIND_DEATH:
         return imports_.kill(ImportId{frame.death->id});
+    case NETBINDER__WIRE__FRAME__KIND_SEVER:
+        receive_sever(frame.sever->owner);
+        return {};
     case NETBINDER__WIRE__FRAME__KIND_CREDIT:
         quota_.credit(frame.credit->owner, frame.credit->bytes);
         kernel_.credit(frame.credit->owner, frame.credit->bytes);
@@ -126,6 +129,7 @@ Result<void> Session::receive_call(const wire::Call& call, Buffer body) {
     if (auto found = delivery.set_target(ExportId{call.target}); !found) {
         return found;
     }
+    delivery.sender = {device_, call.process};
     if (auto built = delivery.build(call.parcel, std::move(body), descriptors_); !built) {
         return built;
     }
@@ -134,7 +138,6 @@ Result<void> Session::receive_call(const wire::Call& call, Buffer body) {
         return error("malformed call: only a synchronous one has an id and may have a parent");
     }
     ++calls_received_;
-    delivery.assign_descriptors({device_, call.process});
 
     netbinder_command& command = delivery.command;
     command.op = NETBINDER_OP_CALL;
@@ -273,8 +276,7 @@ bool Session::report_dropped(uint32_t code, std::string_view cause) {
     return true;
 }
 
-// To an older peer only a death can show the loss. The object lives, so it is offered again under
-// a new id, unless the peer has kept so many old ones that they fill the table.
+// To an older peer only a death can show the loss.
 void Session::drop(Exports::Export& target, uint32_t code, std::string_view cause) {
     if (report_dropped(code, cause)) {
         return;
@@ -282,9 +284,29 @@ void Session::drop(Exports::Export& target, uint32_t code, std::string_view caus
     ++dropped_received_;
     const bool alive = !target.mourned;
     cut_off(target, cause);
-    if (alive &&
-        quota_.check_exports(exports_.shares(), target.account, 1, Handle(exports_.size() + 1))) {
-        exports_.forget_handle(target);
+    if (alive && renew(target)) {
+        host_.on_reoffer();
+    }
+}
+
+// An object that is dead for the peer alone is sent again under a new id, unless the peer has kept
+// so many old ones that they fill the table.
+bool Session::renew(const Exports::Export& entry) {
+    if (!quota_.check_exports(exports_.shares(), entry.account, 1, Handle(exports_.size() + 1))) {
+        return false;
+    }
+    exports_.forget_handle(entry);
+    return true;
+}
+
+void Session::receive_sever(uint32_t owner) {
+    bool renewed = false;
+    for (Exports::Export* entry : exports_.living_of(owner)) {
+        entry->cut_off = true;
+        mourn(*entry);
+        renewed |= renew(*entry);
+    }
+    if (renewed) {
         host_.on_reoffer();
     }
 }
@@ -330,6 +352,7 @@ Result<void> Session::receive_reply(const wire::Reply& reply, Buffer body) {
     }
     Deliveries one(&memory_);
     Delivery& delivery = one.emplace_back(memory_, exports_, imports_, quota_);
+    delivery.sender = callee;
     if (auto built = delivery.build(reply.parcel, std::move(body), descriptors_); !built) {
         return built;
     }
@@ -341,7 +364,6 @@ Result<void> Session::receive_reply(const wire::Reply& reply, Buffer body) {
         return {};
     }
 
-    delivery.assign_descriptors(callee);
     delivery.command.op = NETBINDER_OP_REPLY;
     delivery.command.tag = reply.call;
     delivery.command.send.context = raw(*context);
@@ -406,6 +428,7 @@ Result<void> Session::receive_offer(const wire::Offer& offer) {
                                      imports_.why_full().message));
         return {};
     }
+    their_names_.add(wire::text(offer.name), offer.object->owner);
     offers_.push_back({std::string(wire::text(offer.name)), offer.stability, {}});
     return {};
 }
@@ -425,6 +448,7 @@ Result<void> Session::receive_withdraw(std::string_view name) {
     if (name.size() > kMaxNameSize) {
         return error("malformed withdrawal: its name has more than {} bytes", kMaxNameSize);
     }
+    their_names_.remove(name);
     if (offers_.empty()) {
         host_.on_withdraw(std::string(name));
     } else {

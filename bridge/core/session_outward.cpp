@@ -86,6 +86,11 @@ void Session::on_sent(uint64_t token) {
     quota_.remove_unsent(token);
 }
 
+Error Session::with_service(const Error& cause, const Parties& parties) const {
+    const std::string names = service_of(parties);
+    return names.empty() ? cause : error("{} [service {}]", cause.message, names);
+}
+
 Result<void> Session::admit_call(const netbinder_event& event) const {
     const netbinder_delivery& call = event.delivery;
     if (call.flags & TF_ONE_WAY) {
@@ -109,7 +114,8 @@ Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parce
         descriptors_.discard(parcel.fds);
         tell_call({true, {}}, summary(delivery, parcel));
         tell_failure({true, {}}, NETBINDER_FAILED, -EINVAL);
-        refuse_call(event, packed.error());
+        refuse_call(event,
+                    with_service(packed.error(), {{device_, delivery.owner}, event.process}));
         return {};
     }
     if (event.flags & NETBINDER_EV_AWAITS_VERDICT) {
@@ -190,8 +196,10 @@ Result<void> Session::send_reply(const netbinder_event& event, LocalParcel& parc
         admitted ? packer_.pack(arena, event, parcel, {device_, caller.process}) : admitted.error();
     if (!packed) {
         descriptors_.discard(parcel.fds);
-        host_.on_refusal(fmt::format("a reply cannot cross: {}{}", packed.error().message,
-                                     sender_of(event.delivery)));
+        host_.on_refusal(fmt::format(
+            "a reply cannot cross: {}{}",
+            with_service(packed.error(), {{device_, caller.process}, event.process}).message,
+            sender_of(event.delivery)));
         kernel_.free(event.delivery.buffer);
         return send_failure(context, NETBINDER_FAILED, -EINVAL);
     }
@@ -248,6 +256,7 @@ Result<void> Session::offer(std::string_view name, const netbinder_handle& objec
     wire::Hosted hosted = exports_.send(object, kOffers);
     kernel_.put_ref(handle, true);
 
+    our_names_.add(name, hosted.owner);
     wire::Offer offer = NETBINDER__WIRE__OFFER__INIT;
     offer.name = wire::binary(name);
     offer.object = &hosted;
@@ -257,9 +266,18 @@ Result<void> Session::offer(std::string_view name, const netbinder_handle& objec
 }
 
 void Session::withdraw(std::string_view name) {
+    our_names_.remove(name);
     wire::Withdraw withdraw = NETBINDER__WIRE__WITHDRAW__INIT;
     withdraw.name = wire::binary(name);
     send(withdraw);
+}
+
+// The link may be stalled, so the death does not wait for the peer.
+void Session::sever(uint32_t owner) {
+    imports_.kill_all_of(owner);
+    wire::Sever sever = NETBINDER__WIRE__SEVER__INIT;
+    sever.owner = owner;
+    send(sever);
 }
 
 void Session::ask_for_offers() {

@@ -4,8 +4,9 @@
 #include <fcntl.h>
 
 #include "base/errors.h"
+#include "descriptors/counters/counter_receiver.h"
+#include "descriptors/counters/counter_sender.h"
 #include "descriptors/files/files.h"
-#include "descriptors/memory/region.h"
 #include "descriptors/streams/stream_ends.h"
 #include "io/foreign_fd.h"
 #include "wire/features.h"
@@ -16,7 +17,7 @@ namespace {
 // What Port::unsent() counts for a frame besides its body.
 constexpr size_t kHeaderAllowance = 64;
 
-// The outbox's token for a frame: its id, its table, whether it is Data, and its size.
+// The outbox's token for a frame: its id, its table, whether it is input, and its size.
 constexpr unsigned kSizeBits = 22;
 constexpr uint64_t kSizeMask = (uint64_t{1} << kSizeBits) - 1;
 constexpr uint64_t kIsData = kSizeMask + 1;
@@ -39,23 +40,35 @@ public:
           owner_(owner) {}
     ~Entry() {
         end.reset();
-        owner_.terminals_.erase(this);
+        want_catch_up(false);
         if (account) {
             owner_.shares_.remove(*account);
         }
     }
 
+    Name name() const override { return {id, ours}; }
     Loop& loop() override { return owner_.loop_; }
     Memory& memory() override { return owner_.memory_; }
     size_t unsent() const override { return unsent_bytes; }
     bool wants_input() override { return !closed && reader.wants_input(); }
-    void hold_parcel() override {
+    Hold hold_frame() override {
         if (!owner_.gate_) {
             owner_.gate_ = std::make_shared<Outbox::Gate>(owner_.outbox_);
         }
-        gate_ = owner_.gate_;
+        return owner_.gate_;
     }
-    void let_parcel_go() override { gate_.reset(); }
+    void let_go(Hold frame) override { reader.keep_until_sent(std::move(frame)); }
+    void want_catch_up(bool wanted) override {
+        if (wanted) {
+            owner_.behind_.insert(this);
+        } else {
+            owner_.behind_.erase(this);
+        }
+    }
+    void release_bulk() override {
+        (ours ? owner_.ours_ : owner_.theirs_).bulk -= std::exchange(reserved, 0);
+        owner_.admit_waiting();
+    }
     void warn(std::string_view text) override {
         owner_.log_.warn("peer {}: {}", owner_.peer_, text);
     }
@@ -68,7 +81,8 @@ public:
         message.from_opener = ours;
         const uint64_t size = std::min<uint64_t>(body.size() + kHeaderAllowance, kSizeMask);
         unsent_bytes += size;
-        const bool is_data = message.kind_case == NETBINDER__WIRE__FORWARD__KIND_DATA;
+        const bool is_data = message.kind_case == NETBINDER__WIRE__FORWARD__KIND_DATA ||
+                             message.kind_case == NETBINDER__WIRE__FORWARD__KIND_MEMORY;
         reader.on_queued(size, is_data ? std::max<size_t>(body.size(), 1) : 0);
         const Bytes bytes = body.bytes();
         owner_.outbox_.push(
@@ -118,18 +132,19 @@ public:
 
 private:
     Forwarder& owner_;
-    std::shared_ptr<Outbox::Gate> gate_;
 };
 
-Forwarder::Forwarder(Loop& loop, Memory& memory, Outbox& outbox, Files& files, std::string peer,
-                     DescriptorPolicy policy)
+Forwarder::Forwarder(Loop& loop, Memory& memory, Outbox& outbox, Files& files, MemoryModule* module,
+                     Processes& processes, std::string peer, DescriptorPolicy policy)
     : loop_(loop),
       memory_(memory),
       outbox_(outbox),
       files_(files),
+      module_(module),
       peer_(std::move(peer)),
       policy_(policy),
       shares_(memory),
+      regions_(loop, module, processes, peer_, policy_, peer_limits_.descriptors),
       read_ahead_(outbox, kPagedDataSize),
       watcher_(loop),
       reaper_(loop, [this] {
@@ -138,6 +153,7 @@ Forwarder::Forwarder(Loop& loop, Memory& memory, Outbox& outbox, Files& files, s
           }
       }) {
     policy_.refuse_files = !files.can_receive();
+    policy_.has_memory_module = module != nullptr;
 }
 
 Forwarder::~Forwarder() = default;
@@ -149,43 +165,62 @@ Result<std::unique_ptr<SenderEnd>> Forwarder::make_sender(Port& port, UniqueFd& 
         if (peer_limits_.descriptors.refuse_files) {
             return error("it holds a regular file, and the peer has no FUSE to receive it");
         }
-        return files_.make_sender(port, fd, info, sender.uid);
+        return files_.make_sender(port, fd, info, sender.uid,
+                                  peer_limits_.descriptors.has_memory_module);
     case FdKind::kNull:
         return make_null_sender();
     case FdKind::kMemfd:
     case FdKind::kAshmem:
-        return make_region_sender(
-            port, policy_, peer_limits_.descriptors, std::move(fd), info, [this] {
-                if (!std::exchange(told_of_snapshots_, true)) {
-                    log::warn(
-                        "peer {}: shared memory that can still be written crosses as a snapshot; "
-                        "'writable-memfd = refuse' refuses it instead",
-                        peer_);
-                }
-            });
+        return regions_.make_sender(port, std::move(fd), info);
+    case FdKind::kEventfd:
+    case FdKind::kCounter:
+        return make_eventfd_sender(port, fd, info);
     default:
         return make_stream_sender(port, watcher_, fd, info);
     }
+}
+
+// A peer without the module can only write to it, as to a stream.
+Result<std::unique_ptr<SenderEnd>> Forwarder::make_eventfd_sender(Port& port, UniqueFd& fd,
+                                                                  const FdInfo& info) {
+    const auto relayed = info.kind == FdKind::kCounter ? counter_behind(module_, fd.get())
+                                                       : Result<Counter*>(nullptr);
+    if (!relayed) {
+        return relayed.error();
+    }
+    if (!peer_limits_.descriptors.has_memory_module) {
+        return make_stream_sender(port, watcher_, fd, info);
+    }
+    if (*relayed) {
+        return make_counter_relay(port, **relayed, std::move(fd));
+    }
+    return make_counter_sender(port, watcher_, std::move(fd));
 }
 
 Result<std::unique_ptr<ReceiverEnd>> Forwarder::make_receiver(Port& port, const wire::Open& open) {
     switch (open.kind_case) {
     case NETBINDER__WIRE__OPEN__KIND_STREAM:
     case NETBINDER__WIRE__OPEN__KIND_RECORDS:
-    case NETBINDER__WIRE__OPEN__KIND_COUNTER:
         return make_stream_receiver(port, watcher_, open);
+    case NETBINDER__WIRE__OPEN__KIND_COUNTER:
+        return open.counter->live ? make_counter_receiver(port, module_)
+                                  : make_stream_receiver(port, watcher_, open);
     case NETBINDER__WIRE__OPEN__KIND_NULL:
         return make_null_receiver(port, open);
     case NETBINDER__WIRE__OPEN__KIND_REGION:
-        return make_region_receiver(port, policy_, open);
+        return regions_.make_receiver(port, open);
     case NETBINDER__WIRE__OPEN__KIND_FILE:
-        return files_.make_receiver(port, open);
+        return files_.make_receiver(port, open, module_);
     default:
         return error("it holds a descriptor of a kind that this bridge does not know");
     }
 }
 
 Result<void> Forwarder::send(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender) {
+    // Now, so that a region that is broken has ended, and not between one end and the next.
+    if (module_) {
+        module_->dispatch();
+    }
     Result<void> opened = open_all(fds, ids, sender);
     if (!opened) {
         discard(fds);
@@ -193,19 +228,28 @@ Result<void> Forwarder::send(std::span<UniqueFd> fds, std::span<uint64_t> ids, A
     return opened;
 }
 
-void Forwarder::assign(uint64_t id, bool ours, FarProcess process) {
+void Forwarder::assign(uint64_t id, bool ours, const Parties& parties) {
     const Table& table = ours ? ours_ : theirs_;
     if (const auto found = table.entries.find(id); found != table.entries.end()) {
-        found->second->reader.assign(process);
+        found->second->reader.assign(parties.far);
+        if (found->second->end) {
+            found->second->end->on_assigned(parties);
+        }
     }
 }
 
 std::weak_ptr<Outbox::Gate> Forwarder::gate_for(FarProcess process) {
     poll();
-    for (Entry* terminal : terminals_) {
-        if (!terminal->closed && terminal->reader.process().may_be(process)) {
-            terminal->end->catch_up();
+    if (module_) {
+        module_->dispatch();
+    }
+    for (auto next = behind_.begin(); next != behind_.end();) {
+        Entry* const entry = *next;
+        if (!entry->closed &&
+            (entry->reader.process().may_be(process) || entry->end->has_holder(process))) {
+            entry->end->catch_up();
         }
+        next = behind_.upper_bound(entry);
     }
     read_ahead_.follow(process, gate_);
     return std::exchange(gate_, nullptr);
@@ -270,9 +314,6 @@ Result<void> Forwarder::open_all(std::span<UniqueFd> fds, std::span<uint64_t> id
     for (auto& [info, owned] : made) {
         Entry& entry = *(ours_.entries[++ours_.last_id] = std::move(owned));
         shares_.add(entry.account.emplace(sender));
-        if (info.kind == FdKind::kTerminal) {
-            terminals_.insert(&entry);
-        }
         Arena arena;
         wire::Open open = NETBINDER__WIRE__OPEN__INIT;
         open.id = entry.id;
@@ -345,7 +386,9 @@ Result<void> Forwarder::on_frame(const wire::Frame& frame, Buffer body) {
         if (!open) {
             return {};
         }
-        if (!open->ours && !reserve(*open)) {
+        // A region that waits for room on its way may have a wake to pass on.
+        if (!open->ours && frame.forward->kind_case != NETBINDER__WIRE__FORWARD__KIND_MEMORY &&
+            !reserve(*open)) {
             open->stand_in.emplace(
                 error("more than {} bytes of shared memory would be on their way (max-memfd-size)",
                       max_bulk()));
@@ -449,7 +492,6 @@ void Forwarder::retire(Entry& entry) {
     } else {
         table.bulk -= std::exchange(entry.reserved, 0);
         entry.end.reset();
-        entry.let_parcel_go();
         if (entry.unsent_bytes == 0) {
             table.entries.erase(uint64_t{entry.id});
         }

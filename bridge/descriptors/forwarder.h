@@ -8,6 +8,7 @@
 #include "core/descriptors.h"
 #include "descriptors/ends/classify.h"
 #include "descriptors/ends/end.h"
+#include "descriptors/memory/regions.h"
 #include "descriptors/read_ahead.h"
 #include "descriptors/streams/watcher.h"
 #include "wire/descriptor_policy.h"
@@ -21,8 +22,9 @@ class Files;
 // The table of one link's forwarded descriptors. The outbox must not be filled after its death.
 class Forwarder final : public Descriptors, private Outbox::Lender {
 public:
-    Forwarder(Loop& loop, Memory& memory, Outbox& outbox, Files& files, std::string peer,
-              DescriptorPolicy policy);
+    // `module` is null on a machine that lacks it.
+    Forwarder(Loop& loop, Memory& memory, Outbox& outbox, Files& files, MemoryModule* module,
+              Processes& processes, std::string peer, DescriptorPolicy policy);
     ~Forwarder();
 
     // What this end takes.
@@ -34,7 +36,7 @@ public:
     Result<UniqueFd> receive(uint64_t id) override;
     uint64_t bulk(uint64_t id) const override;
     Result<void> check_waiting(const Load& load) const override;
-    void assign(uint64_t id, bool ours, FarProcess process) override;
+    void assign(uint64_t id, bool ours, const Parties& parties) override;
     std::weak_ptr<Outbox::Gate> gate_for(FarProcess process) override;
 
     // Sees to the descriptors that have become ready, without waiting for the loop to.
@@ -44,6 +46,7 @@ public:
     Result<void> on_frame(const wire::Frame& frame, Buffer body);
 
     size_t size() const { return ours_.entries.size() + theirs_.entries.size(); }
+    const Regions& regions() const { return regions_; }
 
 private:
     class Entry;
@@ -59,6 +62,8 @@ private:
     Result<void> open_all(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender);
     Result<std::unique_ptr<SenderEnd>> make_sender(Port& port, UniqueFd& fd, const FdInfo& info,
                                                    Account sender);
+    Result<std::unique_ptr<SenderEnd>> make_eventfd_sender(Port& port, UniqueFd& fd,
+                                                           const FdInfo& info);
     Result<std::unique_ptr<ReceiverEnd>> make_receiver(Port& port, const wire::Open& open);
     Result<void> on_open(const wire::Open& open);
     Result<Entry*> find_open(uint64_t id, bool theirs);
@@ -72,18 +77,19 @@ private:
     Memory& memory_;
     Outbox& outbox_;
     Files& files_;
+    MemoryModule* module_;
     std::string peer_;
     DescriptorPolicy policy_;
     PeerLimits peer_limits_;
     Shares shares_;  // of ours_
     log::RateLimiter log_;
-    bool told_of_snapshots_ = false;
+    Regions regions_;
     std::shared_ptr<Outbox::Gate> gate_;  // from send() until gate_for()
     ReadAhead read_ahead_;
     Watcher watcher_;
     List<Entry> waiting_;  // ours, for room for their bulk
     List<Entry> closed_;
-    std::set<Entry*> terminals_;
+    std::set<Entry*> behind_;  // those that want End::catch_up()
     Task reaper_;
     Table ours_;
     Table theirs_;

@@ -34,9 +34,9 @@ Memory& heap() {
 }
 
 // One bridge. A Call stands for a parcel, with its descriptor's id as the target.
-struct Side final : Outbox::Listener, Inbox::Handler {
+struct Side final : Outbox::Listener, Inbox::Handler, Processes {
     Side(Loop& loop, DescriptorPolicy policy)
-        : files(loop), forwarder(loop, heap(), outbox, files, "test", policy) {}
+        : files(loop), forwarder(loop, heap(), outbox, files, nullptr, *this, "test", policy) {}
 
     void on_output() override {}
     Result<void> on_frame(const wire::Frame& frame, Buffer body) override {
@@ -59,7 +59,7 @@ struct Side final : Outbox::Listener, Inbox::Handler {
             if (auto sent = forwarder.send({&fd, 1}, {&call.target, 1}, {}); !sent) {
                 return sent;
             }
-            forwarder.assign(call.target, true, receiver);
+            forwarder.assign(call.target, true, {receiver});
         }
         body.gate = forwarder.gate_for(receiver);
         outbox.push(wire::frame_of(call), order, std::move(body));

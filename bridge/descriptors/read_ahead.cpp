@@ -34,6 +34,12 @@ void ReadAhead::Reader::on_sent(size_t size, bool had_input) {
     settle();
 }
 
+void ReadAhead::Reader::keep_until_sent(std::shared_ptr<Outbox::Gate> gate) {
+    if (sent_ < queued_) {
+        until_sent_.push_back({queued_, std::move(gate)});
+    }
+}
+
 void ReadAhead::Reader::stop() {
     unlink();
     settle();

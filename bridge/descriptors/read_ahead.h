@@ -32,6 +32,9 @@ public:
         void on_queued(size_t size, size_t input);
         void on_sent(size_t size, bool had_input);
 
+        // Keeps `gate` until the frames so far have been sent.
+        void keep_until_sent(std::shared_ptr<Outbox::Gate> gate);
+
         // There will be no more frames.
         void stop();
 

@@ -11,7 +11,7 @@ CLANGXX ?= clang++
 PKG_CONFIG ?= pkg-config
 PROTOC_C ?= protoc-c
 
-with_loop := handshake ends fuse control http xmpp
+with_loop := handshake ends live fuse control http xmpp
 all_targets := frames parcels servicemanager config core $(with_loop)
 $(if $(filter-out $(all_targets),$(TARGETS)),$(error there is no fuzz target \
 	$(filter-out $(all_targets),$(TARGETS)); there are $(all_targets)))
@@ -33,9 +33,10 @@ language := -std=c++20 -Wall -Wextra -Werror -D_GLIBCXX_ASSERTIONS
 libraries := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(packages))
 
 # Most of the time goes into headers, so each of these folders is compiled as one file.
-folders := base config control core descriptors descriptors/ends descriptors/files \
-	descriptors/memory descriptors/streams io libbinder names/client names/directory names/servers \
-	net net/channels/http net/channels/stream net/channels/xmpp net/noise wire
+folders := base config control core descriptors descriptors/counters descriptors/ends \
+	descriptors/files descriptors/memory descriptors/streams io libbinder names/client \
+	names/directory names/servers net net/channels/http net/channels/stream net/channels/xmpp \
+	net/noise wire
 # Compiled alone, for the targets that need no more of their folders.
 files := control/reports descriptors/files/file descriptors/files/file_wire \
 	net/channels/stream/address
@@ -141,8 +142,8 @@ $(O)/bin/parcels: libraries += -Wl,--wrap=close
 $(O)/bin/servicemanager: $(O)/fuzz/stand_in_attachment.o
 $(with_loop:%=$(O)/bin/%): $(O)/fuzz/surroundings.o
 $(with_loop:%=$(O)/bin/%): libraries += -Wl,--wrap=randombytes_buf
-$(O)/bin/ends $(O)/bin/fuse: $(O)/fuzz/stand_in_fuse.o
-$(O)/bin/ends $(O)/bin/fuse: libraries += \
+$(O)/bin/ends $(O)/bin/live $(O)/bin/fuse: $(O)/fuzz/stand_in_fuse.o
+$(O)/bin/ends $(O)/bin/live $(O)/bin/fuse: libraries += \
 	$(patsubst %,-Xlinker --wrap=%,open openat unlinkat fsopen fsconfig fsmount)
 $(O)/bin/http: libraries += -lwslay -lhttp_parser -lcrypto
 $(O)/bin/xmpp: libraries += -lstrophe

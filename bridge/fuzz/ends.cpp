@@ -119,11 +119,12 @@ Kind kind_of(const wire::Open& open) {
     }
 }
 
-class Machine final : private Outbox::Listener, private Inbox::Handler {
+class Machine final : private Outbox::Listener, private Inbox::Handler, private Processes {
 public:
     explicit Machine(Memory& memory)
         : memory_(memory), outbox_(memory, *this), inbox_(memory, *this) {
-        forwarder_.emplace(loop(), memory, outbox_, files_, "fuzz", kPolicy);
+        forwarder_.emplace(loop(), memory, outbox_, files_, nullptr, static_cast<Processes&>(*this),
+                           "fuzz", kPolicy);
     }
 
     // False if the link has ended.

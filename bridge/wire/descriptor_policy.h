@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 
 namespace netbinder {
@@ -10,7 +11,10 @@ struct DescriptorPolicy {
     uint32_t max_descriptors = 2048;  // in each direction
     uint64_t max_region_size = 1 << 30;
     bool refuse_writable_regions = false;
-    bool refuse_files = false;  // not a setting: this machine has no FUSE
+    bool refuse_files = false;       // not a setting: this machine has no FUSE
+    bool has_memory_module = false;  // not a setting either
+    bool shares_regions = true;
+    std::chrono::seconds memory_timeout{10};
 
     bool operator==(const DescriptorPolicy&) const = default;
 };

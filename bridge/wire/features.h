@@ -12,8 +12,11 @@ constexpr Feature kDropped{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_DROP
                            "a oneway call that cannot be delivered kills its target for this link"};
 constexpr Feature kShares{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_SHARES, "shares",
                           "one process can use up the link's calls, objects and descriptors"};
+constexpr Feature kLive{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_LIVE, "live",
+                        "shared memory is a snapshot, an eventfd works one way, and a file's "
+                        "offset is not shared"};
 
 // What our Hello names.
-constexpr Feature kFeatures[] = {kGoodbye, kDropped, kShares};
+constexpr Feature kFeatures[] = {kGoodbye, kDropped, kShares, kLive};
 
 }  // namespace netbinder::wire

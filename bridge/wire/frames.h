@@ -32,6 +32,7 @@ using Layout = Netbinder__Wire__Layout;
 using Reoffer = Netbinder__Wire__Reoffer;
 using Goodbye = Netbinder__Wire__Goodbye;
 using Dropped = Netbinder__Wire__Dropped;
+using Sever = Netbinder__Wire__Sever;
 using DescriptorLimits = Netbinder__Wire__DescriptorLimits;
 using Open = Netbinder__Wire__Open;
 using StreamOpen = Netbinder__Wire__StreamOpen;
@@ -44,6 +45,9 @@ using Data = Netbinder__Wire__Data;
 using Window = Netbinder__Wire__Window;
 using Finish = Netbinder__Wire__Finish;
 using Stop = Netbinder__Wire__Stop;
+using FileMessage = Netbinder__Wire__FileMessage;
+using MemoryMessage = Netbinder__Wire__MemoryMessage;
+using CounterMessage = Netbinder__Wire__CounterMessage;
 using Close = Netbinder__Wire__Close;
 
 // The frame that holds a message. It points at the message.
@@ -68,6 +72,7 @@ NETBINDER_FRAME_OF(Layout, layout, LAYOUT)
 NETBINDER_FRAME_OF(Reoffer, reoffer, REOFFER)
 NETBINDER_FRAME_OF(Goodbye, goodbye, GOODBYE)
 NETBINDER_FRAME_OF(Dropped, dropped, DROPPED)
+NETBINDER_FRAME_OF(Sever, sever, SEVER)
 NETBINDER_FRAME_OF(Open, open, OPEN)
 NETBINDER_FRAME_OF(Forward, forward, FORWARD)
 NETBINDER_FRAME_OF(Close, close, CLOSE)

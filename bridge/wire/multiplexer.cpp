@@ -25,6 +25,8 @@ Multiplexer::Multiplexer(std::vector<std::string> devices, Outbox& outbox, Handl
     refused.max_region_size = descriptors.max_region_size;
     refused.refuses_writable_regions = descriptors.refuse_writable_regions;
     refused.refuses_files = descriptors.refuse_files;
+    refused.has_memory_module = descriptors.has_memory_module;
+    refused.shares_regions = descriptors.shares_regions;
     hello.descriptors = &refused;
     outbox.push(wire::frame_of(hello));
 }
@@ -79,9 +81,13 @@ Result<void> Multiplexer::on_hello(const wire::Hello& hello) {
     peer_limits_.queued_bytes = hello.max_queued_bytes != 0 ? hello.max_queued_bytes : UINT64_MAX;
 
     if (const wire::DescriptorLimits* refused = hello.descriptors) {
-        peer_limits_.descriptors = {refused->max_descriptors, refused->max_region_size,
-                                    refused->refuses_writable_regions != 0,
-                                    refused->refuses_files != 0};
+        peer_limits_.descriptors = {
+            refused->max_descriptors,
+            refused->max_region_size,
+            refused->refuses_writable_regions != 0,
+            refused->refuses_files != 0,
+            refused->has_memory_module && peer_limits_.features.has(wire::kLive),
+            refused->shares_regions != 0};
     }
     bool any = false;
     for (const auto& name : std::span(hello.devices, hello.n_devices)) {

@@ -3,6 +3,7 @@
 
 #include <fcntl.h>
 #include <linux/kcmp.h>
+#include <linux/netbinder_memory.h>
 #include <netinet/in.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
@@ -91,6 +92,9 @@ Result<FdKind> kind_of(const FdInfo& info, const struct statx& status) {
     const std::string name = name_of(info.fd);
     if (name == "anon_inode:[eventfd]") {
         return FdKind::kEventfd;
+    }
+    if (name == "anon_inode:" NETBINDER_COUNTER_NAME) {
+        return FdKind::kCounter;
     }
     if (name == "anon_inode:sync_file") {
         return error("it holds a sync file");

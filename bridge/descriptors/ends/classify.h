@@ -19,6 +19,7 @@ enum class FdKind {
     kMemfd,
     kAshmem,
     kEventfd,
+    kCounter,  // the memory module's stand-in for one
     kFile,
 };
 

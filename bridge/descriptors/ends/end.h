@@ -7,6 +7,7 @@
 
 #include "base/buffer.h"
 #include "base/fd.h"
+#include "core/descriptors.h"
 #include "io/loop.h"
 #include "wire/arena.h"
 #include "wire/frames.h"
@@ -23,6 +24,15 @@ constexpr size_t kPagedDataSize = kMaxDataSize / 4096 * 4096;
 // One end's way to the other. It outlives the end.
 class Port {
 public:
+    struct Name {
+        uint64_t id;
+        bool ours;
+
+        auto operator<=>(const Name&) const = default;
+    };
+    using Hold = std::shared_ptr<Outbox::Gate>;
+
+    virtual Name name() const = 0;
     virtual Loop& loop() = 0;
     virtual Memory& memory() = 0;
 
@@ -40,10 +50,17 @@ public:
     // message is sent or delivered afterwards.
     virtual void close() = 0;
 
-    // For a sender end's start(): the parcel stays in the outbox until it is let go, or the end is
-    // destroyed. It then overtakes whatever of the end's is still unsent.
-    virtual void hold_parcel() = 0;
-    virtual void let_parcel_go() = 0;
+    // For a sender end's start(), and for End::catch_up(): the frame that comes next stays in the
+    // outbox while the result exists. It then overtakes whatever is still unsent.
+    virtual Hold hold_frame() = 0;
+    // Keeps a hold only until all that this end has sent so far has left the outbox.
+    virtual void let_go(Hold frame) = 0;
+
+    // Whether End::catch_up() is to be called.
+    virtual void want_catch_up(bool wanted) = 0;
+
+    // End::bulk() has fallen to 0, though the end stays.
+    virtual void release_bulk() = 0;
 
     // Logs with the peer's name, at a bounded rate.
     virtual void warn(std::string_view text) = 0;
@@ -63,6 +80,9 @@ NETBINDER_SEND_MESSAGE(Data, data, DATA)
 NETBINDER_SEND_MESSAGE(Window, window, WINDOW)
 NETBINDER_SEND_MESSAGE(Finish, finish, FINISH)
 NETBINDER_SEND_MESSAGE(Stop, stop, STOP)
+NETBINDER_SEND_MESSAGE(FileMessage, file, FILE)
+NETBINDER_SEND_MESSAGE(MemoryMessage, memory, MEMORY)
+NETBINDER_SEND_MESSAGE(CounterMessage, counter, COUNTER)
 #undef NETBINDER_SEND_MESSAGE
 
 inline int access_mode(const wire::Open& open) {
@@ -87,7 +107,13 @@ public:
 
     virtual void on_turn() {}
 
-    // A frame is to follow the input so far, of which no event may have told yet.
+    // A parcel takes the descriptor from one of them to the other.
+    virtual void on_assigned(const Parties& /*parties*/) {}
+
+    // Whether the process may have the other end, though it was not the last to be assigned.
+    virtual bool has_holder(FarProcess /*process*/) const { return false; }
+
+    // A frame for such a process is to follow all changes so far, of which no event may have told.
     virtual void catch_up() {}
 
     // How much of the input that Port::wants_input() holds back a frame must follow, at most.

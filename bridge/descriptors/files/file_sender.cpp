@@ -6,8 +6,13 @@
 
 namespace netbinder {
 
-FileSender::FileSender(Port& port, std::shared_ptr<File> file, const FileMode& mode, UniqueFd pin)
-    : port_(port), file_(std::move(file)), mode_(mode), pin_(std::move(pin)) {}
+FileSender::FileSender(Port& port, std::shared_ptr<File> file, const FileMode& mode, UniqueFd pin,
+                       std::unique_ptr<SharedOffset> offset)
+    : port_(port),
+      file_(std::move(file)),
+      mode_(mode),
+      pin_(std::move(pin)),
+      offset_(std::move(offset)) {}
 
 void FileSender::describe(wire::Open& open, Arena& arena) {
     open.kind_case = NETBINDER__WIRE__OPEN__KIND_FILE;
@@ -16,14 +21,20 @@ void FileSender::describe(wire::Open& open, Arena& arena) {
     open.file->size = mode_.size;
     open.file->append = mode_.append;
     open.file->unsized = mode_.unsized;
+    open.file->shares_offset = offset_ != nullptr;
 }
 
 Result<void> FileSender::on_message(const wire::Forward& message, Buffer body) {
+    if (const auto moved = wire::offset_in(message, body.bytes()); moved && offset_) {
+        offset_->on_moved(*moved);
+        return {};
+    }
     const wire::FileRequest* const header = wire::request_in(message);
     if (!header) {
         return error("malformed Forward: a file's opener takes only a FileRequest");
     }
-    if (*running_ >= wire::kFileWindow || port_.unsent() > wire::kMaxFileUnsent) {
+    if (*running_ >= wire::kFileWindow ||
+        port_.unsent() > wire::kMaxFileUnsent + (offset_ ? offset_->unsent() : 0)) {
         return error("malformed FileRequest: more than {} are unanswered", wire::kFileWindow);
     }
     auto parsed = wire::parse(*header, body.bytes());

@@ -19,13 +19,6 @@ constexpr std::array<std::pair<Kind, Operation>, 7> kOperations{{
     {Kind::kTruncate, NETBINDER__WIRE__FILE_REQUEST__OPERATION__TRUNCATE},
 }};
 
-void send_message(Port& port, FileMessage& message, netbinder::Buffer body) {
-    Forward forward = NETBINDER__WIRE__FORWARD__INIT;
-    forward.kind_case = NETBINDER__WIRE__FORWARD__KIND_FILE;
-    forward.file = &message;
-    port.send(forward, std::move(body));
-}
-
 FileStatus to_status(const FileAttributes& attributes) {
     FileStatus status = NETBINDER__WIRE__FILE_STATUS__INIT;
     status.size = attributes.size;
@@ -91,6 +84,24 @@ void send(Port& port, uint64_t tag, Kind kind, netbinder::FileAnswer answer) {
         answer.data = file_buffer(answer.data.bytes().first(answer.size));
     }
     send_message(port, message, std::move(answer.data));
+}
+
+void send_offset(Port& port, uint64_t offset) {
+    FileOffset header = NETBINDER__WIRE__FILE_OFFSET__INIT;
+    header.offset = offset;
+    FileMessage message = NETBINDER__WIRE__FILE_MESSAGE__INIT;
+    message.kind_case = NETBINDER__WIRE__FILE_MESSAGE__KIND_OFFSET;
+    message.offset = &header;
+    send_message(port, message);
+}
+
+std::optional<uint64_t> offset_in(const Forward& message, Bytes body) {
+    if (message.kind_case != NETBINDER__WIRE__FORWARD__KIND_FILE || !body.empty() ||
+        message.file->kind_case != NETBINDER__WIRE__FILE_MESSAGE__KIND_OFFSET ||
+        message.file->offset->offset > INT64_MAX) {
+        return std::nullopt;
+    }
+    return message.file->offset->offset;
 }
 
 const FileRequest* request_in(const Forward& message) {

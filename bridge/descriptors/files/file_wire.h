@@ -8,9 +8,9 @@
 namespace netbinder::wire {
 
 using FileOpen = Netbinder__Wire__FileOpen;
-using FileMessage = Netbinder__Wire__FileMessage;
 using FileRequest = Netbinder__Wire__FileRequest;
 using FileAnswer = Netbinder__Wire__FileAnswer;
+using FileOffset = Netbinder__Wire__FileOffset;
 using FileStatus = Netbinder__Wire__FileStatus;
 
 // The most requests for one descriptor that may be unanswered.
@@ -22,7 +22,10 @@ constexpr size_t kMaxFileUnsent = kFileWindow * (kMaxFileChunk + 1024);
 void send(Port& port, uint64_t tag, netbinder::FileRequest request);
 void send(Port& port, uint64_t tag, netbinder::FileRequest::Kind kind,
           netbinder::FileAnswer answer);
+void send_offset(Port& port, uint64_t offset);
 
+// Nothing unless the message is a lawful FileOffset.
+std::optional<uint64_t> offset_in(const Forward& message, Bytes body);
 // Null if the message is anything else.
 const FileRequest* request_in(const Forward& message);
 const FileAnswer* answer_in(const Forward& message);

@@ -9,6 +9,7 @@
 #include "base/errors.h"
 #include "descriptors/ends/procfs.h"
 #include "descriptors/files/file_sender.h"
+#include "descriptors/files/file_wire.h"
 #include "descriptors/files/filesystem.h"
 #include "descriptors/files/local_file.h"
 #include "descriptors/files/remote_file.h"
@@ -62,8 +63,11 @@ Error refusal(const Error& cause) {
 // The file belongs to the filesystem from take() on, and closes the port when nothing uses it.
 class FileReceiver final : public ReceiverEnd {
 public:
-    FileReceiver(Port& port, Filesystem& filesystem, const FileMode& mode)
-        : filesystem_(filesystem),
+    // `module` is null unless the offset is shared.
+    FileReceiver(Port& port, Filesystem& filesystem, const FileMode& mode, MemoryModule* module)
+        : port_(port),
+          module_(module),
+          filesystem_(filesystem),
           mode_(mode),
           untaken_(std::make_shared<RemoteFile>(port, mode)),
           file_(untaken_) {}
@@ -79,15 +83,35 @@ public:
         if (!fd) {
             return refusal(fd.error());
         }
+        if (module_) {
+            auto offset = SharedOffset::of_stand_in(port_, *module_, fd->get(), mode_.offset);
+            if (!offset) {
+                return refusal(offset.error());
+            }
+            file_.lock()->share_offset(std::move(*offset));
+        }
         return fd;
     }
 
+    void catch_up() override {
+        if (const auto file = file_.lock()) {
+            file->catch_up();
+        }
+    }
+
     Result<void> on_message(const wire::Forward& message, Buffer body) override {
+        if (const auto moved = wire::offset_in(message, body.bytes());
+            moved && module_ && untaken_) {
+            mode_.offset = *moved;
+            return {};
+        }
         const auto file = file_.lock();
         return file ? file->on_message(message, body.bytes()) : Result<void>();
     }
 
 private:
+    Port& port_;
+    MemoryModule* module_;
     Filesystem& filesystem_;
     FileMode mode_;
     std::shared_ptr<RemoteFile> untaken_;
@@ -106,7 +130,7 @@ const Result<void>& Files::can_receive() const {
 }
 
 Result<std::unique_ptr<SenderEnd>> Files::make_sender(Port& port, UniqueFd& fd, const FdInfo& info,
-                                                      uint32_t uid) {
+                                                      uint32_t uid, bool peer_shares_offsets) {
     const auto file = info.wrapped ? *info.wrapped : examine(fd.get());
     if (!file) {
         return refusal(file.error());
@@ -120,13 +144,17 @@ Result<std::unique_ptr<SenderEnd>> Files::make_sender(Port& port, UniqueFd& fd, 
                   .unsized = std::ranges::count(kUnsizedFilesystems, file->magic) > 0,
                   .offset = file->offset,
                   .size = file->size};
+    auto offset = peer_shares_offsets && info.wrapped
+                      ? SharedOffset::of_wrapped(port, fd.get(), mode.offset)
+                      : nullptr;
 
     // Requests for a peer's file go straight to that peer. Through FUSE each would hold a worker,
     // and two bridges could use them all up waiting for each other.
     if (const Filesystem::Entry* const entry = filesystem_->find(info.device, info.inode)) {
         mode.append |= entry->mode.append;
         mode.unsized = entry->mode.unsized;
-        return std::make_unique<FileSender>(port, entry->file, mode, std::move(fd));
+        return std::make_unique<FileSender>(port, entry->file, mode, std::move(fd),
+                                            std::move(offset));
     }
     if (workers_.is_swamped(uid)) {
         return refusal({"too many of its user's files wait for their filesystems"});
@@ -136,16 +164,18 @@ Result<std::unique_ptr<SenderEnd>> Files::make_sender(Port& port, UniqueFd& fd, 
     if (!held) {
         return refusal(held.error());
     }
-    if (info.wrapped) {
-        fd.reset();
-    } else {
+    if (!info.wrapped) {
         closer_.close(std::move(fd));
+    } else if (!offset) {
+        fd.reset();
     }
-    return std::make_unique<FileSender>(
-        port, std::make_shared<LocalFile>(workers_, std::move(*held)), mode);
+    return std::make_unique<FileSender>(port,
+                                        std::make_shared<LocalFile>(workers_, std::move(*held)),
+                                        mode, std::move(fd), std::move(offset));
 }
 
-Result<std::unique_ptr<ReceiverEnd>> Files::make_receiver(Port& port, const wire::Open& open) {
+Result<std::unique_ptr<ReceiverEnd>> Files::make_receiver(Port& port, const wire::Open& open,
+                                                          MemoryModule* module) {
     if (const Result<void>& mounted = filesystem_->state(); !mounted) {
         return refusal(mounted.error());
     }
@@ -158,7 +188,8 @@ Result<std::unique_ptr<ReceiverEnd>> Files::make_receiver(Port& port, const wire
                                                    .append = open.file->append != 0,
                                                    .unsized = open.file->unsized != 0,
                                                    .offset = open.file->offset,
-                                                   .size = open.file->size});
+                                                   .size = open.file->size},
+                                          open.file->shares_offset ? module : nullptr);
 }
 
 }  // namespace netbinder

@@ -3,6 +3,7 @@
 
 #include "descriptors/ends/classify.h"
 #include "descriptors/ends/end.h"
+#include "descriptors/ends/memory_module.h"
 #include "descriptors/files/closer.h"
 #include "io/workers.h"
 
@@ -22,8 +23,9 @@ public:
 
     // An error from either fails the parcel, not the link. The first takes `fd` if it succeeds.
     Result<std::unique_ptr<SenderEnd>> make_sender(Port& port, UniqueFd& fd, const FdInfo& info,
-                                                   uint32_t uid);
-    Result<std::unique_ptr<ReceiverEnd>> make_receiver(Port& port, const wire::Open& open);
+                                                   uint32_t uid, bool peer_shares_offsets);
+    Result<std::unique_ptr<ReceiverEnd>> make_receiver(Port& port, const wire::Open& open,
+                                                       MemoryModule* module);
 
 private:
     Closer closer_;

@@ -37,8 +37,11 @@ public:
     size_t unsent() const override { return backlog; }
     void close() override { closed = true; }
     bool wants_input() override { return true; }
-    void hold_parcel() override {}
-    void let_parcel_go() override {}
+    Name name() const override { return {1, true}; }
+    Hold hold_frame() override { return nullptr; }
+    void let_go(Hold) override {}
+    void want_catch_up(bool) override {}
+    void release_bulk() override {}
     void warn(std::string_view) override {}
 
     void send(wire::Forward& message, Buffer body) override {

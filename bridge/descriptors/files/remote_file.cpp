@@ -11,7 +11,14 @@ RemoteFile::RemoteFile(Port& port, const FileMode& mode)
 
 RemoteFile::~RemoteFile() {
     if (port_) {
+        catch_up();
         port_->close();
+    }
+}
+
+void RemoteFile::catch_up() {
+    if (offset_) {
+        offset_->catch_up();
     }
 }
 
@@ -33,12 +40,17 @@ void RemoteFile::send_waiting() {
 }
 
 Result<void> RemoteFile::on_message(const wire::Forward& message, Bytes body) {
+    if (const auto moved = wire::offset_in(message, body); moved && offset_) {
+        offset_->on_moved(*moved);
+        return {};
+    }
     const wire::FileAnswer* const header = wire::answer_in(message);
     if (!header) {
         return error("malformed Forward: a file's receiver takes only a FileAnswer");
     }
     const auto found = sent_.find(header->tag);
-    if (found == sent_.end() || port_->unsent() > wire::kMaxFileUnsent) {
+    if (found == sent_.end() ||
+        port_->unsent() > wire::kMaxFileUnsent + (offset_ ? offset_->unsent() : 0)) {
         return error("malformed FileAnswer: request {} was not sent, or has been answered",
                      header->tag);
     }
@@ -55,6 +67,7 @@ Result<void> RemoteFile::on_message(const wire::Forward& message, Bytes body) {
 
 void RemoteFile::detach() {
     port_ = nullptr;
+    offset_.reset();
     failure_.schedule();
 }
 

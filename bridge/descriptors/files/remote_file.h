@@ -6,6 +6,7 @@
 
 #include "descriptors/ends/end.h"
 #include "descriptors/files/file.h"
+#include "descriptors/files/shared_offset.h"
 
 namespace netbinder {
 
@@ -19,6 +20,9 @@ public:
 
     // An error ends the link.
     Result<void> on_message(const wire::Forward& message, Bytes body);
+
+    void share_offset(std::unique_ptr<SharedOffset> offset) { offset_ = std::move(offset); }
+    void catch_up();
 
     // The port is gone. All requests fail with EIO, though not from inside this call.
     void detach();
@@ -40,6 +44,7 @@ private:
 
     Port* port_;
     FileMode mode_;
+    std::unique_ptr<SharedOffset> offset_;
     std::list<Waiting> waiting_;
     std::map<uint64_t, Sent> sent_;  // by tag
     uint64_t last_tag_ = 0;

@@ -20,15 +20,15 @@ constexpr unsigned kGetSize = _IO(kType, 4);
 constexpr unsigned kSetProtMask = _IOW(kType, 5, unsigned long);
 constexpr unsigned kGetProtMask = _IO(kType, 6);
 
-UniqueFd open_device() {
+UniqueFd open_device(int mode) {
     const UniqueFd file(::open("/proc/sys/kernel/random/boot_id", O_RDONLY | O_CLOEXEC));
     if (const auto boot_id = read_all(file.get(), sizeof(Name))) {
         const std::string path = "/dev/ashmem" + boot_id->substr(0, boot_id->find('\n'));
-        if (UniqueFd fd(::open(path.c_str(), O_RDWR | O_CLOEXEC)); fd) {
+        if (UniqueFd fd(::open(path.c_str(), mode | O_CLOEXEC)); fd) {
             return fd;
         }
     }
-    return UniqueFd(::open("/dev/ashmem", O_RDWR | O_CLOEXEC));
+    return UniqueFd(::open("/dev/ashmem", mode | O_CLOEXEC));
 }
 
 }  // namespace
@@ -44,8 +44,8 @@ Result<Region> describe(int fd) {
                   std::string(name, strnlen(name, sizeof(name)))};
 }
 
-Result<UniqueFd> create(const std::string& name, uint64_t size) {
-    UniqueFd fd = open_device();
+Result<UniqueFd> create(const std::string& name, uint64_t size, int mode) {
+    UniqueFd fd = open_device(mode);
     if (!fd && errno == ENOENT) {
         return fd;
     }

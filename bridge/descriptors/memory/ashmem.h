@@ -18,7 +18,7 @@ struct Region {
 Result<Region> describe(int fd);
 
 // Empty if this machine has no such device.
-Result<UniqueFd> create(const std::string& name, uint64_t size);
+Result<UniqueFd> create(const std::string& name, uint64_t size, int mode);
 
 Result<void> make_read_only(int fd);
 

@@ -107,6 +107,7 @@ Type type_of(FdKind kind) {
     case FdKind::kRecordSocket:
         return Type::kRecordSocket;
     case FdKind::kEventfd:
+    case FdKind::kCounter:
         return Type::kCounter;
     default:
         return Type::kStreamSocket;
@@ -195,6 +196,7 @@ Result<std::unique_ptr<SenderEnd>> make_stream_sender(Port& port, Watcher& watch
         std::make_unique<StreamSender>(port, watcher, std::move(fd), type, true,
                                        info.readable && type != Type::kCounter, info.writable);
     end->type = type;
+    port.want_catch_up(type == Type::kTerminal);
     end->buffer_size = *buffer_size;
     if (auto watched = end->flow.watch(-1); !watched) {
         return watched.error();

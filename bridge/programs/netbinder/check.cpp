@@ -111,7 +111,10 @@ std::string describe(const PeerConfig& peer) {
            field("shared memory",
                  fmt::format("copied up to {} bytes; {} if it can still be written",
                              policy.max_region_size,
-                             policy.refuse_writable_regions ? "refused" : "a snapshot"));
+                             policy.refuse_writable_regions ? "refused"
+                             : policy.shares_regions        ? "live"
+                                                            : "a snapshot")) +
+           field("a fault waits", fmt::format("at most {} s", policy.memory_timeout.count()));
 }
 
 std::string describe(const Config& config, const KeyPair& key) {
@@ -145,6 +148,8 @@ Json encode(const PeerConfig& peer) {
     json["max_depth"] = peer.limits.depth;
     json["max_frame_size"] = peer.limits.frame_size;
     json["max_queued_bytes"] = peer.limits.queued_bytes;
+    json["shares_memory"] = peer.descriptors.shares_regions;
+    json["memory_timeout"] = peer.descriptors.memory_timeout.count();
     return json;
 }
 

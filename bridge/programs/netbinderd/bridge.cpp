@@ -32,6 +32,7 @@ Bridge::Bridge(Loop& loop, const Config& config)
     : loop_(loop),
       config_path_(config.path),
       machine_(config.machine),
+      module_(MemoryModule::open(loop)),
       files_(loop),
       prober_(loop, devices_),
       switchboard_(loop, [this](const std::string& name, std::unique_ptr<Connection> connection) {
@@ -60,6 +61,9 @@ Result<std::unique_ptr<Bridge>> Bridge::create(Loop& loop, const Config& config)
     self->control_ = std::move(*control);
     if (const auto& files = self->files_.can_receive(); !files) {
         log::info("peers cannot send regular files: {}", files.error().message);
+    }
+    if (!self->module_) {
+        log::info("shared memory crosses as a copy: {}", self->module_.error().message);
     }
     return bridge;
 }
@@ -184,7 +188,8 @@ std::list<Bridge::Peer>::iterator Bridge::find_peer(const std::string& name) {
 }
 
 void Bridge::on_link(Peer& peer, std::unique_ptr<Connection> connection) {
-    peer.link = std::make_unique<Link>(loop_, memory_, peer.config, devices_, files_, monitor_);
+    peer.link = std::make_unique<Link>(loop_, memory_, peer.config, devices_, files_,
+                                       module_ ? module_->get() : nullptr, monitor_);
     peer.carrier =
         std::make_unique<Carrier>(loop_, *peer.link, peer.config.timeout, std::move(connection),
                                   [this, &peer] { on_link_closed(peer); });

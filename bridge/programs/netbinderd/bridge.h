@@ -64,6 +64,7 @@ private:
 #else
     Memory& memory_ = pool_;
 #endif
+    Result<std::unique_ptr<MemoryModule>> module_;
     Files files_;
     Devices devices_;
     Prober prober_;

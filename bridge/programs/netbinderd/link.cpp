@@ -22,10 +22,10 @@ std::vector<std::string> names_of(const Devices& devices) {
 }  // namespace
 
 Link::Link(Loop& loop, Memory& memory, const PeerConfig& config, const Devices& devices,
-           Files& files, Monitor& monitor)
+           Files& files, MemoryModule* module, Monitor& monitor)
     : devices_(devices),
       outbox_(memory, *this),
-      forwarder_(loop, memory, outbox_, files, config.name, config.descriptors),
+      forwarder_(loop, memory, outbox_, files, module, *this, config.name, config.descriptors),
       shared_{loop, memory, config, outbox_, forwarder_, monitor, *this},
       endpoints_(devices.size()),
       multiplexer_(names_of(devices), outbox_, *this, config.limits, forwarder_.policy()),
@@ -44,6 +44,9 @@ void Link::add_to(PeerStatus& status) const {
         status.add_missing("peer", wire::kFeatures, multiplexer_.peer_limits().features);
     }
     status.descriptors += forwarder_.size();
+    const Regions& regions = forwarder_.regions();
+    status.snapshots.assign(regions.snapshots().begin(), regions.snapshots().end());
+    status.snapshot_cause = multiplexer_.is_greeted() ? regions.why_snapshots() : "";
     for (const auto& endpoint : endpoints_) {
         if (!endpoint) {
             continue;
@@ -114,6 +117,17 @@ Result<void> Link::on_device_frame(uint32_t device, const wire::Frame& frame, Bu
 Result<void> Link::on_descriptor_frame(const wire::Frame& frame, Buffer body) {
     body.set_secret(false);  // only a parcel can ask to be cleared
     return forwarder_.on_frame(frame, std::move(body));
+}
+
+std::string Link::service_of(const Parties& parties) {
+    std::string names = endpoints_[parties.far.device]->session().service_of(parties);
+    return names.empty() ? Processes::service_of(parties) : names;
+}
+
+void Link::sever(FarProcess process) {
+    if (!failed_) {
+        endpoints_[process.device]->session().sever(process.owner);
+    }
 }
 
 void Link::fail(const Error& cause) {

@@ -10,7 +10,10 @@ namespace netbinder {
 
 // All that is reached through one peer: its objects, calls and descriptors. Records go in and
 // come out, and it knows of no connection. Destroying it is the death of all that.
-class Link final : private Outbox::Listener, private Multiplexer::Handler, private Endpoint::Owner {
+class Link final : private Outbox::Listener,
+                   private Multiplexer::Handler,
+                   private Endpoint::Owner,
+                   private Processes {
 public:
     // Whatever carries the link's records.
     class Listener : public Outbox::Listener {
@@ -26,7 +29,7 @@ public:
     };
 
     Link(Loop& loop, Memory& memory, const PeerConfig& config, const Devices& devices, Files& files,
-         Monitor& monitor);
+         MemoryModule* module, Monitor& monitor);
 
     void set_listener(Listener* listener) { listener_ = listener; }
     Outbox& outbox() { return outbox_; }
@@ -50,6 +53,8 @@ private:
     Result<void> on_device_frame(uint32_t device, const wire::Frame& frame, Buffer body) override;
     Result<void> on_descriptor_frame(const wire::Frame& frame, Buffer body) override;
     void on_ping(const wire::Ping& ping) override { listener_->on_ping(ping); }
+    std::string service_of(const Parties& parties) override;
+    void sever(FarProcess process) override;
     void fail(const Error& cause) override;
     bool failed() const override { return failed_; }
 
