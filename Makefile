@@ -7,7 +7,7 @@ include scripts/lib/quiet.mk
 
 KERNELS ?= 6.1 6.12
 DEBUG_KERNELS := debug-6.1 debug
-EXAMPLES := location pictures sensors
+EXAMPLES := audio location pictures sensors
 ANDROID ?= 11
 ANDROIDS ?= 10 11
 NETBINDER_CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/netbinder
@@ -36,6 +36,7 @@ triplet := aarch64-linux-gnu
 cross := CC=$(triplet)-gcc CXX=$(triplet)-g++ AR=$(triplet)-ar
 sysroot := $(NETBINDER_CACHE)/sysroot/arm64
 kmod_args = -C kmod LINE=$(1) KSRC=$(call kernel,$(1))/source KDIR=$(call kernel,$(1))/headers
+ashmem_args = -C kmod/ashmem SOURCE=$(NETBINDER_CACHE)/ashmem KDIR=$(1) O=$(@D)
 selftests_args = -C selftests KSRC=$(call kernel,6.12)/source O=$(B)/selftests
 fuzz_args = -C bridge/fuzz O=$(B)/fuzz
 aosp_args = ANDROID=$(1) AOSP=$(NETBINDER_CACHE)/aosp/$(1) AOSP_OUT=$(B)/aosp/$(1)
@@ -46,6 +47,9 @@ example_args = $(call programs_args,Documentation/examples/$(1),$(B)/examples/$(
 	CXXFLAGS=-Werror $(if $(filter pictures,$(1)),AIDL=protocol/aidl)
 manager_args = $(call programs_args,selftests/manager,$(B)/selftests/manager/$(1),$(1)) \
 	AIDL=protocol/aidl CXXFLAGS='-Werror -O0'
+imemory_args = $(call programs_args,selftests/imemory,$(B)/selftests/imemory,11) \
+	CPPFLAGS='-isystem $(NETBINDER_CACHE)/ashmem -isystem $(NETBINDER_CACHE)/aosp/11/system/core/libcutils' \
+	CXXFLAGS='-Werror -O0'
 
 LINTERS := spdx layers shellcheck flake8 mypy clang-format checkpatch sparse clang-tidy
 run_tests = scripts/run-tests --kernels '$(KERNELS)' --androids '$(ANDROIDS)' \
@@ -64,7 +68,7 @@ demo: ## Boot two guests and show libbinder programs calling across them
 	$(call step,BOOT,guests a and b)
 	$(Q)qemu/lab --kernel $(lastword $(KERNELS)) --add $(B)/demo/bin --run a 'demo-tour b'
 
-examples: deps ## Run Documentation/examples in the lab and check them; the plot goes to build/examples
+examples: deps ## Run Documentation/examples in the lab and check them; the plots go to build/examples
 	$(Q)$(run_tests) examples
 
 bench: ## Measure in the lab; the table, JSON and plots go to build/bench. PARTS=NAME narrows it
@@ -155,7 +159,8 @@ $(B)/sparse/%/.checked: $(call kernel,%)/release $(call files,kmod uapi)
 	$(Q)$(MAKE) $(call kmod_args,$*) O=$(@D) C=2 CF=-Wsparse-error
 	$(Q)touch $@
 
-lint-clang-tidy: $(B)/aosp/11/.built $(NETBINDER_CACHE)/aosp/10/fetched $(call kernel,6.12)/release
+lint-clang-tidy: $(B)/aosp/11/.built $(NETBINDER_CACHE)/aosp/10/fetched $(call kernel,6.12)/release \
+		$(NETBINDER_CACHE)/ashmem/fetched
 	$(Q)$(MAKE) -C bridge O=$(B)/bridge tidy
 	$(Q)$(MAKE) $(selftests_args) tidy
 	$(Q)$(MAKE) -C qemu/agent tidy
@@ -164,6 +169,7 @@ lint-clang-tidy: $(B)/aosp/11/.built $(NETBINDER_CACHE)/aosp/10/fetched $(call k
 	$(Q)$(MAKE) $(demo_args) tidy
 	$(Q)$(MAKE) $(bench_args) tidy
 	$(Q)$(MAKE) $(call manager_args,11) tidy
+	$(Q)$(MAKE) $(imemory_args) tidy
 	$(Q)$(foreach each,$(EXAMPLES),$(MAKE) $(call example_args,$(each)) tidy &&) :
 
 $(addprefix lint-,spdx layers clang-format shellcheck flake8 mypy): deps
@@ -184,13 +190,13 @@ kernels: $(foreach line,$(call line_of,$(KERNELS)),$(call kernel,$(line))/releas
 # One after the other, since each locks the cache and would hold a job of make's while it waits.
 downloads: deps ## Download all that test needs into the cache
 	$(Q)$(foreach line,$(call line_of,$(KERNELS)),scripts/fetch-kernel $(line) &&) :
-	$(Q)scripts/fetch-aosp 10 && scripts/fetch-aosp 11 && scripts/fetch-servers
+	$(Q)scripts/fetch-aosp 10 && scripts/fetch-aosp 11 && scripts/fetch-servers && scripts/fetch-ashmem
 
-modules: $(KERNELS:%=$(B)/kmod/%/.built) ## Build binder_linux.ko and netbinder.ko in build/kmod/LINE
+modules: $(KERNELS:%=$(B)/kmod/%/.built) ## Build the three kernel modules in build/kmod/LINE
 
 bridge: $(B)/bridge/.built ## Build netbinderd and netbinder in build/bridge
 
-arm64: $(B)/arm64/bridge/.built $(B)/arm64/agent/.built $(KERNELS:%=$(B)/arm64/kmod/%/.built) ## Build all that qemu/lab puts in an arm64 guest
+arm64: $(B)/arm64/bridge/.built $(B)/arm64/agent/.built $(KERNELS:%=$(B)/arm64/kmod/%/ashmem.ko) ## Build all that qemu/lab puts in an arm64 guest
 	@:
 
 arm64-selftests: $(call kernel,6.12)/release | arm64-deps ## Build the kselftests in build/arm64/selftests/bin
@@ -221,6 +227,7 @@ bench-programs: $(B)/aosp/11/.built ## Build the benchmark's programs in build/b
 	$(Q)cp /sbin/tc $(B)/bench/bin/bench-tc
 
 example-programs: $(EXAMPLES:%=example-%) ## Build the examples in build/examples/bin
+	$(Q)cp /sbin/tc $(B)/examples/bin/example-tc
 
 $(EXAMPLES:%=example-%): example-%: $(B)/aosp/11/.built
 	$(Q)$(MAKE) $(call example_args,$*)
@@ -229,22 +236,27 @@ $(EXAMPLES:%=example-%): example-%: $(B)/aosp/11/.built
 channel-servers: $(B)/channels/.built ## Put Dropbear, nginx, Prosody and lab-channel in build/channels/root
 	@:
 
-lab: kernels aosp $(B)/agent/.built modules bridge $(if $(filter debug%,$(KERNELS)),$(B)/bridge-sanitized/.built) ## Build all that qemu/lab puts in a guest
+lab: kernels aosp $(B)/agent/.built modules $(KERNELS:%=$(B)/kmod/%/ashmem.ko) bridge $(if $(filter debug%,$(KERNELS)),$(B)/bridge-sanitized/.built) ## Build all that qemu/lab puts in a guest
 	@:
 
-selftests: $(call kernel,6.12)/release $(B)/aosp/10/.built $(B)/aosp/11/.built ## Build the kselftests in build/selftests/bin
+selftests: $(call kernel,6.12)/release $(B)/aosp/10/.built $(B)/aosp/11/.built $(NETBINDER_CACHE)/ashmem/fetched ## Build the kselftests in build/selftests/bin
 	$(Q)$(MAKE) $(selftests_args)
 	$(Q)$(MAKE) -C selftests/peer O=$(B)/selftests/peer
 	$(Q)$(MAKE) $(call manager_args,11)
 	$(Q)cp -u $(B)/selftests/manager/11/bin/* $(B)/selftests/bin/
+	$(Q)$(MAKE) $(imemory_args)
+	$(Q)cp -u $(B)/selftests/imemory/bin/* $(B)/selftests/bin/
 	$(Q)$(MAKE) $(call manager_args,10) PROGRAMS=manager-probe
 	$(Q)cp -u $(B)/selftests/manager/10/bin/manager-probe $(B)/selftests/bin/manager-probe10
 
 $(call kernel,%)/release: | deps
 	$(Q)scripts/fetch-kernel $*
 
-$(NETBINDER_CACHE)/aosp/%/fetched: | deps
+$(NETBINDER_CACHE)/aosp/%/fetched: scripts/fetch-aosp | deps
 	$(Q)scripts/fetch-aosp $*
+
+$(NETBINDER_CACHE)/ashmem/fetched: | deps
+	$(Q)scripts/fetch-ashmem
 
 $(NETBINDER_CACHE)/servers/fetched: | deps
 	$(Q)scripts/fetch-servers
@@ -258,6 +270,10 @@ $(B)/kmod/%/.built: $(call kernel,%)/release $(call files,kmod uapi)
 	$(call step,MAKE,modules for Linux $*)
 	$(Q)mkdir -p $(@D)
 	$(Q)$(MAKE) $(call kmod_args,$*) O=$(@D)
+	$(Q)touch $@
+
+$(B)/kmod/%/ashmem.ko: $(B)/kmod/%/.built $(NETBINDER_CACHE)/ashmem/fetched
+	$(Q)$(MAKE) $(call ashmem_args,$(call kernel,$(if $(filter debug%,$*),debug-$(call line_of,$*),$*/headers)))
 	$(Q)touch $@
 
 $(B)/kmod/debug/.built: $(call kernel,6.12)/release
@@ -305,6 +321,10 @@ $(B)/arm64/kmod/%/.built: $(call kernel,%-arm64)/release $(call files,kmod uapi)
 	$(Q)$(MAKE) $(call kmod_args,$*-arm64) LINE=$* O=$(@D) ARCH=arm64 CROSS_COMPILE=$(triplet)-
 	$(Q)touch $@
 
+$(B)/arm64/kmod/%/ashmem.ko: $(B)/arm64/kmod/%/.built $(NETBINDER_CACHE)/ashmem/fetched
+	$(Q)$(MAKE) $(call ashmem_args,$(call kernel,$*-arm64)/headers) ARCH=arm64 CROSS_COMPILE=$(triplet)-
+	$(Q)touch $@
+
 $(B)/aosp/%/.built: $(NETBINDER_CACHE)/aosp/%/fetched $(call files,qemu/aosp)
 	$(call step,MAKE,libbinder and tools of Android $*)
 	$(Q)$(MAKE) -C qemu/aosp $(call aosp_args,$*)
@@ -325,7 +345,7 @@ clean: ## Remove build/
 	rm -rf build
 
 distclean: clean ## Also empty the cache, so that the next build takes Debian's newest kernels
-	rm -rf $(addprefix $(NETBINDER_CACHE)/,aosp apt downloads kernel servers sysroot)
+	rm -rf $(addprefix $(NETBINDER_CACHE)/,aosp apt ashmem downloads kernel servers sysroot)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^##@/ { printf "%s:\n", substr($$0, 5) } \
@@ -341,4 +361,5 @@ help: ## List the targets
 
 .PHONY: $(shell sed -n 's/^\([a-z][a-z0-9_-]*\):.*\#\# .*/\1/p' Makefile)
 .PHONY: $(LINTERS:%=lint-%) $(EXAMPLES:%=example-%) arm64-deps
-.PRECIOUS: $(call kernel,%)/release $(NETBINDER_CACHE)/aosp/%/fetched $(B)/aosp/%/.built
+.PRECIOUS: $(call kernel,%)/release $(NETBINDER_CACHE)/aosp/%/fetched $(B)/aosp/%/.built \
+	$(B)/arm64/kmod/%/.built

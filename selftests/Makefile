@@ -4,7 +4,7 @@
 #
 # Each C file or script in a suite's folder, or in helpers/, is one program. lib/ and SUITE/lib/
 # have what the programs share. O/bin/ gets all that the guests need. The programs in CLIENTS_32
-# are also built for i386, as NAME32. manager/ and peer/ are built from the top Makefile.
+# are also built for i386, as NAME32. imemory/, manager/ and peer/ are built from the top Makefile.
 
 ifeq ($(and $(KSRC),$(O)),)
 $(error set KSRC to the source of the newest kernel line and O to the output folder)

@@ -13,7 +13,7 @@ sources := $(wildcard $(SRC)/*.cpp)
 roots := $(SRC) $(abspath $(AIDL))
 aidl := $(shell find $(roots:=/) -name '*.aidl')
 generated := $(patsubst %.aidl,$(O)/gen/%.cpp,$(shell find $(roots:=/) -name '*.aidl' -printf '%P\n'))
-includes := -I$(SRC) -isystem $(O)/gen
+includes := -I$(SRC) -isystem $(O)/gen $(CPPFLAGS)
 WARNINGS ?= -Wall -Wextra
 
 $(if $(sources),,$(error there is no .cpp file in $(SRC)))

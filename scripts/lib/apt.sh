@@ -7,6 +7,7 @@
 apt_options=()
 apt_arch=amd64
 
+# apt_write_sources FILE [SUITE]
 apt_write_sources() {
 	local keyring=/usr/share/keyrings/debian-archive-keyring.gpg uri suite
 
@@ -14,8 +15,11 @@ apt_write_sources() {
 	apt-get indextargets --no-release-info --format '$(REPO_URI) $(RELEASE)' \
 		'Component: main' | sort -u |
 		while read -r uri suite; do
-			case $suite in
-			bookworm | bookworm-updates | bookworm-security)
+			case $suite:${2-} in
+			bookworm:?*)
+				echo "deb [arch=$apt_arch signed-by=$keyring] $uri $2 main"
+				;;
+			bookworm: | bookworm-updates: | bookworm-security:)
 				echo "deb [arch=$apt_arch signed-by=$keyring] $uri $suite main"
 				echo "deb-src [arch=$apt_arch signed-by=$keyring] $uri $suite main"
 				;;
@@ -24,12 +28,13 @@ apt_write_sources() {
 	[ -s "$1" ] || die "apt has no source for Debian 12 (bookworm main)"
 }
 
-# apt_prepare [ARCH]. Call with the cache locked. Mirrors drop old kernels, so
-# the lists are renewed when they are over an hour old.
+# apt_prepare [ARCH [SUITE]]. Call with the cache locked. SUITE is another release
+# on bookworm's mirror. Mirrors drop old kernels, so the lists are renewed when
+# they are over an hour old.
 # shellcheck disable=SC2120
 apt_prepare() {
 	apt_arch=${1-amd64}
-	local dir=$cache/apt/$apt_arch
+	local dir=$cache/apt/$apt_arch${2:+-$2}
 
 	mkdir -p "$dir"/{lists/partial,cache/archives/partial,empty} "$cache/downloads"
 	apt_options=(
@@ -49,7 +54,7 @@ apt_prepare() {
 	[ -z "$(find "$dir" -maxdepth 1 -name updated -mmin -60)" ] || return 0
 
 	step UPDATE "package lists in $dir"
-	apt_write_sources "$dir/sources.list"
+	apt_write_sources "$dir/sources.list" "${2-}"
 	if apt-get "${apt_options[@]}" -qq --error-on=any update; then
 		touch "$dir/updated"
 	else

@@ -127,10 +127,11 @@ def _examples(console: Console, selection: Selection) -> Iterator[Result]:
     kernel = selection.kernels[-1]
     options = ["--guests", "3", "--add", "build/examples/bin", "--add-root", "build/channels/root"]
     yield from steps.lab(console, suites.Suite("examples", options, "examples_test"), kernel)
-    title = "the plot of the delays"
-    yield of_status(title, console.run(title, [
-        "Documentation/examples/sensors/plot", f"{steps.REPORTS}/examples-{kernel}.ktap",
-        "build/examples/delays.svg"]))
+    for what, plot in (("event", "delays.svg"), ("frame", "audio-delays.svg")):
+        title = f"the plot of each {what}'s delay"
+        yield of_status(title, console.run(title, [
+            "Documentation/examples/plot", what, f"{steps.REPORTS}/examples-{kernel}.ktap",
+            f"build/examples/{plot}"]))
 
 
 def _arm64(console: Console, selection: Selection) -> Iterator[Result]:

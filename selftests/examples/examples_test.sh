@@ -8,6 +8,7 @@
 . cases
 
 events=600
+frames=300
 
 # start GUEST PROGRAM NAME USER: returns once the guest USER sees the name.
 start() {
@@ -72,9 +73,18 @@ events_queue_up() {
 	events_arrive_over slow-xmpp && awk 'END { exit $2 < 1000 }' /tmp/events
 }
 
-# For sensors/plot.
+# frames_arrive SLOTS
+frames_arrive() {
+	audio-client "$1" "$frames" >/tmp/events && [ "$(wc -l </tmp/events)" = "$frames" ]
+}
+
+frames_arrive_from_afar() {
+	modprobe sch_netem && example-tc qdisc add dev eth0 root netem delay 30ms && frames_arrive 16
+}
+
+# print_delays WHAT NAME, for the plot.
 print_delays() {
-	echo "# delays $1:$(awk '{ printf " %s", $2 }' /tmp/events)"
+	echo "# $1 delays $2:$(awk '{ printf " %s", $2 }' /tmp/events)"
 	: >/tmp/events
 }
 
@@ -100,13 +110,20 @@ result "pictures: it is gone after one viewing" has_no_picture c
 on c lab-bridge stop
 location_cases b
 
+result "audio: the service on b is seen" start b audio-service example.audio a
+result "audio: every frame arrives" frames_arrive 16
+print_delays frame tcp
+result "audio: every frame arrives over a round trip of 30 ms" frames_arrive_from_afar
+print_delays frame 'tcp with a round trip of 30 ms'
+example-tc qdisc del dev eth0 root
+
 result "sensors: the service on b is seen" start b sensor-service example.sensors a
 for channel in tcp http xmpp; do
 	result "sensors: every event arrives over $channel" events_arrive_over $channel
-	print_delays $channel
+	print_delays event $channel
 done
 result "sensors: a link that is too slow delays events" events_queue_up
-print_delays 'xmpp at 10 kB/s'
+print_delays event 'xmpp at 10 kB/s'
 
 result "no bridge is running" alone
 location_cases a
@@ -114,5 +131,8 @@ result "pictures on a: 5 MB arrive" picture_arrives a a
 result "pictures on a: it is gone after one viewing" has_no_picture a
 result "sensors on a: the service is seen" start a sensor-service example.sensors a
 result "sensors on a: every event arrives" events_arrive
-print_delays 'one machine'
+print_delays event 'one machine'
+result "audio on a: the service is seen" start a audio-service example.audio a
+result "audio on a: every frame arrives" frames_arrive 16
+print_delays frame 'one machine'
 finish

@@ -10,6 +10,7 @@
 
 #include "lib/descriptor.h"
 #include "lib/guest.h"
+#include "lib/job.h"
 #include "lib/servicemanager.h"
 
 #define LOG "/var/log/" HOLDER_PROGRAM ".log"
@@ -67,7 +68,9 @@ static void serve(struct call *call)
 		parcel_put_fd(&call->reply, (int)parcel_get_u32(&call->data));
 		break;
 	case HOLDER_CLOSE:
-		require(!close((int)parcel_get_u32(&call->data)));
+		held = (int)parcel_get_u32(&call->data);
+		job_forget(held);
+		require(!close(held));
 		break;
 	case HOLDER_PASS:
 		pass(call);
@@ -89,6 +92,16 @@ static void serve(struct call *call)
 		break;
 	case HOLDER_LAST:
 		parcel_put_u32(&call->reply, atomic_exchange(&last, 0));
+		break;
+	case HOLDER_JOB:
+		job_serve(&call->data, &call->reply);
+		break;
+	case HOLDER_SAY:
+		held = parcel_take_fd(&call->data);
+		parcel_get_string16(&call->data, text, sizeof(text));
+		parcel_free(&call->data);
+		fd_write(held, text);
+		close(held);
 		break;
 	default:
 		break;

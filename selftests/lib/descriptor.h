@@ -20,6 +20,8 @@ enum holder_op {
 	HOLDER_OPEN,	 /* path -> held */
 	HOLDER_PICKY,	 /* -> an object that accepts no descriptors */
 	HOLDER_LAST,	 /* -> held, of the last oneway HOLDER_HOLD, or 0 */
+	HOLDER_JOB,	 /* see job.h */
+	HOLDER_SAY,	 /* descriptor, bytes -> ; closes it before the reply */
 };
 
 /* Valid until this thread's next call. */

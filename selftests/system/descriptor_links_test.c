@@ -112,6 +112,7 @@ TEST_F(links, snapshots_and_limits)
 
 	binder_release(holder_get('c'));
 	config_set('a', "peer b", "writable-memfd", "refuse");
+	config_set('a', "peer c", "writable-memfd", "snapshot");
 	config_set('a', "peer b", "max-memfd-size", "1K");
 	config_set('a', "peer b", "max-descriptors", "1");
 	mark = log_mark('a');

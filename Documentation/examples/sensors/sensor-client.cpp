@@ -7,31 +7,9 @@
 #include <cinttypes>
 #include <cstdio>
 
-#include "../example.h"
+#include "../clock.h"
 
 using namespace example;
-
-double to_ms(nsecs_t time) {
-    return static_cast<double>(time) / 1e6;
-}
-
-// How far the server's clock is ahead of ours, to within half of the fastest round trip.
-nsecs_t clock_offset(const sp<ISensorServer>& server) {
-    nsecs_t fastest = INT64_MAX;
-    nsecs_t offset = 0;
-    for (int i = 0; i < 20; i++) {
-        int64_t theirs = 0;
-        const nsecs_t before = systemTime();
-        check(server->getTime(&theirs));
-        const nsecs_t took = systemTime() - before;
-        if (took < fastest) {
-            fastest = took;
-            offset = theirs - (before + took / 2);
-        }
-    }
-    std::fprintf(stderr, "the clocks' offset is known to %.2f ms\n", to_ms(fastest / 2));
-    return offset;
-}
 
 int main(int argc, char** argv) {
     const int rate = argc == 3 ? std::atoi(argv[1]) : 0;
