@@ -4,7 +4,7 @@
 import statistics
 from collections.abc import Callable
 from dataclasses import dataclass
-from operator import truediv
+from operator import sub, truediv
 
 from .samples import Samples, Summary
 
@@ -73,6 +73,27 @@ _TARGETS = (
             ("objects/time/100000", "objects/time/10000"), truediv, 12, 10),
     _Target("memory for 100,000 objects / for 10,000",
             ("objects/memory/100000", "objects/memory/10000"), truediv, 12, 10),
+    _Target("round trips a frame, in a queue of 16 frames of 4 KiB",
+            ("memory/queue/16", "memory/round-trip"), truediv, 0.5, 0.15),
+    _Target("the same in a queue of one frame",
+            ("memory/queue/1", "memory/round-trip"), truediv, 2.5, 1),
+    _Target("instructions for a call, with a live and untouched 64 MiB heap / with none",
+            ("memory/call/heap", "memory/call/none"), truediv, 1.05, 1, digits=3),
+    _Target("KiB on the link when 4 KiB of that heap change", ("memory/change",), float, 32, 5),
+    _Target("packets in 10 s with a thread asleep on a live queue, beyond an idle link's",
+            ("memory/idle/packets/asleep", "memory/idle/packets/none"), sub, 0, 0),
+    _Target("the same for the bridge's wake-ups",
+            ("memory/idle/wakeups/asleep", "memory/idle/wakeups/none"), sub, 0, 0),
+    _Target("instructions: reading a 16 MiB region in order / the same through a pipe",
+            ("memory/read/region", "memory/read/pipe"), truediv, 1.5, 1),
+    _Target("instructions: a blob of 20 KiB, live / as a copy",
+            ("memory/blob/live/20480", "memory/blob/copy/20480"), truediv, 1.2, 1),
+    _Target("the same for 1 MiB",
+            ("memory/blob/live/1048576", "memory/blob/copy/1048576"), truediv, 1.2, 1),
+    _Target("the first blob of 20 KiB after a pause / as a copy",
+            ("memory/blob/first", "memory/blob/copy/20480"), truediv, 1.2, 1),
+    _Target("instructions: an unrelated futex wake, once one side has let go / with no region",
+            ("memory/wake/left/private", "memory/wake/none/private"), truediv, 1.05, 1),
 )
 
 _FIGURES = {
@@ -101,6 +122,10 @@ _FIGURES = {
     "records/remote/200": "record's delay at 200/s, forwarded (µs)",
     "records/local/1000": "record's delay at 1,000/s, local (µs)",
     "records/remote/1000": "record's delay at 1,000/s, forwarded (µs)",
+    "memory/wake/none/private": "an unrelated private futex wake (instructions)",
+    "memory/wake/held/private": "the same while a region is live (instructions)",
+    "memory/wake/none/shared": "an unrelated shared futex wake (instructions)",
+    "memory/wake/held/shared": "that too while a region is live (instructions)",
 }
 
 
