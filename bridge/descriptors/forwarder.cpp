@@ -176,7 +176,8 @@ Result<std::unique_ptr<SenderEnd>> Forwarder::make_sender(Port& port, UniqueFd& 
     case FdKind::kCounter:
         return make_eventfd_sender(port, fd, info);
     default:
-        return make_stream_sender(port, watcher_, fd, info);
+        return make_stream_sender(port, watcher_, module_, fd, info,
+                                  peer_limits_.descriptors.has_memory_module);
     }
 }
 
@@ -189,7 +190,7 @@ Result<std::unique_ptr<SenderEnd>> Forwarder::make_eventfd_sender(Port& port, Un
         return relayed.error();
     }
     if (!peer_limits_.descriptors.has_memory_module) {
-        return make_stream_sender(port, watcher_, fd, info);
+        return make_stream_sender(port, watcher_, module_, fd, info, false);
     }
     if (*relayed) {
         return make_counter_relay(port, **relayed, std::move(fd));
@@ -201,10 +202,10 @@ Result<std::unique_ptr<ReceiverEnd>> Forwarder::make_receiver(Port& port, const 
     switch (open.kind_case) {
     case NETBINDER__WIRE__OPEN__KIND_STREAM:
     case NETBINDER__WIRE__OPEN__KIND_RECORDS:
-        return make_stream_receiver(port, watcher_, open);
+        return make_stream_receiver(port, watcher_, module_, open);
     case NETBINDER__WIRE__OPEN__KIND_COUNTER:
         return open.counter->live ? make_counter_receiver(port, module_)
-                                  : make_stream_receiver(port, watcher_, open);
+                                  : make_stream_receiver(port, watcher_, module_, open);
     case NETBINDER__WIRE__OPEN__KIND_NULL:
         return make_null_receiver(port, open);
     case NETBINDER__WIRE__OPEN__KIND_REGION:

@@ -288,21 +288,14 @@ put_file:
 	return ret;
 }
 
-int nbm_counter_identify(struct nbm_session *session, struct netbinder_memory_request *req)
+int nbm_counter_identify(struct nbm_session *session, struct file *file, u32 *id)
 {
-	struct file *file = fget(req->fd);
-	struct nbm_counter *counter;
-	int ret = -EINVAL;
+	struct nbm_counter *counter = file->private_data;
 
-	if (!file)
-		return -EBADF;
-	if (file->f_op == &nbm_counter_fops) {
-		counter = file->private_data;
-		req->id = counter->object.id;
-		ret = xa_load(&session->objects, req->id) == &counter->object ? 0 : -ESRCH;
-	}
-	fput(file);
-	return ret;
+	if (file->f_op != &nbm_counter_fops)
+		return -EINVAL;
+	*id = counter->object.id;
+	return xa_load(&session->objects, *id) == &counter->object ? 0 : -ESRCH;
 }
 
 static struct nbm_counter *nbm_counter_find(struct nbm_session *session, u32 id)

@@ -156,6 +156,20 @@ static int nbm_end(struct nbm_session *session, struct netbinder_memory_request 
 	return 0;
 }
 
+static int nbm_identify(struct nbm_session *session, struct netbinder_memory_request *req)
+{
+	struct file *file = fget(req->fd);
+	int ret;
+
+	if (!file)
+		return -EBADF;
+	ret = nbm_counter_identify(session, file, &req->id);
+	if (ret == -EINVAL)
+		ret = nbm_demand_identify(session, file, &req->id);
+	fput(file);
+	return ret;
+}
+
 static nbm_ioctl_fn *nbm_handler(unsigned int cmd)
 {
 	switch (cmd) {
@@ -182,7 +196,7 @@ static nbm_ioctl_fn *nbm_handler(unsigned int cmd)
 	case NETBINDER_MEMORY_COUNTER:
 		return nbm_counter_create;
 	case NETBINDER_MEMORY_IDENTIFY:
-		return nbm_counter_identify;
+		return nbm_identify;
 	case NETBINDER_MEMORY_READY:
 		return nbm_counter_ready;
 	case NETBINDER_MEMORY_ANSWER:
@@ -193,6 +207,8 @@ static nbm_ioctl_fn *nbm_handler(unsigned int cmd)
 		return nbm_offset_tell;
 	case NETBINDER_MEMORY_SEEK:
 		return nbm_offset_seek;
+	case NETBINDER_MEMORY_DEMAND:
+		return nbm_demand_create;
 	}
 	return NULL;
 }
@@ -305,9 +321,18 @@ static int __init nbm_init(void)
 	ret = nbm_futex_init();
 	if (ret)
 		return ret;
+	ret = nbm_probes_init(&nbm_demand_probes);
+	if (ret)
+		goto exit_futex;
 	ret = misc_register(&nbm_device);
 	if (ret)
-		nbm_futex_exit();
+		goto exit_demand;
+	return 0;
+
+exit_demand:
+	nbm_probes_exit(&nbm_demand_probes);
+exit_futex:
+	nbm_futex_exit();
 	return ret;
 }
 module_init(nbm_init);

@@ -13,7 +13,6 @@
 #include <linux/sched/mm.h>
 #include <linux/slab.h>
 #include <linux/task_work.h>
-#include <linux/workqueue.h>
 #include <uapi/linux/futex.h>
 
 #include "memory.h"
@@ -24,8 +23,6 @@
 #define NBM_MERGE_DEPTH		16
 /* Operations that can wait for their process's mmap_lock with no new memory. */
 #define NBM_RESERVED_OPS	256
-/* Arming patches the kernel's text, which costs more than sending a blob. */
-#define NBM_DISARM_DELAY	(2 * HZ)
 
 /**
  * struct nbm_wake - a wake that the bridge has yet to read
@@ -252,82 +249,30 @@ static int nbm_on_lock_pi(struct kprobe *probe, struct pt_regs *regs)
 	return 0;
 }
 
-static struct kprobe nbm_probes[] = {
+static struct kprobe nbm_futex_kprobes[] = {
 	{ .symbol_name = "futex_wake", .pre_handler = nbm_on_wake },
 	{ .symbol_name = "futex_wake_op", .pre_handler = nbm_on_wake_op },
 	{ .symbol_name = "futex_requeue", .pre_handler = nbm_on_requeue },
 	{ .symbol_name = "futex_lock_pi", .pre_handler = nbm_on_lock_pi },
 };
 
-static DEFINE_MUTEX(nbm_futex_mutex);
-static unsigned int nbm_futex_users;
-
-static void nbm_futex_disarm_now(struct work_struct *work)
-{
-	unsigned int i;
-
-	mutex_lock(&nbm_futex_mutex);
-	for (i = 0; !nbm_futex_users && i < ARRAY_SIZE(nbm_probes); i++)
-		disable_kprobe(&nbm_probes[i]);
-	mutex_unlock(&nbm_futex_mutex);
-}
-
-static DECLARE_DELAYED_WORK(nbm_futex_idle, nbm_futex_disarm_now);
-
-void nbm_futex_disarm(void)
-{
-	mutex_lock(&nbm_futex_mutex);
-	if (!--nbm_futex_users)
-		mod_delayed_work(system_long_wq, &nbm_futex_idle, NBM_DISARM_DELAY);
-	mutex_unlock(&nbm_futex_mutex);
-}
-
-int nbm_futex_arm(void)
-{
-	unsigned int i;
-	int ret = 0;
-
-	mutex_lock(&nbm_futex_mutex);
-	nbm_futex_users++;
-	for (i = 0; !ret && i < ARRAY_SIZE(nbm_probes); i++)
-		if (kprobe_disabled(&nbm_probes[i]))
-			ret = enable_kprobe(&nbm_probes[i]);
-	mutex_unlock(&nbm_futex_mutex);
-	if (ret)
-		nbm_futex_disarm();
-	return ret;
-}
-
-static void __init nbm_futex_unregister(unsigned int count)
-{
-	while (count--)
-		unregister_kprobe(&nbm_probes[count]);
-	mempool_exit(&nbm_futex_ops);
-}
+struct nbm_probes nbm_futex_probes = NBM_PROBES(nbm_futex_kprobes);
 
 int __init nbm_futex_init(void)
 {
-	unsigned int i;
-	int ret;
+	int ret = mempool_init_kmalloc_pool(&nbm_futex_ops, NBM_RESERVED_OPS,
+					    sizeof(struct nbm_futex_op));
 
-	ret = mempool_init_kmalloc_pool(&nbm_futex_ops, NBM_RESERVED_OPS,
-					sizeof(struct nbm_futex_op));
 	if (ret)
 		return ret;
-	for (i = 0; i < ARRAY_SIZE(nbm_probes); i++) {
-		nbm_probes[i].flags = KPROBE_FLAG_DISABLED;
-		ret = register_kprobe(&nbm_probes[i]);
-		if (ret) {
-			pr_err(KBUILD_MODNAME ": cannot probe %s: %pe\n",
-			       nbm_probes[i].symbol_name, ERR_PTR(ret));
-			nbm_futex_unregister(i);
-			return ret;
-		}
-	}
-	return 0;
+	ret = nbm_probes_init(&nbm_futex_probes);
+	if (ret)
+		mempool_exit(&nbm_futex_ops);
+	return ret;
 }
 
 void __init nbm_futex_exit(void)
 {
-	nbm_futex_unregister(ARRAY_SIZE(nbm_probes));
+	nbm_probes_exit(&nbm_futex_probes);
+	mempool_exit(&nbm_futex_ops);
 }

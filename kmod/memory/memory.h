@@ -3,7 +3,7 @@
  * Lock order:
  *
  *	nbm_session.lock
- *	  nbm_futex_mutex, a program's mmap_lock, inode_lock, i_mmap_rwsem
+ *	  nbm_probes_mutex, a program's mmap_lock, inode_lock, i_mmap_rwsem
  *	    folio lock
  *	      nbm_lock
  *
@@ -18,6 +18,7 @@
 #define _NETBINDER_MEMORY_H
 
 #include <linux/fs.h>
+#include <linux/kprobes.h>
 #include <linux/kref.h>
 #include <linux/ktime.h>
 #include <linux/mutex.h>
@@ -25,6 +26,7 @@
 #include <linux/shmem_fs.h>
 #include <linux/spinlock.h>
 #include <linux/wait.h>
+#include <linux/workqueue.h>
 #include <linux/xarray.h>
 
 #include "compat.h"
@@ -61,7 +63,7 @@ struct nbm_session {
 struct nbm_object;
 
 /**
- * struct nbm_kind - what differs between regions, counters and offsets
+ * struct nbm_kind - what differs between the kinds of object
  * @next_event:	under nbm_lock; false if there is none
  * @end:	the session lets go of it next
  * @free:	its last reference is gone
@@ -194,6 +196,22 @@ struct nbm_file {
 	};
 };
 
+/**
+ * struct nbm_probes - kprobes that are armed together
+ * @probes:	all
+ * @count:	their number
+ * @users:	under nbm_probes_mutex
+ * @idle:	disarms them, a while after the last user has gone
+ */
+struct nbm_probes {
+	struct kprobe *probes;
+	unsigned int count;
+	unsigned int users;
+	struct delayed_work idle;
+};
+
+#define NBM_PROBES(array) { .probes = (array), .count = ARRAY_SIZE(array) }
+
 static inline struct nbm_file *nbm_file_of(struct file *file)
 {
 	return container_of(file->f_op, struct nbm_file, ops);
@@ -223,7 +241,13 @@ struct file *nbm_ashmem_backing(struct file *file);
 int nbm_ashmem_wrap(struct file *file, struct file *backing);
 
 /* counter.c */
-nbm_ioctl_fn nbm_counter_create, nbm_counter_identify, nbm_counter_ready, nbm_counter_answer;
+int nbm_counter_identify(struct nbm_session *session, struct file *file, u32 *id);
+nbm_ioctl_fn nbm_counter_create, nbm_counter_ready, nbm_counter_answer;
+
+/* demand.c */
+extern struct nbm_probes nbm_demand_probes;
+int nbm_demand_identify(struct nbm_session *session, struct file *file, u32 *id);
+nbm_ioctl_fn nbm_demand_create;
 
 /* device.c */
 void nbm_object_init(struct nbm_object *object, const struct nbm_kind *kind);
@@ -241,10 +265,9 @@ bool nbm_file_commit(struct file *file, struct nbm_file *wrapped);
 bool nbm_file_is_wrapped(struct file *file);
 
 /* futex.c */
+extern struct nbm_probes nbm_futex_probes;
 int nbm_futex_init(void);
 void nbm_futex_exit(void);
-int nbm_futex_arm(void);
-void nbm_futex_disarm(void);
 bool nbm_futex_next_event(struct nbm_session *session, struct netbinder_memory_event *event);
 void nbm_futex_forget(struct nbm_sharing *sharing);
 
@@ -262,6 +285,12 @@ nbm_ioctl_fn nbm_offset_follow, nbm_offset_tell, nbm_offset_seek;
 /* pages.c */
 void nbm_pages_init(void);
 int nbm_pages_withdraw(struct nbm_region *region, pgoff_t first, pgoff_t last);
+
+/* probes.c */
+int nbm_probes_init(struct nbm_probes *set);
+void nbm_probes_exit(struct nbm_probes *set);
+int nbm_probes_get(struct nbm_probes *set);
+void nbm_probes_put(struct nbm_probes *set);
 
 /* region.c */
 struct nbm_sharing *nbm_region_find(struct nbm_session *session, u32 id);

@@ -89,7 +89,7 @@ static void nbm_region_end(struct nbm_object *object)
 	wake_up_all(&region->wait);
 
 	nbm_futex_forget(sharing);
-	nbm_futex_disarm();
+	nbm_probes_put(&nbm_futex_probes);
 	nbm_shmem_guard(region->inode, false);
 	mapping_unmap_writable(region->inode->i_mapping);
 	nbm_sharing_free(sharing);
@@ -296,7 +296,7 @@ static int nbm_region_begin(struct nbm_session *session, struct nbm_region *regi
 	ret = mapping_map_writable(file->f_mapping);
 	if (ret)
 		goto remove;
-	ret = nbm_futex_arm();
+	ret = nbm_probes_get(&nbm_futex_probes);
 	if (ret)
 		goto unmap;
 	sharing = nbm_sharing_new(region, file, req);
@@ -313,7 +313,7 @@ static int nbm_region_begin(struct nbm_session *session, struct nbm_region *regi
 	return 0;
 
 disarm:
-	nbm_futex_disarm();
+	nbm_probes_put(&nbm_futex_probes);
 unmap:
 	mapping_unmap_writable(file->f_mapping);
 remove:

@@ -1,12 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0-only WITH Linux-syscall-note */
 /*
  * /dev/netbinder-memory: what a bridge needs to share state with another
- * machine. An open file has objects of three kinds, named by ids:
+ * machine. An open file has objects of four kinds, named by ids:
  *
  * region	A memfd or an ashmem region. Programs get only the access that
  *		the bridge has given to each of its units, and wait for more.
  * counter	A stand-in for an eventfd. The bridge answers its reads and writes.
  * offset	The offset of an open file, which stays known after its last close.
+ * demand	A pipe or a socket whose first reader waits for the bridge.
  *
  * Each ioctl takes a struct netbinder_memory_request. read() gives whole
  * events, or 0 bytes if there are none; it never waits. Closing the file ends
@@ -117,7 +118,10 @@ struct netbinder_memory_request {
 /* Makes a counter, and gives its @id and its one open file as @fd. */
 #define NETBINDER_MEMORY_COUNTER	NETBINDER_MEMORY_IOCTL(9)
 
-/* Gives the @id of the counter @fd. ESRCH: it has ended, or is another bridge's. */
+/*
+ * Gives the @id of the counter or the demand that @fd has. ESRCH: it is another
+ * bridge's, or a counter that has ended.
+ */
 #define NETBINDER_MEMORY_IDENTIFY	NETBINDER_MEMORY_IOCTL(10)
 
 /* The count has changed. @flags has POLLIN and POLLOUT, as poll() is to give them. */
@@ -138,11 +142,18 @@ struct netbinder_memory_request {
 #define NETBINDER_MEMORY_SEEK		NETBINDER_MEMORY_IOCTL(15)
 
 /*
+ * Makes a demand of @fd, and gives its @id. That is the reading end of a new pipe,
+ * or a new unix stream or seqpacket socket. Programs that want input from it bring
+ * one WANT, and wait until the demand is ended.
+ */
+#define NETBINDER_MEMORY_DEMAND		NETBINDER_MEMORY_IOCTL(17)
+
+/*
  * DIRTY and SEALS do not make the file readable for poll(), so read it before
  * anything that must follow them. Within one read(), WAKE comes after all else.
  */
 enum netbinder_memory_event_type {
-	/* A program waits for the access @value to the unit @position. */
+	/* A program waits for the access @value to the unit @position, or for input. */
 	NETBINDER_MEMORY_EV_WANT = 1,
 	/* The unit @position has something to collect. */
 	NETBINDER_MEMORY_EV_DIRTY,

@@ -42,6 +42,9 @@ void Flow::on_events(uint32_t events) {
             stop_sink(program_shut_down());
         }
     }
+    if (withholds_ && (events & (EPOLLHUP | EPOLLRDHUP)) && conduit_.unread() == 0) {
+        withholds_ = false;
+    }
     if (source_ && (events & EPOLLRDHUP) && conduit_.has_records()) {
         source_->on_last_input();
     } else if (source_ && (events & ~EPOLLOUT)) {
@@ -72,15 +75,32 @@ bool Flow::program_shut_down() {
            (!(conduit_.poll(0) & POLLHUP) || watch_.other_was_shut_down());
 }
 
-void Flow::advance() {
-    if (sink_) {
-        advance_sink();
+void Flow::supply(std::function<void()> on_supplied) {
+    withholds_ = false;
+    on_supplied_ = std::move(on_supplied);
+    if (source_) {
+        source_->on_readable();
+        supplied_at_ = source_->total() + unread();
     }
-    if (source_ && source_->pump()) {
+    advance();
+}
+
+void Flow::advance_source() {
+    if (source_ && !withholds_ && source_->pump()) {
         wire::Finish finish = NETBINDER__WIRE__FINISH__INIT;
         finish.shutdown = !conduit_.shared() && (input_shut_down_ || program_shut_down());
         send_message(port_, finish);
     }
+    if (on_supplied_ && (!source_ || source_->is_stalled() || source_->total() >= supplied_at_)) {
+        std::exchange(on_supplied_, nullptr)();
+    }
+}
+
+void Flow::advance() {
+    if (sink_) {
+        advance_sink();
+    }
+    advance_source();
     if (!source_ && !sink_) {
         watch_.stop();
         // The socket may be a stand-in of ours, whose stream must see the shutdown before the

@@ -18,6 +18,11 @@ public:
     // `program_end` is the other side of a stand-in, or -1.
     Result<void> watch(int program_end);
 
+    // From now until supply(), it takes no input. It still tells of an end that has none before it.
+    void withhold() { withholds_ = true; }
+    // `on_supplied` comes when the input that there is now has been sent.
+    void supply(std::function<void()> on_supplied);
+
     void advance();
     // Reads what there is, though no event has told of it yet.
     void catch_up();
@@ -28,6 +33,7 @@ private:
     void on_events(uint32_t events);
     void on_late();
     void advance_sink();
+    void advance_source();
     void stop_sink(bool by_shutdown);
     void shut_down(int direction);
     bool program_shut_down();
@@ -40,7 +46,10 @@ private:
     std::optional<Source> source_;  // until the peer's Stop
     std::optional<Sink> sink_;      // until ours
     std::optional<Timer> retry_;    // of a write
-    bool finished_ = false;         // the peer has sent its Finish
+    bool withholds_ = false;
+    std::function<void()> on_supplied_;
+    uint64_t supplied_at_ = 0;  // the source's total
+    bool finished_ = false;     // the peer has sent its Finish
     bool finished_by_shutdown_ = false;
     bool input_shut_down_ = false;  // by the program, which may have closed it since
     bool has_shut_down_ = false;

@@ -16,6 +16,7 @@ Result<void> Source::add_credit(uint32_t credit) {
 bool Source::pump() {
     while (readable_ && !ended_ && used_ < kWindow && port_.wants_input()) {
         const ssize_t result = conduit_.has_records() ? send_record() : send_bytes();
+        total_ += std::max<ssize_t>(result, 0);
         if (result == -EINPROGRESS || (result == -EAGAIN && !last_input_)) {
             readable_ = false;
         } else if (result < 0) {

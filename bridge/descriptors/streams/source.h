@@ -17,6 +17,10 @@ public:
 
     Result<void> add_credit(uint32_t credit);
 
+    // The bytes that it has sent, and whether it has sent all that it can for now.
+    uint64_t total() const { return total_; }
+    bool is_stalled() const { return !readable_ || ended_ || used_ >= kWindow; }
+
     // True once, when it comes to the end of the input.
     bool pump();
 
@@ -28,6 +32,7 @@ private:
     Port& port_;
     Conduit& conduit_;
     size_t used_ = 0;
+    uint64_t total_ = 0;
     bool readable_ = true;
     bool last_input_ = false;
     bool ended_ = false;

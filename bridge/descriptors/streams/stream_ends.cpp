@@ -5,6 +5,7 @@
 #include <sys/socket.h>
 
 #include "base/errors.h"
+#include "descriptors/streams/demand.h"
 #include "descriptors/streams/flow.h"
 #include "io/errands.h"
 #include "io/foreign_fd.h"
@@ -21,7 +22,7 @@ class StreamEnd : public Base {
 public:
     StreamEnd(Port& port, Watcher& watcher, UniqueFd fd, Type type, bool shared, bool reads,
               bool writes)
-        : flow(port, watcher, std::move(fd), type, shared, reads, writes) {}
+        : port(port), flow(port, watcher, std::move(fd), type, shared, reads, writes) {}
 
     void start() override { flow.advance(); }
     void on_sent() override { flow.advance(); }
@@ -32,6 +33,7 @@ public:
         return flow.on_message(message, body.bytes());
     }
 
+    Port& port;
     Flow flow;
 };
 
@@ -40,6 +42,7 @@ public:
     using StreamEnd::StreamEnd;
 
     void describe(wire::Open& open, Arena& arena) override {
+        open.on_demand = awaits_demand;
         if (type == Type::kCounter) {
             open.kind_case = NETBINDER__WIRE__OPEN__KIND_COUNTER;
             open.counter = arena.make<wire::CounterOpen>(NETBINDER__WIRE__COUNTER_OPEN__INIT);
@@ -54,17 +57,78 @@ public:
         }
     }
 
+    // A peer that makes no demand expects the input ahead of the parcel.
+    void start() override {
+        if (awaits_demand || !upstream.expired()) {
+            flow.withhold();
+        }
+        if (!awaits_demand && !upstream.expired()) {
+            supply([this, parcel = port.hold_frame()] { port.let_go(parcel); });
+        }
+        flow.advance();
+    }
+
+    Result<void> on_message(const wire::Forward& message, Buffer body) override {
+        if (message.kind_case != NETBINDER__WIRE__FORWARD__KIND_DEMAND || body.size() > 0 ||
+            !std::exchange(awaits_demand, false)) {
+            return StreamEnd::on_message(message, std::move(body));
+        }
+        supply([this] {
+            wire::Supplied supplied = NETBINDER__WIRE__SUPPLIED__INIT;
+            send_message(port, supplied);
+        });
+        return {};
+    }
+
     Type type{};
     uint32_t buffer_size = 0;
+    bool awaits_demand = false;
+    std::weak_ptr<Demand*> upstream;  // if the descriptor is a stand-in that is on demand itself
+
+private:
+    // It may be told while any link is being destroyed, so it goes on from the loop.
+    void supply(std::function<void()> on_supplied) {
+        const auto demand = upstream.lock();
+        if (!demand) {
+            return flow.supply(std::move(on_supplied));
+        }
+        on_supplied_ = std::move(on_supplied);
+        relayed_.emplace(port.loop(),
+                         [this] { flow.supply(std::exchange(on_supplied_, nullptr)); });
+        relay_ = std::make_shared<Demand::Relay>([this] { relayed_->schedule(); });
+        (*demand)->make(relay_);
+    }
+
+    std::function<void()> on_supplied_;
+    std::optional<Task> relayed_;
+    std::shared_ptr<Demand::Relay> relay_;
 };
 
 class StreamReceiver final : public StreamEnd<ReceiverEnd> {
 public:
     using StreamEnd::StreamEnd;
 
+    void start() override {
+        if (demand) {
+            demand->start();
+        }
+        flow.advance();
+    }
+
+    Result<void> on_message(const wire::Forward& message, Buffer body) override {
+        const bool is_supplied = message.kind_case == NETBINDER__WIRE__FORWARD__KIND_SUPPLIED &&
+                                 body.size() == 0 && demand && demand->is_made();
+        auto taken = is_supplied ? Result<void>() : StreamEnd::on_message(message, std::move(body));
+        if (demand && (is_supplied || message.kind_case == NETBINDER__WIRE__FORWARD__KIND_FINISH)) {
+            demand->on_met();
+        }
+        return taken;
+    }
+
     Result<UniqueFd> take() override { return std::move(program_end); }
 
     UniqueFd program_end;
+    std::optional<Demand> demand;
 };
 
 class NullSender final : public SenderEnd {
@@ -185,19 +249,28 @@ Result<StandIn> make_stand_in(const wire::Open& open) {
 
 }  // namespace
 
-Result<std::unique_ptr<SenderEnd>> make_stream_sender(Port& port, Watcher& watcher, UniqueFd& fd,
-                                                      const FdInfo& info) {
+Result<std::unique_ptr<SenderEnd>> make_stream_sender(Port& port, Watcher& watcher,
+                                                      MemoryModule* module, UniqueFd& fd,
+                                                      const FdInfo& info, bool peer_demands) {
     const Type type = type_of(info.kind);
-    const auto buffer_size = buffer_size_of(port.loop(), fd.get(), type);
+    const bool reads = info.readable && type != Type::kCounter;
+    Demand* const upstream = reads ? Demand::of(module, fd.get()) : nullptr;
+    // Asking such a pipe for its size would count as a demand.
+    const auto buffer_size = upstream && type == Type::kPipe
+                                 ? upstream->capacity()
+                                 : buffer_size_of(port.loop(), fd.get(), type);
     if (!buffer_size) {
         return buffer_size.error();
     }
-    auto end =
-        std::make_unique<StreamSender>(port, watcher, std::move(fd), type, true,
-                                       info.readable && type != Type::kCounter, info.writable);
+    auto end = std::make_unique<StreamSender>(port, watcher, std::move(fd), type, true, reads,
+                                              info.writable);
     end->type = type;
-    port.want_catch_up(type == Type::kTerminal);
     end->buffer_size = *buffer_size;
+    end->awaits_demand = reads && peer_demands;
+    if (upstream) {
+        end->upstream = upstream->weak();
+    }
+    port.want_catch_up(type == Type::kTerminal);
     if (auto watched = end->flow.watch(-1); !watched) {
         return watched.error();
     }
@@ -205,17 +278,22 @@ Result<std::unique_ptr<SenderEnd>> make_stream_sender(Port& port, Watcher& watch
 }
 
 Result<std::unique_ptr<ReceiverEnd>> make_stream_receiver(Port& port, Watcher& watcher,
+                                                          MemoryModule* module,
                                                           const wire::Open& open) {
     auto stand_in = make_stand_in(open);
     if (!stand_in) {
         return stand_in.error();
     }
-    auto end = std::make_unique<StreamReceiver>(
-        port, watcher, std::move(stand_in->ours), stand_in->type, false, open.writable,
-        open.readable && open.kind_case != NETBINDER__WIRE__OPEN__KIND_COUNTER);
+    const bool has_input = open.readable && open.kind_case != NETBINDER__WIRE__OPEN__KIND_COUNTER;
+    auto end = std::make_unique<StreamReceiver>(port, watcher, std::move(stand_in->ours),
+                                                stand_in->type, false, open.writable, has_input);
     end->program_end = std::move(stand_in->programs);
     if (auto watched = end->flow.watch(end->program_end.get()); !watched) {
         return watched.error();
+    }
+    if (has_input && open.on_demand) {
+        const int fd = end->program_end.get();
+        end->demand.emplace(port, module, fd, std::max(fcntl(fd, F_GETPIPE_SZ), 0));
     }
     return end;
 }
