@@ -351,8 +351,11 @@ struct FilePort final : Port {
     size_t unsent() const override { return 0; }
     void close() override {}
     bool wants_input() override { return true; }
-    void hold_parcel() override {}
-    void let_parcel_go() override {}
+    Name name() const override { return {}; }
+    Hold hold_frame() override { return {}; }
+    void let_go(Hold) override {}
+    void want_catch_up(bool) override {}
+    void release_bulk() override {}
     void warn(std::string_view) override {}
 };
 

@@ -45,6 +45,7 @@ using Data = Netbinder__Wire__Data;
 using Window = Netbinder__Wire__Window;
 using Finish = Netbinder__Wire__Finish;
 using Stop = Netbinder__Wire__Stop;
+using Withheld = Netbinder__Wire__Withheld;
 using Demand = Netbinder__Wire__Demand;
 using Supplied = Netbinder__Wire__Supplied;
 using FileMessage = Netbinder__Wire__FileMessage;

@@ -20,9 +20,9 @@ static int ashmem_zero_setup(struct vm_area_struct *vma)
 #define shmem_zero_setup ashmem_zero_setup
 
 /* Unpinned pages then go only with ASHMEM_PURGE_ALL_CACHES. */
-#define register_shrinker(shrinker) 0
+#define register_shrinker(shrinker) ((void)(shrinker), 0)
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 10, 0)
+#if KERNEL_VERSION(6, 10, 0) > LINUX_VERSION_CODE
 #define mm_get_unmapped_area(mm, ...) ((mm)->get_unmapped_area(__VA_ARGS__))
 #endif
 

@@ -6,7 +6,7 @@
 #include <linux/mm.h>
 #include <linux/version.h>
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
+#if KERNEL_VERSION(6, 3, 0) > LINUX_VERSION_CODE
 #define mnt_idmap user_namespace
 
 static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
@@ -20,12 +20,12 @@ static inline void vm_flags_clear(struct vm_area_struct *vma, vm_flags_t flags)
 }
 #endif
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 5, 0)
+#if KERNEL_VERSION(6, 5, 0) > LINUX_VERSION_CODE
 #define copy_splice_read generic_file_splice_read
 #endif
 
 /* From kernel/futex/futex.h, which modules cannot include. */
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 7, 0)
+#if KERNEL_VERSION(6, 7, 0) > LINUX_VERSION_CODE
 #define NBM_FUTEX_SHARED	0x01
 #define NBM_REQUEUE_PI_ARGUMENT	6
 #else

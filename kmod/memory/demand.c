@@ -6,6 +6,9 @@
  *
  * The stand-in has other operations up to that time, and then gets its own back.
  * A caller may still be in ours, so they are static and look the demand up.
+ *
+ * If it ends while the original has input, that input is lost to the stand-in,
+ * which keeps our operations so that its end does not pass for a true one.
  */
 
 #include <linux/file.h>
@@ -24,16 +27,17 @@
 
 /**
  * struct nbm_demand - a stand-in that nobody has read yet
- * @object:	waiters hold a reference too
+ * @object:	waiters hold a reference too, and so does @file
  * @by_inode:	while it has @file
  * @inode:	that of @file
  * @file:	with no reference, while it has our operations; else NULL
  * @iops:	the inode's own
- * @wait:	for @met
+ * @wait:	for @ended
  * @made_at:	in jiffies; constant once @made is set
  * @made:	a program has made it
  * @told:	the bridge has had the event
- * @met:	the bridge has ended the object
+ * @withheld:	the original has input
+ * @ended:	the bridge has ended the object
  *
  * All is under nbm_lock.
  */
@@ -47,7 +51,8 @@ struct nbm_demand {
 	unsigned long made_at;
 	bool made;
 	bool told;
-	bool met;
+	bool withheld;
+	bool ended;
 };
 
 static DEFINE_HASHTABLE(nbm_demands, 8);
@@ -96,6 +101,7 @@ static void nbm_demand_let_go(struct nbm_demand *demand)
 		smp_store_release(&demand->file->f_op, inode->i_fop);
 	}
 	demand->file = NULL;
+	nbm_object_put(&demand->object);
 }
 
 static void nbm_demand_post(struct nbm_demand *demand)
@@ -113,10 +119,11 @@ static void nbm_demand_make(struct inode *inode, bool lets_go)
 
 	spin_lock(&nbm_lock);
 	demand = nbm_demand_find(inode);
-	if (demand)
+	if (demand && !demand->ended) {
 		nbm_demand_post(demand);
-	if (lets_go)
-		nbm_demand_let_go(demand);
+		if (lets_go)
+			nbm_demand_let_go(demand);
+	}
 	spin_unlock(&nbm_lock);
 }
 
@@ -144,15 +151,32 @@ static int nbm_demand_await(struct inode *inode, bool interruptible)
 
 	if (!demand)
 		return 0;
-	ret = interruptible ? wait_event_interruptible(demand->wait, READ_ONCE(demand->met)) :
-			      wait_event_killable(demand->wait, READ_ONCE(demand->met));
+	ret = interruptible ? wait_event_interruptible(demand->wait, READ_ONCE(demand->ended)) :
+			      wait_event_killable(demand->wait, READ_ONCE(demand->ended));
 	nbm_object_put(&demand->object);
 	return ret;
 }
 
+/* Gives @ret, or the loss in place of no input. As with a TCP reset, only one reader is told. */
+static ssize_t nbm_demand_result(struct inode *inode, ssize_t ret)
+{
+	struct nbm_demand *demand;
+	bool lost;
+
+	if (ret && ret != -EAGAIN)
+		return ret;
+	spin_lock(&nbm_lock);
+	demand = nbm_demand_find(inode);
+	lost = demand && demand->ended;
+	if (lost)
+		nbm_demand_let_go(demand);
+	spin_unlock(&nbm_lock);
+	return lost ? -ECONNRESET : ret;
+}
+
 /*
- * A caller that joins the wait queue will be woken by the input anyway. It may be
- * epoll_ctl(), with a global lock that the bridge needs, so its wait is short.
+ * The caller's timeout is not known here, and it may be epoll, with a lock that
+ * the bridge needs. So the wait is short. Later input wakes the caller as usual.
  */
 static void nbm_demand_await_poll(struct inode *inode, poll_table *wait)
 {
@@ -165,10 +189,9 @@ static void nbm_demand_await_poll(struct inode *inode, poll_table *wait)
 	demand = nbm_demand_get(inode);
 	if (!demand)
 		return;
-	left = poll_does_not_wait(wait) ? MAX_SCHEDULE_TIMEOUT :
-					  demand->made_at + NBM_POLL_PATIENCE - jiffies;
+	left = demand->made_at + NBM_POLL_PATIENCE - jiffies;
 	if (left > 0)
-		wait_event_killable_timeout(demand->wait, READ_ONCE(demand->met), left);
+		wait_event_killable_timeout(demand->wait, READ_ONCE(demand->ended), left);
 	nbm_object_put(&demand->object);
 }
 
@@ -184,7 +207,7 @@ static ssize_t nbm_pipe_read_iter(struct kiocb *iocb, struct iov_iter *to)
 	struct inode *inode = file_inode(iocb->ki_filp);
 
 	return nbm_demand_await(inode, !(iocb->ki_filp->f_flags & O_NONBLOCK)) ?:
-	       inode->i_fop->read_iter(iocb, to);
+	       nbm_demand_result(inode, inode->i_fop->read_iter(iocb, to));
 }
 
 static __poll_t nbm_pipe_poll(struct file *file, poll_table *wait)
@@ -224,7 +247,9 @@ static int nbm_pipe_permission(struct mnt_idmap *idmap, struct inode *inode, int
 {
 	int ret = generic_permission(idmap, inode, mask);
 
-	return ret ?: mask & MAY_OPEN ? nbm_demand_await(inode, true) : 0;
+	if (ret || !(mask & MAY_OPEN))
+		return ret;
+	return nbm_demand_await(inode, true) ?: nbm_demand_result(inode, 0);
 }
 
 static const struct inode_operations nbm_pipe_iops = {
@@ -233,15 +258,20 @@ static const struct inode_operations nbm_pipe_iops = {
 
 static int nbm_socket_recvmsg(struct socket *sock, struct msghdr *message, size_t size, int flags)
 {
-	return nbm_demand_await(file_inode(sock->file), !(flags & MSG_DONTWAIT)) ?:
-	       nbm_unix_ops(sock)->recvmsg(sock, message, size, flags);
+	struct inode *inode = file_inode(sock->file);
+
+	return nbm_demand_await(inode, !(flags & MSG_DONTWAIT)) ?:
+	       nbm_demand_result(inode, nbm_unix_ops(sock)->recvmsg(sock, message, size, flags));
 }
 
 static ssize_t nbm_socket_splice_read(struct socket *sock, loff_t *pos,
 				      struct pipe_inode_info *pipe, size_t size, unsigned int flags)
 {
-	return nbm_demand_await(file_inode(sock->file), true) ?:
-	       nbm_unix_ops(sock)->splice_read(sock, pos, pipe, size, flags);
+	const struct proto_ops *ops = nbm_unix_ops(sock);
+	struct inode *inode = file_inode(sock->file);
+
+	return nbm_demand_await(inode, true) ?:
+	       nbm_demand_result(inode, ops->splice_read(sock, pos, pipe, size, flags));
 }
 
 static __poll_t nbm_socket_poll(struct file *file, struct socket *sock, poll_table *wait)
@@ -285,7 +315,8 @@ static struct kprobe nbm_demand_kprobes[] = {
 	{ .symbol_name = "sock_fasync", .pre_handler = nbm_on_socket_fasync },
 };
 
-struct nbm_probes nbm_demand_probes = NBM_PROBES(nbm_demand_kprobes);
+/* They are on no hot path, so they may as well stay between one stream and the next. */
+struct nbm_probes nbm_demand_probes = NBM_PROBES(nbm_demand_kprobes, 60 * HZ);
 
 static struct nbm_demand *nbm_demand_of(struct nbm_object *object)
 {
@@ -309,8 +340,9 @@ static void nbm_demand_end(struct nbm_object *object)
 	struct nbm_demand *demand = nbm_demand_of(object);
 
 	spin_lock(&nbm_lock);
-	nbm_demand_let_go(demand);
-	WRITE_ONCE(demand->met, true);
+	if (!demand->withheld)
+		nbm_demand_let_go(demand);
+	WRITE_ONCE(demand->ended, true);
 	spin_unlock(&nbm_lock);
 	wake_up_all(&demand->wait);
 	nbm_probes_put(&nbm_demand_probes);
@@ -376,6 +408,7 @@ static int nbm_demand_take(struct nbm_demand *demand, struct file *file)
 	if (taken) {
 		demand->inode = inode;
 		demand->file = file;
+		kref_get(&demand->object.ref);
 		hash_add(nbm_demands, &demand->by_inode, (unsigned long)inode);
 	}
 	spin_unlock(&nbm_lock);
@@ -413,6 +446,20 @@ out:
 	return ret;
 }
 
+int nbm_demand_withheld(struct nbm_session *session, struct netbinder_memory_request *req)
+{
+	struct nbm_object *object = nbm_object_find(session, req->id, &nbm_demand_kind);
+
+	if (!object)
+		return -ENOENT;
+	if (req->flags & ~POLLIN)
+		return -EINVAL;
+	spin_lock(&nbm_lock);
+	nbm_demand_of(object)->withheld = req->flags;
+	spin_unlock(&nbm_lock);
+	return 0;
+}
+
 int nbm_demand_identify(struct nbm_session *session, struct file *file, u32 *id)
 {
 	struct nbm_demand *demand;
@@ -420,9 +467,15 @@ int nbm_demand_identify(struct nbm_session *session, struct file *file, u32 *id)
 
 	spin_lock(&nbm_lock);
 	demand = nbm_demand_find(file_inode(file));
-	if (demand) {
+	if (demand && demand->ended) {
+		ret = -ECONNRESET;
+	} else if (demand && demand->object.session == session) {
 		*id = demand->object.id;
-		ret = demand->object.session == session ? 0 : -ESRCH;
+		ret = 0;
+	} else if (demand) {
+		/* One bridge's loop must not wait for another's. */
+		nbm_demand_post(demand);
+		nbm_demand_let_go(demand);
 	}
 	spin_unlock(&nbm_lock);
 	return ret;

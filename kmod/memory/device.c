@@ -209,6 +209,8 @@ static nbm_ioctl_fn *nbm_handler(unsigned int cmd)
 		return nbm_offset_seek;
 	case NETBINDER_MEMORY_DEMAND:
 		return nbm_demand_create;
+	case NETBINDER_MEMORY_WITHHELD:
+		return nbm_demand_withheld;
 	}
 	return NULL;
 }

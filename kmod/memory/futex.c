@@ -256,7 +256,7 @@ static struct kprobe nbm_futex_kprobes[] = {
 	{ .symbol_name = "futex_lock_pi", .pre_handler = nbm_on_lock_pi },
 };
 
-struct nbm_probes nbm_futex_probes = NBM_PROBES(nbm_futex_kprobes);
+struct nbm_probes nbm_futex_probes = NBM_PROBES(nbm_futex_kprobes, 2 * HZ);
 
 int __init nbm_futex_init(void)
 {

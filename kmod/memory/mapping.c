@@ -144,8 +144,8 @@ bool nbm_mapping_has_strays(struct nbm_sharing *sharing)
 
 static int nbm_mapping_adopt_process(struct nbm_sharing *sharing, struct mm_struct *mm)
 {
-	struct vm_area_struct *vma;
 	VMA_ITERATOR(vmi, mm, 0);
+	struct vm_area_struct *vma;
 	int ret;
 
 	/* A fork that has failed leaves a marker among its mappings. */

@@ -201,16 +201,18 @@ struct nbm_file {
  * @probes:	all
  * @count:	their number
  * @users:	under nbm_probes_mutex
- * @idle:	disarms them, a while after the last user has gone
+ * @idle:	disarms them, @linger jiffies after the last user has gone
+ * @linger:	so that short uses do not each patch the kernel's text, and wait for that
  */
 struct nbm_probes {
 	struct kprobe *probes;
 	unsigned int count;
 	unsigned int users;
 	struct delayed_work idle;
+	unsigned long linger;
 };
 
-#define NBM_PROBES(array) { .probes = (array), .count = ARRAY_SIZE(array) }
+#define NBM_PROBES(array, time) { .probes = (array), .count = ARRAY_SIZE(array), .linger = (time) }
 
 static inline struct nbm_file *nbm_file_of(struct file *file)
 {
@@ -247,7 +249,7 @@ nbm_ioctl_fn nbm_counter_create, nbm_counter_ready, nbm_counter_answer;
 /* demand.c */
 extern struct nbm_probes nbm_demand_probes;
 int nbm_demand_identify(struct nbm_session *session, struct file *file, u32 *id);
-nbm_ioctl_fn nbm_demand_create;
+nbm_ioctl_fn nbm_demand_create, nbm_demand_withheld;
 
 /* device.c */
 void nbm_object_init(struct nbm_object *object, const struct nbm_kind *kind);

@@ -8,7 +8,7 @@
 
 #include "memory.h"
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 5, 0)
+#if KERNEL_VERSION(6, 5, 0) > LINUX_VERSION_CODE
 /*
  * Direct I/O does not pin its pages yet, and only takes references. So does each
  * CPU for the pages in its LRU batches, which a module can drain only by a detour.

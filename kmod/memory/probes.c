@@ -5,9 +5,6 @@
 
 #include "memory.h"
 
-/* So that a stream of short uses does not patch the kernel's text for each. */
-#define NBM_DISARM_DELAY (2 * HZ)
-
 static DEFINE_MUTEX(nbm_probes_mutex);
 
 static void nbm_probes_disarm(struct work_struct *work)
@@ -25,7 +22,7 @@ void nbm_probes_put(struct nbm_probes *set)
 {
 	mutex_lock(&nbm_probes_mutex);
 	if (!--set->users)
-		mod_delayed_work(system_long_wq, &set->idle, NBM_DISARM_DELAY);
+		mod_delayed_work(system_long_wq, &set->idle, set->linger);
 	mutex_unlock(&nbm_probes_mutex);
 }
 

@@ -2,6 +2,7 @@
 /* Shared state among three machines, on links that stall or are lost, and by
  * policy. */
 #include <sys/eventfd.h>
+#include <sys/socket.h>
 #include <sys/wait.h>
 
 #include "lib/memory_fixture.h"
@@ -198,6 +199,52 @@ TEST_F(machines, without_the_module_all_is_as_it_was)
 	ASSERT_EQ(0, job_run(b, JOB_ADD, 3, 1));
 	for (int64_t sum = 0; sum < 3;)
 		ASSERT_GE(3, sum += job_run(c, JOB_TAKE, 1));
+}
+
+static int unread_stand_in(uint32_t holder, bool is_pipe, const char *input)
+{
+	int ends[2];
+
+	require(is_pipe ? !pipe(ends) :
+			  !socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
+	if (input)
+		fd_write(ends[1], input);
+	return holder_swap(holder, ends[0]);
+}
+
+TEST_F(machines, input_that_a_lost_link_leaves_behind_is_no_end_of_file)
+{
+	int fds[] = { unread_stand_in(self->b, true, "left"),
+		      unread_stand_in(self->b, false, "left") };
+	int empty = unread_stand_in(self->b, true, NULL);
+	int passed_on = unread_stand_in(self->b, true, "left");
+	uint32_t c = holder_get('c');
+	int beyond = holder_swap(c, passed_on);
+	char byte;
+
+	bridge_kill('b');
+	ASSERT_EVENTUALLY(binder_ping(self->b) == CALL_DEAD);
+	EXPECT_EQ(0, read(empty, &byte, 1));
+	EXPECT_EQ(CALL_FAILED, holder_offer(c, fds[0], 0));
+	for (size_t i = 0; i < ARRAY_SIZE(fds); i++) {
+		EXPECT_EQ(-1, read(fds[i], &byte, 1));
+		EXPECT_EQ(ECONNRESET, errno);
+		EXPECT_EQ(0, read(fds[i], &byte, 1));
+	}
+	EXPECT_EQ(-1, read(beyond, &byte, 1));
+	EXPECT_EQ(ECONNRESET, errno);
+}
+
+TEST_F(machines, a_first_poll_keeps_its_timeout_while_the_peer_stalls)
+{
+	struct pollfd input = { .fd = unread_stand_in(self->b, true, "late"),
+				.events = POLLIN };
+
+	guest_run('b', "kill -STOP %d", bridge_pid('b'));
+	EXPECT_EQ(0, poll(&input, 1, 10));
+	EXPECT_EQ(0, poll(&input, 1, 0));
+	guest_run('b', "kill -CONT %d", bridge_pid('b'));
+	EXPECT_TRUE(fd_reads(input.fd, "late"));
 }
 
 TEST_F(machines, ashmem_arrives_as_a_memfd_where_there_is_none)

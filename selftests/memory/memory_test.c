@@ -320,16 +320,24 @@ TEST_F(memory, size_and_seals)
 	EXPECT_EQ(0, job_run(self->near, JOB_REOPEN, O_RDWR));
 }
 
-/* Gives the io_uring, which pins the page for as long as it is open. */
+/*
+ * Gives a descriptor that pins the page for as long as it is open. Before Linux
+ * 6.5, io_uring refuses a live region, and a pipe's hold counts as a pin.
+ */
 static int pin(void *page)
 {
 	struct iovec buffer = { page, 1 };
 	struct io_uring_params params = { 0 };
 	int ring = (int)syscall(SYS_io_uring_setup, 1, &params);
+	int ends[2];
 
-	require(!syscall(SYS_io_uring_register, ring, IORING_REGISTER_BUFFERS,
-			 &buffer, 1));
-	return ring;
+	if (!syscall(SYS_io_uring_register, ring, IORING_REGISTER_BUFFERS,
+		     &buffer, 1))
+		return ring;
+	require(errno == EOPNOTSUPP && !pipe(ends));
+	require(vmsplice(ends[1], &buffer, 1, 0) == 1);
+	close(ends[1]);
+	return ends[0];
 }
 
 TEST_F(memory, pinned_pages_fail_the_call)
@@ -350,8 +358,7 @@ TEST_F(memory, a_later_pin_ends_it)
 {
 	struct log_mark mark = log_mark('a');
 
-	/* From Linux 6.5 on, only a page that has been written can be pinned.
-	 */
+	/* From Linux 6.5 on, only a page that is written can be pinned. */
 	self->bytes[0] = 0;
 	pin(self->bytes);
 	job_run(self->far, JOB_STORE, 0, 1);

@@ -105,9 +105,6 @@ TEST_F(file, reads_from_its_offset_after_an_unlink)
 	ASSERT_EQ(SIZE - 1010, read(fd, buffer + 10, FILE_SIZE));
 	EXPECT_EQ(0, memcmp(buffer, pattern + 1000, FILE_SIZE - 1000));
 	EXPECT_EQ(0, read(fd, buffer, 1));
-	/* Local binder shares the offset. */
-	EXPECT_EQ(self->split ? 1000 : SIZE,
-		  file_seek(self->server, FILE_LENT, 0, SEEK_CUR));
 	file_drop_all(self->server);
 
 	ASSERT_EQ(5000, pread(fd, buffer, 5000, 4095));

@@ -120,7 +120,8 @@ struct netbinder_memory_request {
 
 /*
  * Gives the @id of the counter or the demand that @fd has. ESRCH: it is another
- * bridge's, or a counter that has ended.
+ * bridge's counter, or one that has ended. ECONNRESET: its input is lost. Another
+ * bridge's demand is made, and @fd is an ordinary descriptor from then on.
  */
 #define NETBINDER_MEMORY_IDENTIFY	NETBINDER_MEMORY_IOCTL(10)
 
@@ -147,6 +148,12 @@ struct netbinder_memory_request {
  * one WANT, and wait until the demand is ended.
  */
 #define NETBINDER_MEMORY_DEMAND		NETBINDER_MEMORY_IOCTL(17)
+
+/*
+ * @flags is POLLIN while input waits on the other machine, or else 0. If the demand
+ * ends with POLLIN, that input is lost, and ECONNRESET comes before the end of file.
+ */
+#define NETBINDER_MEMORY_WITHHELD	NETBINDER_MEMORY_IOCTL(18)
 
 /*
  * DIRTY and SEALS do not make the file readable for poll(), so read it before

@@ -5,6 +5,7 @@
 
 #include "base/errors.h"
 #include "descriptors/streams/conduit.h"
+#include "io/errands.h"
 
 namespace netbinder {
 namespace {
@@ -59,7 +60,13 @@ class CounterSender final : public SenderEnd, public Counter::Observer {
 public:
     CounterSender(Port& port, Counter& counter, std::unique_ptr<Counter> owned, UniqueFd pin)
         : port_(port), counter_(&counter), owned_(std::move(owned)), pin_(std::move(pin)) {}
-    ~CounterSender() override { unlink(); }
+    // The last close takes the lock of each epoll that has the file.
+    ~CounterSender() override {
+        unlink();
+        if (pin_) {
+            port_.loop().errands().close(std::move(pin_));
+        }
+    }
 
 private:
     void describe(wire::Open& open, Arena& arena) override {

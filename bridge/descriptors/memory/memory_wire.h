@@ -15,12 +15,12 @@ using Arrived = Netbinder__Wire__Arrived;
 using Unused = Netbinder__Wire__Unused;
 using Broken = Netbinder__Wire__Broken;
 
-#define NETBINDER_SEND_MEMORY(Type, member, KIND)                                       \
-    inline void send_##member(Port& port, Type& message, netbinder::Buffer body = {}) { \
-        MemoryMessage memory = NETBINDER__WIRE__MEMORY_MESSAGE__INIT;                   \
-        memory.kind_case = NETBINDER__WIRE__MEMORY_MESSAGE__KIND_##KIND;                \
-        memory.member = &message;                                                       \
-        send_message(port, memory, std::move(body));                                    \
+#define NETBINDER_SEND_MEMORY(Type, member, KIND)                                             \
+    inline void send_##member(Port& port, wire::Type& message, netbinder::Buffer body = {}) { \
+        MemoryMessage memory = NETBINDER__WIRE__MEMORY_MESSAGE__INIT;                         \
+        memory.kind_case = NETBINDER__WIRE__MEMORY_MESSAGE__KIND_##KIND;                      \
+        memory.member = &message;                                                             \
+        send_message(port, memory, std::move(body));                                          \
     }
 NETBINDER_SEND_MEMORY(Claim, request, REQUEST)
 NETBINDER_SEND_MEMORY(Claim, grant, GRANT)

@@ -78,6 +78,10 @@ Result<std::unique_ptr<SenderEnd>> Regions::make_sender(Port& port, UniqueFd fd,
     if (auto allowed = check_policy(peers_policy_, *description, "the peer's "); !allowed) {
         return allowed.error();
     }
+    // An ashmem region has one open file, so nobody can write to this one.
+    if (description->ashmem && !info.writable && why_snapshots().empty()) {
+        description->seals |= F_SEAL_WRITE;
+    }
     if (description->can_be_written() && why_snapshots().empty()) {
         if (description->ashmem && description->size == 0) {
             return error("it holds an ashmem region that has no size yet");

@@ -165,8 +165,8 @@ std::unique_ptr<SenderEnd> make_snapshot_sender(Port& port, UniqueFd fd, Descrip
 
 Result<std::unique_ptr<ReceiverEnd>> make_snapshot_receiver(Port& port, Description description,
                                                             int mode, OnSnapshot on_snapshot) {
-    auto fd = description.ashmem ? ashmem::create(description.name, description.size, O_RDWR)
-                                 : UniqueFd();
+    auto fd =
+        description.ashmem ? ashmem::create(description.name, description.size, mode) : UniqueFd();
     if (fd && !*fd) {
         description.ashmem = false;
         fd = description.make_memfd();

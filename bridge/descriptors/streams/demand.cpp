@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "descriptors/streams/demand.h"
 
+#include <poll.h>
+
 #include "base/errors.h"
 
 namespace netbinder {
@@ -17,12 +19,14 @@ Demand::Demand(Port& port, MemoryModule* module, int stand_in, uint32_t capacity
     }
 }
 
-Demand* Demand::of(MemoryModule* module, int fd) {
+Result<Demand*> Demand::of(MemoryModule* module, int fd) {
     MemoryModule::Request request{};
     request.fd = fd;
-    return module && module->ask(NETBINDER_MEMORY_IDENTIFY, request) == 0
-               ? module->find<Demand>(request.id)
-               : nullptr;
+    const int code = module ? module->ask(NETBINDER_MEMORY_IDENTIFY, request) : ENODEV;
+    if (code == ECONNRESET) {
+        return error("it holds a stream whose input was lost with its link");
+    }
+    return code == 0 ? module->find<Demand>(request.id) : nullptr;
 }
 
 void Demand::start() {
@@ -31,23 +35,50 @@ void Demand::start() {
     }
 }
 
-void Demand::make(std::weak_ptr<Relay> relay) {
+void Demand::follow(const std::shared_ptr<Relay>& relay) {
     std::erase_if(relays_, [](const auto& each) { return each.expired(); });
-    relays_.push_back(std::move(relay));
+    relays_.push_back(relay);
+    if (is_withheld_) {
+        (*relay)(News::kWithheld);
+    }
+}
+
+void Demand::make() {
     if (!std::exchange(is_made_, true)) {
         wire::Demand demand = NETBINDER__WIRE__DEMAND__INIT;
         send_message(port_, demand);
     }
 }
 
+void Demand::on_withheld() {
+    if (object_ && !std::exchange(is_withheld_, true)) {
+        MemoryModule::Request request{};
+        request.flags = POLLIN;
+        object_->ask(NETBINDER_MEMORY_WITHHELD, request);
+        tell(News::kWithheld);
+    }
+}
+
 void Demand::on_met() {
-    object_.reset();
-    self_.reset();
-    for (const auto& each : std::exchange(relays_, {})) {
+    if (std::exchange(is_withheld_, false)) {
+        object_->ask(NETBINDER_MEMORY_WITHHELD);
+    }
+    end(News::kMet);
+}
+
+void Demand::tell(News news) {
+    for (const auto& each : std::vector(relays_)) {
         if (const auto relay = each.lock()) {
-            (*relay)();
+            (*relay)(news);
         }
     }
+}
+
+void Demand::end(News news) {
+    object_.reset();
+    self_.reset();
+    tell(news);
+    relays_.clear();
 }
 
 }  // namespace netbinder

@@ -75,6 +75,11 @@ bool Flow::program_shut_down() {
            (!(conduit_.poll(0) & POLLHUP) || watch_.other_was_shut_down());
 }
 
+void Flow::withhold(std::function<void()> on_input) {
+    withholds_ = true;
+    on_input_ = std::move(on_input);
+}
+
 void Flow::supply(std::function<void()> on_supplied) {
     withholds_ = false;
     on_supplied_ = std::move(on_supplied);
@@ -86,6 +91,9 @@ void Flow::supply(std::function<void()> on_supplied) {
 }
 
 void Flow::advance_source() {
+    if (source_ && withholds_ && on_input_ && conduit_.has_input()) {
+        std::exchange(on_input_, nullptr)();
+    }
     if (source_ && !withholds_ && source_->pump()) {
         wire::Finish finish = NETBINDER__WIRE__FINISH__INIT;
         finish.shutdown = !conduit_.shared() && (input_shut_down_ || program_shut_down());

@@ -19,7 +19,8 @@ public:
     Result<void> watch(int program_end);
 
     // From now until supply(), it takes no input. It still tells of an end that has none before it.
-    void withhold() { withholds_ = true; }
+    // `on_input` comes once, if there is some meanwhile.
+    void withhold(std::function<void()> on_input);
     // `on_supplied` comes when the input that there is now has been sent.
     void supply(std::function<void()> on_supplied);
 
@@ -47,6 +48,7 @@ private:
     std::optional<Sink> sink_;      // until ours
     std::optional<Timer> retry_;    // of a write
     bool withholds_ = false;
+    std::function<void()> on_input_;
     std::function<void()> on_supplied_;
     uint64_t supplied_at_ = 0;  // the source's total
     bool finished_ = false;     // the peer has sent its Finish

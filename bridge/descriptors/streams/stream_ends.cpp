@@ -59,10 +59,17 @@ public:
 
     // A peer that makes no demand expects the input ahead of the parcel.
     void start() override {
-        if (awaits_demand || !upstream.expired()) {
-            flow.withhold();
+        const auto demand = upstream.lock();
+        if (awaits_demand || demand) {
+            flow.withhold([this] { tell_of_input(); });
         }
-        if (!awaits_demand && !upstream.expired()) {
+        if (demand) {
+            relayed_.emplace(port.loop(),
+                             [this] { flow.supply(std::exchange(on_supplied_, nullptr)); });
+            relay_ = std::make_shared<Demand::Relay>([this](Demand::News news) { relay(news); });
+            (*demand)->follow(relay_);
+        }
+        if (!awaits_demand && demand) {
             supply([this, parcel = port.hold_frame()] { port.let_go(parcel); });
         }
         flow.advance();
@@ -86,19 +93,33 @@ public:
     std::weak_ptr<Demand*> upstream;  // if the descriptor is a stand-in that is on demand itself
 
 private:
-    // It may be told while any link is being destroyed, so it goes on from the loop.
     void supply(std::function<void()> on_supplied) {
         const auto demand = upstream.lock();
         if (!demand) {
             return flow.supply(std::move(on_supplied));
         }
         on_supplied_ = std::move(on_supplied);
-        relayed_.emplace(port.loop(),
-                         [this] { flow.supply(std::exchange(on_supplied_, nullptr)); });
-        relay_ = std::make_shared<Demand::Relay>([this] { relayed_->schedule(); });
-        (*demand)->make(relay_);
+        (*demand)->make();
     }
 
+    void relay(Demand::News news) {
+        if (news == Demand::News::kWithheld) {
+            tell_of_input();
+        } else if (news == Demand::News::kLost) {
+            port.close();
+        } else if (on_supplied_) {
+            relayed_->schedule();
+        }
+    }
+
+    void tell_of_input() {
+        if (awaits_demand && !std::exchange(has_told_, true)) {
+            wire::Withheld withheld = NETBINDER__WIRE__WITHHELD__INIT;
+            send_message(port, withheld);
+        }
+    }
+
+    bool has_told_ = false;
     std::function<void()> on_supplied_;
     std::optional<Task> relayed_;
     std::shared_ptr<Demand::Relay> relay_;
@@ -116,6 +137,11 @@ public:
     }
 
     Result<void> on_message(const wire::Forward& message, Buffer body) override {
+        if (message.kind_case == NETBINDER__WIRE__FORWARD__KIND_WITHHELD && body.size() == 0 &&
+            demand) {
+            demand->on_withheld();
+            return {};
+        }
         const bool is_supplied = message.kind_case == NETBINDER__WIRE__FORWARD__KIND_SUPPLIED &&
                                  body.size() == 0 && demand && demand->is_made();
         auto taken = is_supplied ? Result<void>() : StreamEnd::on_message(message, std::move(body));
@@ -254,7 +280,11 @@ Result<std::unique_ptr<SenderEnd>> make_stream_sender(Port& port, Watcher& watch
                                                       const FdInfo& info, bool peer_demands) {
     const Type type = type_of(info.kind);
     const bool reads = info.readable && type != Type::kCounter;
-    Demand* const upstream = reads ? Demand::of(module, fd.get()) : nullptr;
+    const auto found = reads ? Demand::of(module, fd.get()) : Result<Demand*>(nullptr);
+    if (!found) {
+        return found.error();
+    }
+    Demand* const upstream = *found;
     // Asking such a pipe for its size would count as a demand.
     const auto buffer_size = upstream && type == Type::kPipe
                                  ? upstream->capacity()

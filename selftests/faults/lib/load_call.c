@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #include <errno.h>
-#include <poll.h>
+#include <errno.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
@@ -79,14 +80,18 @@ bool token_write(int fd, uint32_t id)
 	return write(fd, &id, sizeof(id)) == sizeof(id);
 }
 
-void token_expect(int fd, uint32_t id)
+bool token_expect(int fd, uint32_t id)
 {
-	struct pollfd ready = { .fd = fd, .events = POLLIN };
 	uint32_t words[2];
+	ssize_t size;
 
-	if (poll(&ready, 1, 0) != 1 ||
-	    read(fd, words, sizeof(words)) != sizeof(id) || words[0] != id)
+	require(!fcntl(fd, F_SETFL, O_NONBLOCK));
+	size = read(fd, words, sizeof(words));
+	if (size < 0 && errno == ECONNRESET)
+		return false;
+	if (size != sizeof(id) || words[0] != id)
 		ledger_flaw(FLAW_CORRUPT, id, "descriptor of call");
+	return true;
 }
 
 int parcel_get_fd(struct parcel *parcel)

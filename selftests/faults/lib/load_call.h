@@ -36,7 +36,8 @@ bool call_deeper(uint32_t handle, struct slip slip, struct object *own);
 
 /* Descriptors carry their call's id, which must be there without waiting. */
 bool token_write(int fd, uint32_t id);
-void token_expect(int fd, uint32_t id);
+/* False if the read says that the link was lost before it. */
+bool token_expect(int fd, uint32_t id);
 /* It is closed with the parcel. */
 int parcel_get_fd(struct parcel *parcel);
 

@@ -99,8 +99,8 @@ static void check_extras(struct parcel *reply, struct slip slip, int back)
 	     parcel_get_ref(reply).object))
 		ledger_flaw(FLAW_CORRUPT, slip.id, "objects of reply");
 	if (back >= 0) {
-		token_expect(back, slip.id);
-		token_expect(parcel_get_fd(reply), slip.id);
+		require(token_expect(back, slip.id));
+		require(token_expect(parcel_get_fd(reply), slip.id));
 	}
 	if (ledger->entries[slip.id].callbacks !=
 	    (0xaa & ((2 << slip.last_depth) - 1)))

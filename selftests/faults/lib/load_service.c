@@ -65,8 +65,8 @@ static void answer_descriptors(struct call *call, struct slip slip)
 {
 	int in = parcel_get_fd(&call->data), out = parcel_get_fd(&call->data);
 
-	token_expect(in, slip.id);
-	if (!descend(call, slip) || !token_write(out, slip.id)) {
+	if (!token_expect(in, slip.id) || !descend(call, slip) ||
+	    !token_write(out, slip.id)) {
 		reply_failure(&call->reply);
 		return;
 	}
