@@ -165,7 +165,7 @@ Result<std::unique_ptr<SenderEnd>> Files::make_sender(Port& port, UniqueFd& fd, 
         return refusal(held.error());
     }
     if (!info.wrapped) {
-        closer_.close(std::move(fd));
+        closer_.close(std::exchange(fd, {}));
     } else if (!offset) {
         fd.reset();
     }
