@@ -292,20 +292,28 @@ static int nbm_socket_release(struct socket *sock)
 	return nbm_unix_ops(sock)->release(sock);
 }
 
+static void nbm_demand_see(struct file *file, bool lets_go)
+{
+	bool nmi = nbm_probe_enter();
+
+	nbm_demand_make(file_inode(file), lets_go);
+	nbm_probe_exit(nmi);
+}
+
 /* The kernel knows a pipe by its f_op, for splice(), tee() and F_SETPIPE_SZ. */
 static int nbm_on_pipe_use(struct kprobe *probe, struct pt_regs *regs)
 {
 	struct file *file = (void *)regs_get_kernel_argument(regs, 0);
 
 	if (READ_ONCE(file->f_op) == &nbm_pipe_fops)
-		nbm_demand_make(file_inode(file), true);
+		nbm_demand_see(file, true);
 	return 0;
 }
 
 /* A socket's O_ASYNC is none of its proto_ops. */
 static int nbm_on_socket_fasync(struct kprobe *probe, struct pt_regs *regs)
 {
-	nbm_demand_make(file_inode((void *)regs_get_kernel_argument(regs, 1)), false);
+	nbm_demand_see((void *)regs_get_kernel_argument(regs, 1), false);
 	return 0;
 }
 

@@ -164,7 +164,7 @@ static void nbm_futex_work(struct callback_head *work)
 }
 
 /* A probe cannot sleep. With @later, the operation is taken once it is done. */
-static void nbm_futex_see(unsigned long address, int count, u32 bitset, bool later)
+static void __nbm_futex_see(unsigned long address, int count, u32 bitset, bool later)
 {
 	struct nbm_futex_op op = {
 		.mm = current->mm,
@@ -198,6 +198,14 @@ static void nbm_futex_see(unsigned long address, int count, u32 bitset, bool lat
 	}
 	/* The machine is out of memory, and there is no telling which region has lost it. */
 	nbm_region_break_all(ENOBUFS);
+}
+
+static void nbm_futex_see(unsigned long address, int count, u32 bitset, bool later)
+{
+	bool nmi = nbm_probe_enter();
+
+	__nbm_futex_see(address, count, bitset, later);
+	nbm_probe_exit(nmi);
 }
 
 static unsigned long nbm_argument(struct pt_regs *regs, unsigned int position)

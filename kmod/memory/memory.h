@@ -214,6 +214,27 @@ struct nbm_probes {
 
 #define NBM_PROBES(array, time) { .probes = (array), .count = ARRAY_SIZE(array), .linger = (time) }
 
+/*
+ * Until a probe has been optimized, it is a breakpoint, which x86 counts as an NMI
+ * because one could be anywhere. Ours are at the entry of functions that only
+ * processes call, and never with a lock that our handlers take. So a handler that
+ * locks or allocates runs between these two, as the atomic code of that process.
+ */
+static inline bool nbm_probe_enter(void)
+{
+	bool nmi = in_nmi();
+
+	if (nmi)
+		__preempt_count_sub(NMI_OFFSET + HARDIRQ_OFFSET - PREEMPT_OFFSET);
+	return nmi;
+}
+
+static inline void nbm_probe_exit(bool nmi)
+{
+	if (nmi)
+		__preempt_count_add(NMI_OFFSET + HARDIRQ_OFFSET - PREEMPT_OFFSET);
+}
+
 static inline struct nbm_file *nbm_file_of(struct file *file)
 {
 	return container_of(file->f_op, struct nbm_file, ops);
