@@ -34,6 +34,7 @@ generated := $(patsubst ../protocol/%.proto,$(O)/protocol/%.pb-c,$(wildcard ../p
 objects := $(sources:%.cpp=$(O)/%.o) $(generated:=.o)
 programs := $(O)/netbinderd $(O)/netbinder
 helper := $(O)/netbinder-channel
+servicemanager := $(O)/netbinder-servicemanager
 static_programs := $(programs:$(O)/%=$(O)/static/%)
 library := $(O)/libnetbinder.a
 
@@ -48,7 +49,7 @@ endif
 .DELETE_ON_ERROR:
 .SECONDARY: $(generated:=.c) $(generated:=.h)
 
-all: $(library) $(programs) $(helper)
+all: $(library) $(programs) $(helper) $(servicemanager)
 
 static: $(static_programs)
 
@@ -91,7 +92,8 @@ $(O)/netbinderd: $(O)/programs/netbinderd/main.o
 $(O)/netbinder: $(O)/programs/netbinder/main.o
 $(helper): $(O)/programs/netbinder-channel/main.o
 $(helper): helper_libraries := $(optional_libraries)
-$(programs) $(helper): $(library)
+$(servicemanager): $(O)/programs/netbinder-servicemanager/main.o
+$(programs) $(helper) $(servicemanager): $(library)
 	$(call say,LD,$(@F))
 	$(Q)$(CXX) $(CXXFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(library) $(libraries) \
 		$(helper_libraries) $(LDLIBS)

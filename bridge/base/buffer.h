@@ -40,6 +40,7 @@ public:
 
     // A secret buffer is cleared before it is freed.
     void set_secret(bool secret) { secret_ = secret; }
+    bool is_secret() const { return secret_; }
 
 private:
     static constexpr size_t kAlignment = 8;

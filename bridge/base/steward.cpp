@@ -76,11 +76,12 @@ void remove_socket(const std::string& path) {
     }
 }
 
-Guard::Guard(int socket) {
+Guard::Guard(int socket, std::string_view last_words) {
     if (!connection) {
         return;
     }
-    if (const auto kept = exchange(Request::kGuard, std::to_string(socket), {&socket, 1})) {
+    const std::string argument = std::to_string(socket).append(" ").append(last_words);
+    if (const auto kept = exchange(Request::kGuard, argument, {&socket, 1})) {
         socket_ = socket;
     } else {
         log::warn("a socket may outlast this bridge if it is killed: {}", kept.error().message);

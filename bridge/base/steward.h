@@ -22,7 +22,7 @@ enum class Request : char {
     kRemove = 'x',   // a socket's name
     kRun = 'e',      // gives a command's stream, its errors, and a socket for its outcome
     kHelper = 'h',   // names nothing, and gives a socket to a new netbinder-channel
-    kGuard = 's',    // brings a socket, and the number that it has in the bridge
+    kGuard = 's',    // brings a socket, its number in the bridge, a blank, and its last words
     kRelease = 'u',  // that number
 };
 
@@ -43,12 +43,12 @@ Result<UniqueFd> ask_for_one(Request request, std::string_view argument = {});
 Result<UniqueFd> open_for_reading(const std::string& path);
 void remove_socket(const std::string& path);
 
-// While this lives, the steward shuts the socket down if the bridge dies. The bridge's own exit may
-// not get as far as closing it, since another process can keep any of its threads waiting. Without
-// a steward, this does nothing. It must end before the socket is closed.
+// While this lives, the steward sends `last_words` and shuts the socket down if the bridge dies.
+// The bridge's own exit may not get as far as closing it, since another process can keep any of its
+// threads waiting. Without a steward, this does nothing. It must end before the socket is closed.
 class Guard {
 public:
-    explicit Guard(int socket);
+    explicit Guard(int socket, std::string_view last_words = {});
     Guard(const Guard&) = delete;
     ~Guard();
 

@@ -17,11 +17,14 @@ namespace netbinder {
 namespace {
 
 constexpr size_t kMaxPeerName = 32;
+constexpr size_t kMostRepeats = 8;
 
 enum class Use {
     kRequired,
     kOptional,
-    kList,  // may be repeated, and may be empty
+    kList,      // may be repeated, and may be empty
+    kRepeated,  // has one value on each line
+    kRequiredRepeated,
 };
 
 struct Key {
@@ -36,6 +39,22 @@ Result<void> store(T& target, Result<U> value) {
         return value.error();
     }
     target = std::move(*value);
+    return {};
+}
+
+template <typename T>
+Result<void> repeat(std::vector<Listed<T>>& list, const ini::Setting& setting, Result<T> value) {
+    if (!value) {
+        return value.error();
+    }
+    const Listed<T> item{std::move(*value), setting.line};
+    if (const auto same = std::ranges::find(list, item); same != list.end()) {
+        return Error{fmt::format("this one is on line {} already", same->line)};
+    }
+    if (list.size() == kMostRepeats) {
+        return Error{fmt::format("a peer has {} at most", kMostRepeats)};
+    }
+    list.push_back(item);
     return {};
 }
 
@@ -159,15 +178,11 @@ std::vector<Key> machine_keys(Config& config) {
 
 std::vector<Key> peer_keys(PeerConfig& peer) {
     return {
-        {"public-key", Use::kRequired,
+        {"public-key", Use::kRequiredRepeated,
+         [&](const ini::Setting& s) { return repeat(peer.keys, s, parse_public_key(s.value)); }},
+        {"address", Use::kRepeated,
          [&](const ini::Setting& s) {
-             peer.public_key_line = s.line;
-             return store(peer.public_key, parse_public_key(s.value));
-         }},
-        {"address", Use::kOptional,
-         [&](const ini::Setting& s) {
-             peer.address_line = s.line;
-             return store(peer.address, read_peer_address(s.value));
+             return repeat(peer.addresses, s, read_peer_address(s.value));
          }},
         {"export", Use::kList,
          [&](const ini::Setting& s) { return add_names(peer.exports, s.value); }},
@@ -178,7 +193,7 @@ std::vector<Key> peer_keys(PeerConfig& peer) {
         {"rename", Use::kList,
          [&](const ini::Setting& s) { return peer.renames.add(ini::split_list(s.value)); }},
         {"timeout", Use::kOptional,
-         [&](const ini::Setting& s) { return store(peer.timeout, read_timeout(s.value)); }},
+         [&](const ini::Setting& s) { return store(peer.timeout, read_link_timeout(s.value)); }},
         {"uid", Use::kOptional,
          [&](const ini::Setting& s) {
              return store(peer.uids, UidMap::parse(ini::split_list(s.value)));
@@ -249,7 +264,7 @@ Result<void> read_settings(const std::string& path, const ini::Section& section,
             return refuse(unknown_key(setting.key, keys));
         }
         const auto [first, is_first] = first_line.emplace(key->name, setting.line);
-        if (key->use != Use::kList && !is_first) {
+        if ((key->use == Use::kRequired || key->use == Use::kOptional) && !is_first) {
             return refuse(
                 fmt::format("duplicate key '{}', first set on line {}", key->name, first->second));
         }
@@ -261,7 +276,8 @@ Result<void> read_settings(const std::string& path, const ini::Section& section,
         }
     }
     for (const Key& key : keys) {
-        if (key.use == Use::kRequired && !first_line.contains(key.name)) {
+        if ((key.use == Use::kRequired || key.use == Use::kRequiredRepeated) &&
+            !first_line.contains(key.name)) {
             return ini::error_at(path, section.line,
                                  fmt::format("[{}] has no {}", section.title, key.name));
         }
@@ -288,10 +304,12 @@ Result<void> read_peer(Config& config, const ini::Section& section, std::string_
         return read;
     }
     for (const PeerConfig& other : config.peers) {
-        if (other.public_key == peer.public_key) {
-            return ini::error_at(config.path, peer.public_key_line,
-                                 fmt::format("duplicate public-key: peer {} has it on line {}",
-                                             other.name, other.public_key_line));
+        for (const auto& key : peer.keys) {
+            if (const auto same = std::ranges::find(other.keys, key); same != other.keys.end()) {
+                return ini::error_at(config.path, key.line,
+                                     fmt::format("duplicate public-key: peer {} has it on line {}",
+                                                 other.name, same->line));
+            }
         }
     }
     config.peers.push_back(std::move(peer));
@@ -346,12 +364,15 @@ Result<void> check_device_names(const Config& config, const ini::Setting& settin
 Result<void> check_xmpp_peers(const Config& config) {
     const XmppAddress* const ours = config.machine.xmpp_account();
     for (const PeerConfig& peer : config.peers) {
-        const auto* theirs = peer.address ? peer.address->as<XmppAddress>() : nullptr;
-        if (theirs && (!ours || *ours == *theirs)) {
-            return ini::error_at(
-                config.path, peer.address_line,
-                ours ? "address: this is this machine's own; give each machine its own /RESOURCE"
-                     : "address: this machine must log in too; add 'listen = xmpp:USER@DOMAIN'");
+        for (const auto& [address, line] : peer.addresses) {
+            const auto* theirs = address.as<XmppAddress>();
+            if (theirs && (!ours || *ours == *theirs)) {
+                return ini::error_at(
+                    config.path, line,
+                    ours
+                        ? "address: this is this machine's own; give each machine its own /RESOURCE"
+                        : "address: this machine must log in too; add 'listen = xmpp:USER@DOMAIN'");
+            }
         }
     }
     return {};
@@ -372,10 +393,40 @@ std::string MachineConfig::servicemanager(const std::string& device_path) const 
     return found == servicemanagers.end() ? "auto" : found->second;
 }
 
-bool PeerConfig::keeps_link_of(const PeerConfig& before) const {
-    return public_key == before.public_key && exports.covers(before.exports) &&
-           imports.covers(before.imports) && renames == before.renames && uids == before.uids &&
-           descriptors == before.descriptors && limits == before.limits;
+bool PeerConfig::has_key(const PublicKey& key) const {
+    return std::ranges::count(keys, key, &Listed<PublicKey>::value) > 0;
+}
+
+std::vector<std::string> changed_settings(const PeerConfig& before, const PeerConfig& after) {
+    const DescriptorPolicy& old = before.descriptors;
+    const DescriptorPolicy& policy = after.descriptors;
+    const std::pair<const char*, bool> settings[] = {
+        {"public-key", before.keys == after.keys},
+        {"address", before.addresses == after.addresses},
+        {"export", before.exports == after.exports},
+        {"import", before.imports == after.imports},
+        {"prefix", before.renames.prefix() == after.renames.prefix()},
+        {"rename", before.renames.pairs() == after.renames.pairs()},
+        {"timeout", before.timeout == after.timeout},
+        {"uid", before.uids == after.uids},
+        {"writable-memfd", old.shares_regions == policy.shares_regions &&
+                               old.refuse_writable_regions == policy.refuse_writable_regions},
+        {"memory-timeout", old.memory_timeout == policy.memory_timeout},
+        {"max-memfd-size", old.max_region_size == policy.max_region_size},
+        {"max-descriptors", old.max_descriptors == policy.max_descriptors},
+        {"max-objects", before.limits.objects == after.limits.objects},
+        {"max-calls", before.limits.calls == after.limits.calls},
+        {"max-depth", before.limits.depth == after.limits.depth},
+        {"max-frame-size", before.limits.frame_size == after.limits.frame_size},
+        {"max-queued-bytes", before.limits.queued_bytes == after.limits.queued_bytes},
+    };
+    std::vector<std::string> names;
+    for (const auto& [name, is_same] : settings) {
+        if (!is_same) {
+            names.emplace_back(name);
+        }
+    }
+    return names;
 }
 
 Result<Config> parse_config(std::string_view contents, const std::string& path) {

@@ -34,19 +34,36 @@ struct MachineConfig {
     std::string control_socket = platform().control_socket;
     std::optional<gid_t> control_group;
     uint32_t max_handshakes = 64;
-    // By the device's name, or by "" for all others: "auto", "builtin" or "android-...".
+    // By the device's name, or by "" for all others: "auto", "standalone", "builtin" or
+    // "android-...".
     std::map<std::string, std::string> servicemanagers;
 
     std::string servicemanager(const std::string& device_path) const;
     const XmppAddress* xmpp_account() const;  // or null
 };
 
+// A value of a setting that may be repeated.
+template <typename T>
+struct Listed {
+    T value;
+    int line = 0;
+
+    bool operator==(const Listed& other) const { return value == other.value; }
+};
+
+template <typename T>
+std::vector<T> values_of(const std::vector<Listed<T>>& list) {
+    std::vector<T> values;
+    for (const Listed<T>& each : list) {
+        values.push_back(each.value);
+    }
+    return values;
+}
+
 struct PeerConfig {
     std::string name;
-    PublicKey public_key{};
-    int public_key_line = 0;
-    std::optional<Address> address;
-    int address_line = 0;
+    std::vector<Listed<PublicKey>> keys;  // never empty
+    std::vector<Listed<Address>> addresses;
     NameSet exports;  // our services that it may use
     NameSet imports;  // its services that it may offer here
     Renames renames;
@@ -55,9 +72,11 @@ struct PeerConfig {
     Limits limits;
     std::chrono::seconds timeout{10};  // of a link that is silent
 
-    // Whether a link that was made under `before` can go on: nothing that it was granted is gone.
-    bool keeps_link_of(const PeerConfig& before) const;
+    bool has_key(const PublicKey& key) const;
 };
+
+// The names of the settings whose meaning differs.
+std::vector<std::string> changed_settings(const PeerConfig& before, const PeerConfig& after);
 
 struct Config {
     std::string path;

@@ -4,6 +4,7 @@
 #include <gmock/gmock.h>
 #include <sys/stat.h>
 
+#include "config/given.h"
 #include "config/secrets.h"
 #include "testing/helpers.h"
 
@@ -25,7 +26,7 @@ TEST(Config, SharesNothingByDefault) {
     EXPECT_THAT(config->machine.devices, ElementsAre("/dev/binder"));
     EXPECT_EQ(config->machine.control_socket, "/run/netbinder/control");
     const PeerConfig& peer = config->peers.at(0);
-    EXPECT_TRUE(config->machine.listen.empty() && !peer.address);
+    EXPECT_TRUE(config->machine.listen.empty() && peer.addresses.empty());
     EXPECT_FALSE(peer.exports.matches("a") || peer.imports.matches("a"));
     EXPECT_EQ(peer.uids.map(0), 65534U);
 }
@@ -75,7 +76,7 @@ TEST(Config, ReadsAnUntidyFile) {
     EXPECT_THAT(config->machine.devices, ElementsAre("/dev/a", "/dev/b"));
     const PeerConfig& peer = config->peers.at(0);
     EXPECT_EQ(peer.name, "b");
-    EXPECT_EQ(encode_key(peer.public_key), kKey);
+    EXPECT_EQ(encode_key(peer.keys.at(0).value), kKey);
     EXPECT_THAT(peer.exports.patterns(), ElementsAre("a", "b*", long_name));
     EXPECT_TRUE(peer.imports.empty());
     EXPECT_EQ(peer.uids.map(0), 0U);
@@ -126,6 +127,10 @@ TEST(Config, NamesFileLineAndCause) {
         {kPeer + "export = a?", "f:5: export: 'a?' is not a service name"},
         {kPeer + "[peer b]", "f:5: duplicate section [peer b], first on line 3"},
         {kPeer + "[peer c]\npublic-key = " + kKey, "f:6: duplicate public-key: peer b"},
+        {kPeer + "public-key = " + kKey, "f:5: public-key: this one is on line 4 already"},
+        {kPeer + "address =", "f:5: address: needs a value"},
+        {kPeer + "timeout = 366d", "f:5: timeout: expected a number of seconds"},
+        {kPeer + "timeout = 5ms", "f:5: timeout: expected a number of seconds"},
         {kPeer + "uid = -1", "f:5: uid: cannot use '-1'"},
         {kPeer + "uid = 4294967295", "f:5: uid: cannot use"},
         {kPeer + "uid = 1,000", "f:5: uid: cannot use"},
@@ -185,7 +190,8 @@ TEST(Config, ReadsTheChannels) {
                             Address(XmppAddress{"a@x", "netbinder"})));
     EXPECT_EQ(machine.xmpp_server, (TcpAddress{"y", 5222}));
     EXPECT_EQ(machine.ca_file, "/etc/ca");
-    EXPECT_EQ(config->peers.at(0).address, Address(ExecAddress{{"ssh", "a, b", "c"}}));
+    EXPECT_EQ(config->peers.at(0).addresses.at(0).value,
+              Address(ExecAddress{{"ssh", "a, b", "c"}}));
 }
 
 TEST(Config, ReadsAPasswordAndNeverQuotesIt) {
@@ -234,21 +240,64 @@ TEST(Config, ReadsSettingsForEachDevice) {
     }
 }
 
-TEST(Config, KeepsALinkUnlessSomethingIsTakenFromIt) {
-    const auto peer = [](const std::string& text) {
-        return parse_config(kPeer + text, "f")->peers.at(0);
+PeerConfig peer_with(const std::string& text) {
+    return parse_config(kPeer + text, "f")->peers.at(0);
+}
+
+TEST(Config, ReadsSeveralKeysAndAddressesAndLongTimeouts) {
+    const PublicKey next = KeyPair::generate().public_key;
+    const PeerConfig peer = peer_with("address = tcp://b:1\npublic-key = " + encode_key(next) +
+                                      "\naddress = exec:ssh b c");
+    EXPECT_THAT(values_of(peer.keys), ElementsAre(*parse_public_key(kKey), next));
+    EXPECT_THAT(values_of(peer.addresses),
+                ElementsAre(Address(TcpAddress{"b", 1}), Address(ExecAddress{{"ssh", "b", "c"}})));
+    for (const auto& [text, seconds] :
+         {std::pair("70000", 70000), {"5m", 300}, {"2 H", 7200}, {"3d", 259200}}) {
+        EXPECT_EQ(peer_with(std::string("timeout = ") + text).timeout.count(), seconds);
+    }
+}
+
+TEST(Config, NamesEachSettingThatHasChanged) {
+    for (const std::string line :
+         {"address = tcp://b:1", "export = a", "import = a", "prefix = b/", "rename = c as d",
+          "timeout = 1", "uid = 5", "writable-memfd = refuse", "writable-memfd = snapshot",
+          "memory-timeout = 1", "max-memfd-size = 1", "max-descriptors = 1", "max-objects = 1",
+          "max-calls = 1", "max-depth = 1", "max-frame-size = 1M", "max-queued-bytes = 1M"}) {
+        EXPECT_THAT(changed_settings(peer_with(""), peer_with(line)),
+                    ElementsAre(line.substr(0, line.find(' '))));
+        EXPECT_TRUE(changed_settings(peer_with(line), peer_with("\n" + line)).empty());
+    }
+}
+
+TEST(Given, IsTakenAwayOnlyWithWhatWasUsed) {
+    const PeerConfig before = peer_with("export = a b* relayed\nimport = c d\nuid = 0-9:100");
+    Given given;
+    given.add_export("binder", "a", false);
+    given.add_export("binder", "relayed", true);
+    given.add_import("binder", "c");
+    given.add_uid(5);
+    given.add_uid(50);
+    const auto taken_by = [&](const std::string& text) {
+        return given.taken_by(before, peer_with(text)).value_or("");
     };
-    const std::string grants = "export = a b*\nimport = c\n";
-    for (const char* more :
-         {"", "export = d", "import = *", "timeout = 1", "address = tcp://b:1"}) {
-        EXPECT_TRUE(peer(grants + more).keeps_link_of(peer(grants))) << more;
+    EXPECT_EQ(taken_by("export = * relayed\nimport = *\nuid = 0-99:100"), "");
+    EXPECT_EQ(taken_by("export = binder:a relayed\nimport = c\nrename = d as e\nuid = 5:105"), "");
+    EXPECT_EQ(taken_by("export = b* relayed"), "a is no longer exported");
+    EXPECT_EQ(taken_by("export = *"), "relayed is no longer exported");
+    EXPECT_EQ(taken_by("export = a relayed\nimport = d"), "c is no longer imported");
+    EXPECT_EQ(taken_by("export = a relayed\nimport = c\nprefix = x/"),
+              "c is imported under another name");
+    EXPECT_EQ(taken_by("export = a relayed\nimport = c\nuid = same"), "its uid 5 is no longer 105");
+}
+
+TEST(Given, CountsEveryGrantAsUsedOnceItCannotRemember) {
+    Given given;
+    for (uint32_t i = 0; i < Given::kMostRemembered; ++i) {
+        given.add_export("binder", "a" + std::to_string(i), false);
     }
-    for (const char* more :
-         {"uid = 5", "prefix = b/", "rename = c as d", "max-descriptors = 1", "max-calls = 1"}) {
-        EXPECT_FALSE(peer(grants + more).keeps_link_of(peer(grants))) << more;
-    }
-    EXPECT_FALSE(peer("export = a b*").keeps_link_of(peer(grants)));
-    EXPECT_FALSE(peer("export = *\nimport = c").keeps_link_of(peer(grants)));
+    given.add_export("binder", "b", false);
+    EXPECT_TRUE(given.taken_by(peer_with("export = a* b"), peer_with("export = a*")));
+    EXPECT_FALSE(given.taken_by(peer_with("export = a* b"), peer_with("export = a* b c")));
 }
 
 TEST(NameSet, TellsPatternsFromExactNames) {

@@ -45,18 +45,22 @@ Result<KeyPair> load_machine_key(const Config& config) {
                              "key-file: " + key.error().message);
     }
     for (const PeerConfig& peer : config.peers) {
-        const bool is_private = peer.public_key == key->private_key;
-        if (is_private || peer.public_key == key->public_key) {
-            return ini::error_at(config.path, peer.public_key_line,
-                                 fmt::format("public-key: this is this machine's own {} key; use "
-                                             "what 'netbinder pubkey' prints on {}",
-                                             is_private ? "private" : "public", peer.name));
-        }
-        if (!is_public_key(peer.public_key)) {
-            return ini::error_at(config.path, peer.public_key_line,
-                                 fmt::format("public-key: this is a private key, or mistyped; use "
-                                             "what 'netbinder pubkey' prints on {}",
-                                             peer.name));
+        for (const auto& [theirs, line] : peer.keys) {
+            const bool is_private = theirs == key->private_key;
+            if (is_private || theirs == key->public_key) {
+                return ini::error_at(
+                    config.path, line,
+                    fmt::format("public-key: this is this machine's own {} key; use "
+                                "what 'netbinder pubkey' prints on {}",
+                                is_private ? "private" : "public", peer.name));
+            }
+            if (!is_public_key(theirs)) {
+                return ini::error_at(
+                    config.path, line,
+                    fmt::format("public-key: this is a private key, or mistyped; use "
+                                "what 'netbinder pubkey' prints on {}",
+                                peer.name));
+            }
         }
     }
     return key;

@@ -74,6 +74,27 @@ Result<std::chrono::seconds> read_timeout(const std::string& value) {
     return std::chrono::seconds(*count);
 }
 
+Result<std::chrono::seconds> read_link_timeout(const std::string& value) {
+    using namespace std::chrono_literals;
+    constexpr std::pair<char, std::chrono::seconds> kUnits[] = {
+        {'s', 1s}, {'m', 1min}, {'h', 1h}, {'d', 24h}};
+    std::string text = to_lower(value);
+    std::chrono::seconds unit = 1s;
+    for (const auto& [letter, length] : kUnits) {
+        if (text.ends_with(letter)) {
+            unit = length;
+            text.pop_back();
+            break;
+        }
+    }
+    const auto count = parse_number<uint32_t>(trim(text));
+    if (!count || *count == 0 || *count * unit > 365 * 24h) {
+        return Error{
+            "expected a number of seconds from 1 on, or a time such as 5m, 12h or 3d, up to 365d"};
+    }
+    return *count * unit;
+}
+
 Result<gid_t> read_group(const std::string& value) {
     if (const auto number = parse_number<gid_t>(value)) {
         return *number;
@@ -87,8 +108,9 @@ Result<gid_t> read_group(const std::string& value) {
 
 Result<std::string> read_servicemanager(std::string_view value) {
     const std::vector<std::string_view> known = {
-        "auto",       "builtin",    "android-8",  "android-9",  "android-10",    "android-11",
-        "android-12", "android-13", "android-14", "android-15", "android-15-r6", "android-16"};
+        "auto",       "standalone",    "builtin",    "android-8",  "android-9",
+        "android-10", "android-11",    "android-12", "android-13", "android-14",
+        "android-15", "android-15-r6", "android-16"};
     const std::string word = to_lower(value);
     if (std::find(known.begin(), known.end(), word) == known.end()) {
         return Error{fmt::format("'{}' is no servicemanager; did you mean '{}'?", value,

@@ -20,6 +20,7 @@ Result<uint32_t> read_frame_size(const std::string& value);
 Result<uint64_t> read_queue_size(const std::string& value);
 Result<void> read_writable_memfd(const std::string& value, DescriptorPolicy& policy);
 Result<std::chrono::seconds> read_timeout(const std::string& value);
+Result<std::chrono::seconds> read_link_timeout(const std::string& value);
 Result<gid_t> read_group(const std::string& value);
 Result<std::string> read_servicemanager(std::string_view value);
 Result<Address> read_listen_address(const std::string& value);

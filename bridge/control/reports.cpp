@@ -21,6 +21,14 @@ void fields(SharedName& name, const auto& field) {
     }
 }
 
+void fields(PeerChange& change, const auto& field) {
+    field("name", change.name);
+    field("section", change.section);
+    field("settings", change.settings);
+    field("link", change.link);
+    field("cause", change.cause);
+}
+
 void fields(PingReply& reply, const auto& field) {
     field("name", reply.name);
     field("peer", reply.peer);
@@ -68,6 +76,24 @@ Report decode(const Json& json) {
     return report;
 }
 
+template <typename Report>
+Json encode_all(const std::vector<Report>& reports) {
+    Json list = Json::array();
+    for (const Report& report : reports) {
+        list.push_back(encode(report));
+    }
+    return list;
+}
+
+template <typename Report>
+std::vector<Report> decode_all(const Json& list) {
+    std::vector<Report> reports;
+    for (const Json& entry : list) {
+        reports.push_back(decode<Report>(entry));
+    }
+    return reports;
+}
+
 std::string dump(const Json& json) {
     return json.dump(-1, ' ', true, Json::error_handler_t::replace);
 }
@@ -83,12 +109,12 @@ Result<T> parse(std::string_view text, T (*read)(const Json&)) {
 
 }  // namespace
 
+std::string to_json(const std::vector<PeerChange>& changes) {
+    return dump({{"peers", encode_all(changes)}});
+}
+
 std::string to_json(const std::vector<SharedName>& names) {
-    Json list = Json::array();
-    for (const SharedName& name : names) {
-        list.push_back(encode(name));
-    }
-    return dump({{"names", list}});
+    return dump({{"names", encode_all(names)}});
 }
 
 std::string to_json(const PingReply& reply) {
@@ -107,14 +133,14 @@ std::string loss_to_json(uint64_t lost_calls) {
     return dump({{"lost", lost_calls}});
 }
 
+Result<std::vector<PeerChange>> changes_from_json(std::string_view text) {
+    return parse<std::vector<PeerChange>>(
+        text, [](const Json& json) { return decode_all<PeerChange>(json.at("peers")); });
+}
+
 Result<std::vector<SharedName>> names_from_json(std::string_view text) {
-    return parse<std::vector<SharedName>>(text, [](const Json& json) {
-        std::vector<SharedName> names;
-        for (const Json& entry : json.at("names")) {
-            names.push_back(decode<SharedName>(entry));
-        }
-        return names;
-    });
+    return parse<std::vector<SharedName>>(
+        text, [](const Json& json) { return decode_all<SharedName>(json.at("names")); });
 }
 
 Result<PingReply> ping_from_json(std::string_view text) {

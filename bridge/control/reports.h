@@ -8,8 +8,9 @@
 
 #include "base/result.h"
 
-// What list, ping and monitor report. Documentation/reference/command.md describes each field.
-// The JSON is one line of ASCII, with no line end. Readers pass over the fields of a newer bridge.
+// What list, ping, monitor and reload report. Documentation/reference/command.md describes each
+// field. The JSON is one line of ASCII, with no line end. Readers pass over the fields of a newer
+// bridge.
 namespace netbinder {
 
 struct SharedName {
@@ -55,12 +56,22 @@ struct CallRecord {
     int32_t error = 0;
 };
 
+struct PeerChange {
+    std::string name;
+    std::string section;  // "added", "removed", "changed" or "unchanged"
+    std::vector<std::string> settings;
+    std::string link;  // "none", "kept", "reconnected" or "ended"
+    std::string cause;
+};
+
+std::string to_json(const std::vector<PeerChange>& changes);
 std::string to_json(const std::vector<SharedName>& names);
 std::string to_json(const PingReply& reply);
 std::string to_json(const PingSummary& summary);
 std::string to_json(const CallRecord& call);
 std::string loss_to_json(uint64_t lost_calls);
 
+Result<std::vector<PeerChange>> changes_from_json(std::string_view text);
 Result<std::vector<SharedName>> names_from_json(std::string_view text);
 Result<PingReply> ping_from_json(std::string_view text);
 // A call, the number of those that were lost, or something that only a newer bridge says.

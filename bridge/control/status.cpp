@@ -72,6 +72,9 @@ std::string status_to_json(const std::vector<PeerStatus>& peers) {
         }
         entry["snapshots"] = peer.snapshots;
         entry["snapshot_cause"] = peer.snapshot_cause;
+        entry["resumes"] = peer.resumes;
+        entry["kept_bytes"] = peer.kept_bytes;
+        entry["public_key"] = peer.public_key;
         list.push_back(std::move(entry));
     }
     return Json{{"peers", list}}.dump(-1, ' ', true, Json::error_handler_t::replace);
@@ -95,6 +98,9 @@ Result<std::vector<PeerStatus>> status_from_json(std::string_view text) {
             }
             peer.snapshots = entry.value("snapshots", peer.snapshots);
             peer.snapshot_cause = entry.value("snapshot_cause", "");
+            peer.resumes = entry.value("resumes", uint64_t{0});
+            peer.kept_bytes = entry.value("kept_bytes", uint64_t{0});
+            peer.public_key = entry.value("public_key", "");
             if (!entry.contains("missing")) {
                 peer.missing.reset();
                 continue;
@@ -146,8 +152,18 @@ std::string status_to_text(const std::vector<PeerStatus>& peers) {
             text += fmt::format("  oneway calls dropped: {} sent, {} received\n", peer.dropped_sent,
                                 peer.dropped_received);
         }
+        if (peer.state == "stalled") {
+            text += fmt::format("  kept for sending again: {} bytes\n", peer.kept_bytes);
+        }
+        if (!peer.public_key.empty()) {
+            text += fmt::format("  public key: {}\n", escape(peer.public_key));
+        }
+        if (peer.resumes > 0) {
+            text += fmt::format("  stalls that it has outlived: {}\n", peer.resumes);
+        }
         if (peer.state == "up" && !peer.last_error.empty()) {
-            text += fmt::format("  before this link came up: {}\n", escape(peer.last_error));
+            text += fmt::format("  before this link {}: {}\n",
+                                peer.resumes > 0 ? "resumed" : "came up", escape(peer.last_error));
         }
     }
     return peers.empty() ? "no peers\n" : text;

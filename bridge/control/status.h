@@ -42,6 +42,12 @@ struct PeerStatus {
     std::vector<std::string> snapshots = {};
     std::string snapshot_cause = {};
 
+    // Of the link, if there is one: how often it has resumed, what it keeps for sending again, and
+    // which key the peer has shown.
+    uint64_t resumes = 0;
+    uint64_t kept_bytes = 0;
+    std::string public_key = {};
+
     // Notes each of `wanted` that the `older` side does not have.
     void add_missing(std::string_view older, std::span<const Feature> wanted, Features has);
 

@@ -249,6 +249,22 @@ TEST(Quota, BoundsOnewayCallsThatNoVerdictHeldBack) {
     EXPECT_TRUE(quota.check_room_late());
 }
 
+TEST(Quota, CountsWhatIsKeptForSendingAgainWhileParcelsWait) {
+    struct : Outbox::Listener {
+        void on_output() override {}
+    } listener;
+    Kernel kernel;
+    Outbox outbox(*std::pmr::new_delete_resource(), listener);
+    Quota quota(*std::pmr::new_delete_resource(), kernel, &outbox);
+    quota.set({.queued_bytes = 100'000}, {});
+    outbox.set_kept_bytes(25'000);
+    EXPECT_TRUE(quota.check_room_out({}, 90'000, false));
+    quota.add_unsent(1, {}, 60'000);
+    EXPECT_FALSE(quota.check_room_out({}, 30'000, false));
+    outbox.set_kept_bytes(0);
+    EXPECT_TRUE(quota.check_room_out({}, 30'000, false));
+}
+
 struct HelloTest : testing::Test, Outbox::Listener, Multiplexer::Handler {
     void on_output() override {}
     Result<void> on_shared_device(uint32_t) override { return {}; }

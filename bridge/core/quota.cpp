@@ -22,7 +22,7 @@ Error mapping_is_full() {
 void Quota::set(const Limits& ours, const PeerLimits& theirs) {
     ours_ = ours;
     theirs_ = theirs;
-    screen_ = {UINT32_MAX, UINT32_MAX};
+    screen_ = screen_.value_or(netbinder_screen{UINT32_MAX, UINT32_MAX});
     update_screen();
 }
 
@@ -55,6 +55,13 @@ Result<void> Quota::check_size(uint64_t size) const {
     return {};
 }
 
+// What is kept for sending again counts while parcels wait behind it. A lone one is not refused
+// for an acknowledgement that is on its way.
+uint64_t Quota::less_kept(uint64_t limit) const {
+    return !outbox_ || unsent_.total() == 0 ? limit
+                                            : limit - std::min(outbox_->kept_bytes(), limit / 2);
+}
+
 Result<void> Quota::check_room_out(Account sender, uint64_t size, bool oneway) const {
     const uint64_t most = std::min(ours_.queued_bytes, theirs_.queued_bytes);
     const uint64_t cost = size + kOverhead;
@@ -62,7 +69,7 @@ Result<void> Quota::check_room_out(Account sender, uint64_t size, bool oneway) c
         return mapping_is_full();
     }
     // The peer knows of no reserve for oneway calls, so that comes out of its grace.
-    if (!unsent_.admits(sender, cost, most) ||
+    if (!unsent_.admits(sender, cost, less_kept(most)) ||
         (oneway && (!uncredited_.admits(sender, cost, most) ||
                     !fits(uncredited_.total(), cost, most + kOnewayGrace / 2)))) {
         return error("more than {} bytes would wait for the peer ({}max-queued-bytes)", most,
@@ -87,7 +94,7 @@ Result<void> Quota::check_reply(Account caller, uint64_t size) const {
 }
 
 Result<void> Quota::check_room_for_reply(Account caller) const {
-    if (!unsent_.admits(caller, 0, ours_.queued_bytes)) {
+    if (!unsent_.admits(caller, 0, less_kept(ours_.queued_bytes))) {
         return error("more than {} bytes wait for the peer (max-queued-bytes)", ours_.queued_bytes);
     }
     return {};

@@ -9,6 +9,7 @@
 #include "core/kernel_port.h"
 #include "wire/features.h"
 #include "wire/limits.h"
+#include "wire/outbox.h"
 
 namespace netbinder {
 
@@ -27,8 +28,10 @@ public:
     // A reply is charged to its caller, who must not be taken for a local user.
     static constexpr Account far(Account caller) { return {~caller.uid, caller.process}; }
 
-    Quota(Memory& memory, KernelPort& kernel)
+    // With an `outbox`, what is kept for sending again counts too.
+    Quota(Memory& memory, KernelPort& kernel, const Outbox* outbox = nullptr)
         : kernel_(kernel),
+          outbox_(outbox),
           unsent_(memory),
           uncredited_(memory),
           unsent_parcels_(&memory),
@@ -70,9 +73,11 @@ private:
         uint64_t size;
     };
 
+    uint64_t less_kept(uint64_t limit) const;
     void update_screen();
 
     KernelPort& kernel_;
+    const Outbox* outbox_;
     Limits ours_;
     PeerLimits theirs_;
     std::optional<netbinder_screen> screen_;  // what the kernel has, after set()

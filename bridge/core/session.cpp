@@ -11,7 +11,7 @@ Session::Session(Memory& memory, uint32_t device, Host& host, KernelPort& kernel
       kernel_(kernel),
       outbox_(outbox),
       descriptors_(descriptors),
-      quota_(memory, kernel),
+      quota_(memory, kernel, &outbox),
       exports_(memory, kernel),
       imports_(memory, kernel, quota_, [this](wire::Release& release) { send(release); }),
       calls_(memory),

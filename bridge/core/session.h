@@ -63,7 +63,8 @@ public:
     Session(Memory& memory, uint32_t device, Host& host, KernelPort& kernel, Outbox& outbox,
             Descriptors& descriptors);
 
-    // Comes before all else. Without it the defaults hold, and the kernel screens no calls.
+    // Comes before all else, and after each change. Without it the defaults hold, and the kernel
+    // screens no calls.
     void set_limits(const Limits& ours, const PeerLimits& theirs) { quota_.set(ours, theirs); }
 
     Result<void> on_frame(const wire::Frame& frame, Buffer body);

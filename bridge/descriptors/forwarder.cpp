@@ -142,7 +142,6 @@ Forwarder::Forwarder(Loop& loop, Memory& memory, Outbox& outbox, Files& files, M
       files_(files),
       module_(module),
       peer_(std::move(peer)),
-      policy_(policy),
       shares_(memory),
       regions_(loop, module, processes, peer_, policy_, peer_limits_.descriptors),
       read_ahead_(outbox, kPagedDataSize),
@@ -152,8 +151,14 @@ Forwarder::Forwarder(Loop& loop, Memory& memory, Outbox& outbox, Files& files, M
               retire(closed_.front());
           }
       }) {
-    policy_.refuse_files = !files.can_receive();
-    policy_.has_memory_module = module != nullptr;
+    set_policy(policy);
+}
+
+void Forwarder::set_policy(const DescriptorPolicy& policy) {
+    policy_ = policy;
+    policy_.refuse_files = !files_.can_receive();
+    policy_.has_memory_module = module_ != nullptr;
+    max_bulk_ = std::max({max_bulk_, policy.max_region_size, kLeastMaxBulk});
 }
 
 Forwarder::~Forwarder() = default;
@@ -303,9 +308,9 @@ Result<void> Forwarder::open_all(std::span<UniqueFd> fds, std::span<uint64_t> id
                 return end.error();
             }
             entry->end = std::move(*end);
-            if (!fits(bulk, entry->end->bulk(), max_bulk())) {
+            if (!fits(bulk, entry->end->bulk(), max_bulk_)) {
                 return error("it holds more than {} bytes of shared memory in all (max-memfd-size)",
-                             max_bulk());
+                             max_bulk_);
             }
             bulk += entry->end->bulk();
         }
@@ -369,10 +374,10 @@ Result<void> Forwarder::check_waiting(const Load& load) const {
         return error("more than {} descriptors would wait in oneway calls (max-descriptors)",
                      policy_.max_descriptors);
     }
-    if (load.bulk > max_bulk()) {
+    if (load.bulk > max_bulk_) {
         return error(
             "more than {} bytes of shared memory would wait in oneway calls (max-memfd-size)",
-            max_bulk());
+            max_bulk_);
     }
     return {};
 }
@@ -392,7 +397,7 @@ Result<void> Forwarder::on_frame(const wire::Frame& frame, Buffer body) {
             !reserve(*open)) {
             open->stand_in.emplace(
                 error("more than {} bytes of shared memory would be on their way (max-memfd-size)",
-                      max_bulk()));
+                      max_bulk_));
             open->close();
             return {};
         }
@@ -453,15 +458,11 @@ Result<Forwarder::Entry*> Forwarder::find_open(uint64_t id, bool theirs) {
     return found == table.entries.end() || found->second->closed ? nullptr : found->second.get();
 }
 
-uint64_t Forwarder::max_bulk() const {
-    return std::max(policy_.max_region_size, kLeastMaxBulk);
-}
-
 // All of the bulk counts from the start, since a single byte can take a page.
 bool Forwarder::reserve(Entry& entry) {
     Table& table = entry.ours ? ours_ : theirs_;
     const uint64_t more = entry.end->bulk() - entry.reserved;
-    if (!fits(table.bulk, more, max_bulk())) {
+    if (!fits(table.bulk, more, max_bulk_)) {
         return false;
     }
     table.bulk += more;

@@ -29,6 +29,8 @@ public:
 
     // What this end takes.
     const DescriptorPolicy& policy() const { return policy_; }
+    // It holds for what is sent from now on.
+    void set_policy(const DescriptorPolicy& policy);
     void set_peer_limits(const PeerLimits& limits) { peer_limits_ = limits; }
 
     Result<void> send(std::span<UniqueFd> fds, std::span<uint64_t> ids, Account sender) override;
@@ -67,7 +69,6 @@ private:
     Result<std::unique_ptr<ReceiverEnd>> make_receiver(Port& port, const wire::Open& open);
     Result<void> on_open(const wire::Open& open);
     Result<Entry*> find_open(uint64_t id, bool theirs);
-    uint64_t max_bulk() const;
     bool reserve(Entry& entry);
     void admit_waiting();
     void retire(Entry& entry);
@@ -80,6 +81,7 @@ private:
     MemoryModule* module_;
     std::string peer_;
     DescriptorPolicy policy_;
+    uint64_t max_bulk_ = 0;  // it never falls, or a region that waits for room might for ever
     PeerLimits peer_limits_;
     Shares shares_;  // of ours_
     log::RateLimiter log_;

@@ -12,7 +12,7 @@ PKG_CONFIG ?= pkg-config
 PROTOC_C ?= protoc-c
 
 with_loop := handshake ends live fuse control http xmpp
-all_targets := frames parcels servicemanager config core $(with_loop)
+all_targets := frames parcels servicemanager config core resume $(with_loop)
 $(if $(filter-out $(all_targets),$(TARGETS)),$(error there is no fuzz target \
 	$(filter-out $(all_targets),$(TARGETS)); there are $(all_targets)))
 
@@ -41,7 +41,7 @@ folders := base config control core descriptors descriptors/counters descriptors
 files := control/reports descriptors/files/file descriptors/files/file_wire \
 	net/channels/stream/address
 # No target reaches these.
-left_out := control/status net/channels net/farewell net/switchboard \
+left_out := control/status net/channels net/farewell net/network_watch net/switchboard base/privileges \
 	$(addprefix net/channels/http/,absent http tls) \
 	$(addprefix net/channels/stream/,child command resolver sockets) \
 	$(addprefix net/channels/xmpp/,absent account client server_stream)

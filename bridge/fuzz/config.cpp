@@ -63,11 +63,10 @@ void check_names(const NameSet& names) {
 void check_peer(const PeerConfig& peer) {
     require(!peer.name.empty() && escape(peer.name) == peer.name, "a peer has no plain name");
     require(peer.timeout.count() > 0, "a link would time out at once");
-    require(peer.keeps_link_of(peer), "reloading the same file would end a link");
-    check_key(peer.public_key);
-    if (peer.address) {
-        check_address(*peer.address);
-    }
+    require(changed_settings(peer, peer).empty(), "reloading the same file would change it");
+    require(!peer.keys.empty(), "a peer has no key");
+    std::ranges::for_each(values_of(peer.keys), check_key);
+    std::ranges::for_each(values_of(peer.addresses), check_address);
     check_names(peer.exports);
     check_names(peer.imports);
     for (const auto& [theirs, ours] : peer.renames.pairs()) {
@@ -109,9 +108,9 @@ void check_config(std::string_view text) {
     for (const PeerConfig& peer : config->peers) {
         check_peer(peer);
         for (const PeerConfig& other : config->peers) {
-            require(
-                &peer == &other || (peer.name != other.name && peer.public_key != other.public_key),
-                "two peers have one name or one key");
+            require(&peer == &other ||
+                        (peer.name != other.name && !other.has_key(peer.keys.back().value)),
+                    "two peers have one name or one key");
         }
     }
 }

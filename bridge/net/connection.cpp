@@ -1,7 +1,11 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "net/connection.h"
 
+#include <sodium.h>
+
 #include <cassert>
+
+#include "base/random.h"
 
 namespace netbinder {
 namespace {
@@ -45,10 +49,29 @@ Connection::~Connection() {
     }
 }
 
+// Where a record would begin, it reads as the start of the longest.
+const Sequencer::Epitaph& Connection::make_epitaph() {
+    Sequencer::Epitaph& epitaph = epitaph_.emplace();
+    fill_random(epitaph);
+    epitaph[0] = epitaph[1] = UINT8_MAX;
+    return epitaph;
+}
+
+// Its first bytes are no secret, and nearly always differ.
+bool Connection::ends_with_epitaph() const {
+    constexpr size_t kSize = sizeof(Sequencer::Epitaph);
+    if (!peers_epitaph_ || input_end_ - input_begin_ < kSize) {
+        return false;
+    }
+    const uint8_t* const tail = buffers_->input.data() + input_end_ - kSize;
+    return *tail == peers_epitaph_->front() &&
+           sodium_memcmp(tail, peers_epitaph_->data(), kSize) == 0;
+}
+
 void Connection::start(Handler& handler) {
     handler_ = &handler;
     if (stream_) {
-        stream_->guard();
+        stream_->guard(epitaph_ ? to_text(*epitaph_) : "");
     }
     if (phase_ == Phase::kOpen && cipher_.has_lower_key()) {
         owes_empty_record_ = true;  // tells the other end that this connection is the link
@@ -81,6 +104,19 @@ void Connection::close(std::string_view cause) {
     }
     stream_.reset();
     flush_.schedule();
+}
+
+void Connection::lose(std::string_view cause) {
+    if (stream_ && cipher_.resumes()) {
+        is_lost_ = true;
+        supervisor_.on_farewell = nullptr;
+    }
+    close(cause);
+}
+
+void Connection::lose_now(std::string_view cause) {
+    lose(cause);
+    close_now(cause);
 }
 
 void Connection::say_farewell() {
@@ -126,14 +162,26 @@ void Connection::on_received(size_t size) {
         std::exchange(supervisor_.on_first_message, nullptr)();
         return;
     }
+    const bool peer_has_died = ends_with_epitaph();
+    if (peer_has_died) {
+        input_end_ -= sizeof(Sequencer::Epitaph);
+    }
     for (;;) {
         const auto input = cipher_.read(
             MutableBytes(buffers->input).subspan(input_begin_, input_end_ - input_begin_));
+        if (peer_has_died && (!input || input->consumed == 0)) {
+            supervisor_.on_farewell = nullptr;
+            close_now("closed by the peer, whose bridge has been killed");
+            return;
+        }
         if (!input) {
             refuse(input.error().message);
             return;
         }
         if (input->consumed == 0) {
+            if (handler_ && input_begin_ != input_end_) {
+                handler_->on_progress();
+            }
             receive();
             return;
         }
@@ -173,7 +221,7 @@ void Connection::on_failed(const Error& cause) {
         cause_.kind = cause.kind;
     }
     supervisor_.on_farewell = nullptr;
-    close_now(text);
+    lose_now(text);
 }
 
 void Connection::receive() {
@@ -209,7 +257,7 @@ void Connection::refuse(std::string_view cause) {
         cause_.message = cause;
         phase_ = Phase::kRefusing;
     } else {
-        close_now(cause);
+        lose_now(cause);
     }
 }
 

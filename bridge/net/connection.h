@@ -5,6 +5,7 @@
 #include "net/channels/stream/stream.h"
 #include "net/farewell.h"
 #include "net/noise/record_cipher.h"
+#include "wire/sequencer.h"
 
 namespace netbinder {
 
@@ -23,6 +24,9 @@ public:
 
         // `plaintext` is never empty, has no alignment, and is valid until this returns.
         virtual void on_record(Bytes plaintext) = 0;
+
+        // Bytes have come, and the record that they belong to is not yet whole.
+        virtual void on_progress() {}
 
         // Writes a record that tells the other end why this one closes, and returns its size,
         // which may be 0. `plaintext` has kMaxLastRecordSize bytes.
@@ -58,6 +62,11 @@ public:
     // It may destroy the connection.
     void read_first_message() { on_received(0); }
 
+    // Before start(). If this bridge is killed, the stream ends with these bytes, which only the
+    // other end is to know. See steward::Guard.
+    const Sequencer::Epitaph& make_epitaph();
+    void expect_epitaph(const Sequencer::Epitaph& epitaph) { peers_epitaph_ = epitaph; }
+
     void start(Handler& handler);
 
     // Asks for fill_record(), which comes just before the loop waits, so that output is batched.
@@ -72,6 +81,13 @@ public:
 
     // Like close(), but on_closed() comes before this returns. Not for use by the handler.
     void close_now(std::string_view cause);
+
+    // These two are the same, but a link that can be resumed goes on, and no last record is sent.
+    void lose(std::string_view cause);
+    void lose_now(std::string_view cause);
+
+    // Whether it has ended in that way, or by a fault of the stream or of its bytes.
+    bool is_lost() const { return is_lost_; }
 
     void set_supervisor(Supervisor supervisor) { supervisor_ = std::move(supervisor); }
 
@@ -100,6 +116,7 @@ private:
     void on_failed(const Error& cause) override;
 
     void receive();
+    bool ends_with_epitaph() const;
     void say_farewell();
     void advance_handshake();
     void refuse(std::string_view cause);
@@ -119,6 +136,9 @@ private:
     std::string remote_;
     Error cause_{"closed by this machine"};
     Phase phase_ = Phase::kHandshake;
+    std::optional<Sequencer::Epitaph> epitaph_;
+    std::optional<Sequencer::Epitaph> peers_epitaph_;
+    bool is_lost_ = false;
     bool refused_ = false;
     bool sending_ = false;
     bool receiving_ = false;

@@ -11,8 +11,10 @@
 namespace netbinder {
 namespace {
 
-// A link that ends sooner counts as a failed attempt, and the back-off goes on growing.
-constexpr std::chrono::seconds kStableLink{1};
+// A connection that ends sooner counts as a failed attempt, and the back-off goes on growing.
+constexpr std::chrono::seconds kStableConnection{1};
+
+constexpr Versions kVersions{.resumes = true};
 
 // How many of a peer's first messages are known again when they are replayed.
 constexpr size_t kRememberedMessages = 1024;
@@ -31,6 +33,10 @@ constexpr unsigned kLinksAtOnce = 128;
 // Each holds a descriptor and a connection's buffers.
 constexpr size_t kMaxFarewells = 256;
 
+Backoff::Duration with_jitter(Backoff::Duration wait) {
+    return wait - wait * random_number<uint8_t>() / 1024;
+}
+
 std::chrono::nanoseconds processor_time() {
     timespec time{};
     clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
@@ -39,48 +45,70 @@ std::chrono::nanoseconds processor_time() {
 
 }  // namespace
 
+// One of a peer's addresses. Each is dialled at its own pace.
+struct Switchboard::Dial {
+    Dial(Switchboard& board, Line& line, Address address)
+        : line(line),
+          address(std::move(address)),
+          backoff(board.options_.first_retry, board.options_.longest_retry),
+          retry(board.loop_, [this, &board] { board.dial(*this); }) {}
+
+    Line& line;
+    Address address;
+    Route route;
+    Attempt* attempt = nullptr;
+    bool awaits_its_turn = false;  // an earlier address has a head start
+    Backoff backoff;
+    Timer retry;
+    std::string last_logged;
+};
+
 // All that is known of one peer.
 struct Switchboard::Line {
-    Line(Switchboard& board, const Peer& configured)
-        : peer(configured),
-          backoff(board.options_.first_retry, board.options_.longest_retry),
-          retry(board.loop_, [this, &board] { board.dial(*this); }) {
+    explicit Line(const Options& options) : backoff(options.first_retry, options.longest_retry) {
         fill_random(token);
     }
 
+    bool has_key(const PublicKey& key) const { return std::ranges::count(peer.keys, key) > 0; }
+    bool needs_connection() const { return !connection || is_in_doubt; }
+
     Peer peer;
-    Route route;                       // if it has an address
-    LinkToken token;                   // ours, for the next link
+    std::list<Dial> dials;
+    PublicKey likely_key{};            // the one that is dialled
+    size_t wrong_keys = 0;             // in a row
+    LinkToken token;                   // ours, for the next connection
     Connection* connection = nullptr;  // the link's; it tells us before it goes
-    Attempt* dialling = nullptr;
+    bool is_in_doubt = false;
     std::deque<PublicKey> seen;  // the ephemeral keys of its latest first messages
-    std::string origin;          // of its last link
+    std::string origin;          // of its last connection
     Timer::Clock::time_point up_since;
-    Backoff backoff;
-    Timer retry;
+    Backoff backoff;  // after connections that did not last
     std::string last_error;
-    std::string last_logged;
+    std::string last_logged;  // of incoming attempts
     log::RateLimiter log{5, std::chrono::seconds(10)};
     log::RateLimiter links{kLinksAtOnce, std::chrono::seconds(1)};
 };
 
-// A connection that is not a link yet.
+// A connection that does not carry a link yet.
 struct Switchboard::Attempt {
-    Attempt(Switchboard& board, Line* dialled)
-        : line(dialled), outgoing(dialled != nullptr), timeout(board.loop_, [this, &board] {
+    Attempt(Switchboard& board, Dial* dial)
+        : line(dial ? &dial->line : nullptr), dial(dial), timeout(board.loop_, [this, &board] {
               board.on_failed(
                   *this, connection ? "the handshake timed out"
-                                    : "timed out connecting to " + line->peer.address->to_string());
+                                    : "timed out connecting to " + this->dial->address.to_string());
           }) {}
 
     ~Attempt() {
         if (connection) {
             connection->set_supervisor({});
         }
+        if (dial) {
+            dial->attempt = nullptr;
+        }
     }
 
-    Line* line;  // for an incoming attempt, null until its first message has named a peer
-    bool outgoing;
+    Line* line;           // for an incoming attempt, null until its first message has named a peer
+    Dial* dial;           // null for an incoming one
     bool unread = false;  // its first message waits for processor time
     bool favoured =
         false;           // incoming, with its peer's latest first message that is no known replay
@@ -91,25 +119,25 @@ struct Switchboard::Attempt {
     std::unique_ptr<Connection> connection;
 };
 
-Switchboard::Switchboard(Loop& loop, OnLink on_link)
+Switchboard::Switchboard(Loop& loop, OnConnection on_connection)
     : loop_(loop),
-      on_link_(std::move(on_link)),
+      on_connection_(std::move(on_connection)),
       channels_(loop, {[this](auto stream) { on_accepted(std::move(stream)); },
                        [this] { return free_descriptor(); }}) {}
 
 Result<void> Switchboard::configure(Options options) {
-    std::map<std::string, const Peer*> wanted;
-    std::map<std::string, Route> routes;
+    std::map<std::string, std::vector<Route>> routes;
     for (const Peer& peer : options.peers) {
-        if (!wanted.emplace(peer.name, &peer).second) {
+        if (!routes.try_emplace(peer.name).second) {
             return Error{"two peers are named " + peer.name};
         }
-        const auto route =
-            peer.address ? channels_.route(*peer.address, options.channels) : Route();
-        if (!route) {
-            return Error{"peer " + peer.name + ": " + route.error().message};
+        for (const Address& address : peer.addresses) {
+            const auto route = channels_.route(address, options.channels);
+            if (!route) {
+                return Error{"peer " + peer.name + ": " + route.error().message};
+            }
+            routes[peer.name].push_back(*route);
         }
-        routes[peer.name] = *route;
     }
     if (auto listening = channels_.listen(options.channels); !listening) {
         return listening;
@@ -117,45 +145,63 @@ Result<void> Switchboard::configure(Options options) {
 
     const bool rekeyed = options.key.public_key != options_.key.public_key;
     if (rekeyed) {
-        attempts_.remove_if([](const auto& attempt) { return !attempt->line; });
+        attempts_.clear();
     }
     std::erase_if(lines_, [&](const auto& entry) {
-        const auto peer = wanted.find(entry.first);
-        const bool gone = peer == wanted.end();
-        if (!gone && !rekeyed && peer->second->public_key == entry.second->peer.public_key) {
-            return false;
+        const bool gone = !routes.contains(entry.first);
+        if (gone) {
+            close_line(*entry.second, kPeerIsGone);
         }
-        close_line(*entry.second, gone ? "it is no longer a peer" : "a key has changed");
-        return true;
+        return gone;
     });
 
     options_ = std::move(options);
     for (const Peer& peer : options_.peers) {
-        std::unique_ptr<Line>& line = lines_[peer.name];
-        const bool stays = line && line->peer.address == peer.address;
-        if (!line) {
-            line = std::make_unique<Line>(*this, peer);
-        }
-        line->route = routes.at(peer.name);
-        if (stays) {
-            continue;
-        }
-        if (line->dialling) {
-            drop_attempt(*line->dialling);
-        }
-        line->peer = peer;
-        line->backoff = Backoff(options_.first_retry, options_.longest_retry);
-        line->retry.stop();
-        if (peer.address && !line->connection) {
-            line->retry.start({});
-        }
+        set_line(peer, std::move(routes.at(peer.name)), rekeyed);
     }
     return {};
 }
 
+void Switchboard::set_line(const Peer& peer, std::vector<Route> routes, bool rekeyed) {
+    std::unique_ptr<Line>& owned = lines_[peer.name];
+    if (!owned) {
+        owned = std::make_unique<Line>(options_);
+    }
+    Line& line = *owned;
+    const Peer before = std::exchange(line.peer, peer);
+    const bool has_new_keys = rekeyed || before.keys != peer.keys;
+    if (has_new_keys) {
+        attempts_.remove_if([&](const auto& attempt) { return attempt->line == &line; });
+        line.likely_key = line.has_key(line.likely_key) ? line.likely_key : peer.keys.at(0);
+        line.wrong_keys = 0;
+        line.last_error = line.connection ? line.last_error : "";
+    }
+    if (line.connection && !line.has_key(line.connection->cipher().remote_key())) {
+        line.connection->close_now(kKeyHasChanged);
+    } else if (line.connection && rekeyed) {
+        line.connection->lose_now(kKeyHasChanged);
+    }
+    const bool starts_afresh = has_new_keys || before.addresses != peer.addresses;
+    if (starts_afresh) {
+        stop_dialling(line);
+        line.dials.clear();
+        for (const Address& address : peer.addresses) {
+            line.dials.emplace_back(*this, line, address);
+        }
+    }
+    auto route = routes.begin();
+    for (Dial& dial : line.dials) {
+        dial.route = std::move(*route++);
+    }
+    if (starts_afresh) {
+        line.backoff.reset();
+        start_dialling(line, {});
+    }
+}
+
 void Switchboard::close_line(Line& line, std::string_view cause) {
     attempts_.remove_if([&](const auto& attempt) { return attempt->line == &line; });
-    line.dialling = nullptr;
+    line.dials.clear();
     if (line.connection) {
         line.connection->close_now(cause);
     }
@@ -164,8 +210,6 @@ void Switchboard::close_line(Line& line, std::string_view cause) {
 void Switchboard::shut_down(std::string_view cause, std::function<void()> done) {
     attempts_.clear();
     for (const auto& [name, line] : lines_) {
-        line->peer.address.reset();
-        line->retry.stop();
         close_line(*line, cause);
     }
     shut_down_ = std::move(done);
@@ -188,6 +232,7 @@ void Switchboard::say_farewell(Farewell::Remains remains) {
 }
 
 Switchboard::~Switchboard() {
+    attempts_.clear();
     for (const auto& [name, line] : lines_) {
         if (line->connection) {
             line->connection->set_supervisor({});
@@ -195,43 +240,82 @@ Switchboard::~Switchboard() {
     }
 }
 
-std::string_view Switchboard::state(const std::string& peer) const {
-    const Line& line = *lines_.at(peer);
-    return line.connection ? "up" : line.peer.address ? "connecting" : "waiting";
+void Switchboard::doubt(const std::string& peer, bool is_in_doubt) {
+    Line& line = *lines_.at(peer);
+    if (!line.connection || std::exchange(line.is_in_doubt, is_in_doubt) == is_in_doubt) {
+        return;
+    }
+    stop_dialling(line);
+    start_dialling(line, {});
+}
+
+void Switchboard::dial_again() {
+    for (const auto& [name, line] : lines_) {
+        stop_dialling(*line);
+        start_dialling(*line, {});
+    }
 }
 
 std::string Switchboard::last_error(const std::string& peer) const {
     const Line& line = *lines_.at(peer);
-    const std::string trouble = line.connection || line.peer.address ? "" : channels_.trouble();
+    const std::string trouble = line.connection || !line.dials.empty() ? "" : channels_.trouble();
     return trouble.empty() ? line.last_error : trouble;
 }
 
-Switchboard::Attempt& Switchboard::add_attempt(Line* dialled) {
-    Attempt& attempt = *attempts_.emplace_back(std::make_unique<Attempt>(*this, dialled));
+// A peer that is gone may still end its link.
+void Switchboard::set_last_error(const std::string& peer, std::string_view cause) {
+    if (const auto found = lines_.find(peer); found != lines_.end()) {
+        found->second->last_error = cause;
+    }
+}
+
+Switchboard::Attempt& Switchboard::add_attempt(Dial* dial) {
+    Attempt& attempt = *attempts_.emplace_back(std::make_unique<Attempt>(*this, dial));
     attempt.timeout.start(options_.handshake_timeout);
     return attempt;
 }
 
 void Switchboard::drop_attempt(Attempt& attempt) {
-    if (attempt.outgoing) {
-        attempt.line->dialling = nullptr;
-    }
     attempts_.remove_if([gone = &attempt](const auto& other) { return other.get() == gone; });
 }
 
-void Switchboard::dial(Line& line) {
-    Attempt& attempt = add_attempt(&line);
-    line.dialling = &attempt;
+void Switchboard::dial(Dial& dial) {
+    Attempt& attempt = add_attempt(&dial);
+    dial.attempt = &attempt;
+    dial.awaits_its_turn = false;
     attempt.dialer =
-        line.route([this, &attempt](auto stream) { on_dialled(attempt, std::move(stream)); });
+        dial.route([this, &attempt](auto stream) { on_dialled(attempt, std::move(stream)); });
 }
 
-void Switchboard::dial_later(Line& line) {
-    if (!line.peer.address || line.connection || line.dialling || line.retry.active()) {
+void Switchboard::start_dialling(Line& line, std::chrono::milliseconds delay) {
+    for (Dial& dial : line.dials) {
+        if (line.needs_connection() && !dial.attempt && !dial.retry.active()) {
+            dial.awaits_its_turn = true;
+            dial.retry.start(delay);
+        }
+        delay += options_.head_start;
+    }
+}
+
+void Switchboard::stop_dialling(Line& line) {
+    for (Dial& dial : line.dials) {
+        if (dial.attempt) {
+            drop_attempt(*dial.attempt);
+        }
+        dial.retry.stop();
+        dial.backoff.reset();
+    }
+}
+
+void Switchboard::dial_after_failure(Dial& dial) {
+    if (!dial.line.needs_connection()) {
         return;
     }
-    const Backoff::Duration wait = line.backoff.next();
-    line.retry.start(wait - wait * random_number<uint8_t>() / 1024);
+    dial.retry.start(with_jitter(dial.backoff.next()));
+    const auto next = std::ranges::find_if(dial.line.dials, &Dial::awaits_its_turn);
+    if (next != dial.line.dials.end()) {
+        next->retry.start({});
+    }
 }
 
 void Switchboard::on_dialled(Attempt& attempt, Result<std::unique_ptr<Stream>> stream) {
@@ -239,8 +323,8 @@ void Switchboard::on_dialled(Attempt& attempt, Result<std::unique_ptr<Stream>> s
         on_failed(attempt, stream.error().message);
         return;
     }
-    auto cipher =
-        RecordCipher::initiator(options_.key, attempt.line->peer.public_key, attempt.line->token);
+    const Line& line = *attempt.line;
+    auto cipher = RecordCipher::initiator(options_.key, line.likely_key, line.token, kVersions);
     if (!cipher) {
         on_failed(attempt, cipher.error().message);
         return;
@@ -256,14 +340,14 @@ void Switchboard::on_accepted(std::unique_ptr<Stream> stream) {
     Attempt& attempt = add_attempt(nullptr);
     attempt.origin = origin_of(stream->remote());
     auto cipher = RecordCipher::responder(
-        options_.key, [this, &attempt](const PublicKey& key) { return admit(attempt, key); });
+        options_.key, [this, &attempt](const PublicKey& key) { return admit(attempt, key); },
+        kVersions);
     shake_hands(attempt, std::move(stream), std::move(cipher));
 }
 
 std::optional<LinkToken> Switchboard::admit(Attempt& attempt, const PublicKey& key) {
-    const auto found = std::find_if(lines_.begin(), lines_.end(), [&](const auto& entry) {
-        return entry.second->peer.public_key == key;
-    });
+    const auto found = std::find_if(lines_.begin(), lines_.end(),
+                                    [&](const auto& entry) { return entry.second->has_key(key); });
     if (found == lines_.end()) {
         return std::nullopt;
     }
@@ -277,7 +361,7 @@ std::optional<LinkToken> Switchboard::admit(Attempt& attempt, const PublicKey& k
         if (line.seen.size() > kRememberedMessages) {
             line.seen.pop_front();
         }
-        // A peer dials one connection at a time.
+        // One of a peer's connections is enough.
         for (Attempt* other : answered) {
             other->favoured = other->favoured && other->line != &line;
         }
@@ -298,7 +382,7 @@ std::optional<LinkToken> Switchboard::admit(Attempt& attempt, const PublicKey& k
 std::vector<Switchboard::Attempt*> Switchboard::incoming() const {
     std::vector<Attempt*> found;
     for (const auto& attempt : attempts_) {
-        if (!attempt->outgoing) {
+        if (!attempt->dial) {
             found.push_back(attempt.get());
         }
     }
@@ -320,8 +404,8 @@ auto Switchboard::strength_among(const std::vector<Attempt*>& attempts) const {
     }
     for (const auto& [name, line] : lines_) {
         origins[line->origin].known = true;
-        if (line->peer.address) {
-            origins[line->peer.address->origin()].known = true;
+        for (const Address& address : line->peer.addresses) {
+            origins[address.origin()].known = true;
         }
     }
     return [origins = std::move(origins)](const Attempt* attempt) {
@@ -397,7 +481,7 @@ void Switchboard::shake_hands(Attempt& attempt, std::unique_ptr<Stream> stream,
                               RecordCipher cipher) {
     const auto on_ended = [this, &attempt](const Error& cause) {
         // A port probe, or a peer that gave up dialling because our own call got through.
-        if (!attempt.outgoing && attempt.connection->bytes_received() == 0 &&
+        if (!attempt.dial && attempt.connection->bytes_received() == 0 &&
             cause.kind == Error::Kind::kHungUp) {
             drop_attempt(attempt);
         } else {
@@ -405,7 +489,7 @@ void Switchboard::shake_hands(Attempt& attempt, std::unique_ptr<Stream> stream,
         }
     };
     Connection::Supervisor supervisor{[this, &attempt] { on_ready(attempt); }, on_ended};
-    if (!attempt.outgoing) {
+    if (!attempt.dial) {
         supervisor.on_first_message = [this, &attempt] {
             attempt.unread = true;
             read_first_messages();
@@ -425,32 +509,35 @@ void Switchboard::on_ready(Attempt& attempt) {
     connection->set_supervisor({});
     drop_attempt(attempt);
 
+    const RecordCipher& cipher = connection->cipher();
     if (line.connection) {
         // The end with the lower key chooses. The other sees only connections that were chosen.
-        const RecordCipher& cipher = connection->cipher();
-        if (cipher.has_lower_key() &&
+        if (cipher.has_lower_key() && !line.is_in_doubt &&
             cipher.remote_token() == line.connection->cipher().remote_token()) {
             return;
         }
-        line.connection->close_now("replaced by a new connection from the peer");
+        line.connection->lose_now("replaced by a new connection from the peer");
     }
 
     line.connection = connection.get();
+    line.likely_key = cipher.remote_key();
+    line.wrong_keys = 0;
     line.origin = origin_of(connection->remote());
     line.up_since = Timer::Clock::now();
     line.last_logged.clear();
-    line.retry.stop();
+    for (Dial& dial : line.dials) {
+        dial.last_logged.clear();
+    }
     fill_random(line.token);
     connection->set_supervisor(
-        {nullptr, [this, &line](const Error& cause) { on_link_down(line, cause.message); },
+        {nullptr, [this, &line](const Error& cause) { on_connection_ended(line, cause.message); },
          [this](Farewell::Remains remains) { say_farewell(std::move(remains)); }});
-    log::info("peer {}: link up", line.peer.name);
-    on_link_(line.peer.name, std::move(connection));
+    on_connection_(line.peer.name, std::move(connection));
 
-    // Last, so that the peer hears of the choice before it sees the other connection close.
-    if (line.dialling) {
-        drop_attempt(*line.dialling);
-        dial_later(line);  // in case the user has dropped the link already
+    // Last, so that the peer hears of the choice before it sees the other connections close.
+    stop_dialling(line);
+    if (!line.connection) {
+        start_dialling(line, with_jitter(line.backoff.last()));  // the user has dropped it already
     }
 }
 
@@ -461,26 +548,44 @@ void Switchboard::on_failed(Attempt& attempt, std::string_view cause) {
         drop_attempt(attempt);
         return;
     }
-    // Beside a link, a connection that merely ends is the spare one from dialling both ways.
-    if (!line->connection || (attempt.connection && attempt.connection->refused())) {
+    // Only a handshake shows which of its keys a peer has now.
+    bool has_more_keys = false;
+    if (attempt.connection && attempt.connection->cipher().has_wrong_key()) {
+        const std::vector<PublicKey>& keys = line->peer.keys;
+        const auto tried = std::ranges::find(keys, attempt.connection->cipher().remote_key());
+        line->likely_key = keys[(tried - keys.begin() + 1) % keys.size()];
+        has_more_keys = ++line->wrong_keys < keys.size();
+    }
+    // Beside a working connection, one that merely ends is the spare one from dialling both ways.
+    Dial* const dial = attempt.dial;
+    if (!has_more_keys &&
+        (line->needs_connection() || (attempt.connection && attempt.connection->refused()))) {
         line->last_error = cause;
-        if (cause != line->last_logged && line->log.allow()) {
-            line->last_logged = cause;
+        std::string& last_logged = dial ? dial->last_logged : line->last_logged;
+        if (cause != last_logged && line->log.allow()) {
+            last_logged = cause;
             log::warn("peer {}: {}", line->peer.name, cause);
         }
     }
     drop_attempt(attempt);
-    dial_later(*line);
+    if (dial && has_more_keys && line->needs_connection()) {
+        dial->retry.start({});
+    } else if (dial) {
+        dial_after_failure(*dial);
+    }
 }
 
-void Switchboard::on_link_down(Line& line, std::string_view cause) {
-    log::info("peer {}: link down: {}", line.peer.name, cause);
+void Switchboard::on_connection_ended(Line& line, std::string_view cause) {
+    const bool is_lost = line.connection->is_lost();
+    const bool was_stable = Timer::Clock::now() - line.up_since >= kStableConnection;
     line.connection = nullptr;
+    line.is_in_doubt = false;
     line.last_error = cause;
-    if (Timer::Clock::now() - line.up_since >= kStableLink) {
+    if (was_stable) {
         line.backoff.reset();
     }
-    dial_later(line);
+    start_dialling(line,
+                   is_lost && was_stable ? Backoff::Duration{} : with_jitter(line.backoff.next()));
 }
 
 }  // namespace netbinder

@@ -14,13 +14,13 @@
 namespace netbinder {
 
 // Keeps one connection to each peer: listens, dials, and settles which one carries the link.
-// It logs "peer NAME: link up", "peer NAME: link down: CAUSE" and failed attempts.
+// It logs failed attempts.
 class Switchboard {
 public:
     struct Peer {
         std::string name;
-        PublicKey public_key;
-        std::optional<Address> address;  // none: wait for it to dial
+        std::vector<PublicKey> keys;     // it has one of these
+        std::vector<Address> addresses;  // none: wait for it to dial
     };
 
     struct Options {
@@ -30,6 +30,8 @@ public:
         std::chrono::milliseconds handshake_timeout{10'000};
         std::chrono::milliseconds first_retry{100};
         std::chrono::milliseconds longest_retry{4'000};
+        // How long each of a peer's addresses is tried before the next one is too.
+        std::chrono::milliseconds head_start{500};
         size_t max_handshakes = 64;  // incoming and unfinished
         // First messages that are no peer's, or are replays, get this much processor time at
         // once, and then one part in `strangers_part`.
@@ -37,43 +39,56 @@ public:
         unsigned strangers_part = 10;
     };
 
+    // Why configure() closes a connection.
+    static constexpr const char* kPeerIsGone = "it is no longer a peer";
+    static constexpr const char* kKeyHasChanged = "a key has changed";
+
     // However high max_handshakes is, only so many have been answered and hold record keys.
     static constexpr size_t kMaxAnswered = 64;
 
     // Before it returns, the callback must start(), close() or destroy the connection. The peer's
     // previous connection has had its on_closed() by then. Once the user closes or destroys a
     // connection, the switchboard dials again. Callbacks must not destroy the switchboard.
-    using OnLink = std::function<void(const std::string& peer, std::unique_ptr<Connection>)>;
+    using OnConnection = std::function<void(const std::string& peer, std::unique_ptr<Connection>)>;
 
-    Switchboard(Loop& loop, OnLink on_link);
+    Switchboard(Loop& loop, OnConnection on_connection);
 
-    // Sets or replaces the options, or changes nothing. A link is closed, before this returns, if
-    // its peer is gone or either key has changed. Dialling starts from the loop.
+    // Sets or replaces the options, or changes nothing. Before this returns, a connection is
+    // closed if its peer or that one's key is gone, and lost if our own key has changed. Dialling
+    // starts from the loop.
     Result<void> configure(Options options);
 
-    // Closes every link, and makes no more. `done` comes when the peers have heard why, or after
-    // Farewell::kPatience. It must not be configured afterwards.
+    // Closes every connection, and makes no more. `done` comes when the peers have heard why, or
+    // after Farewell::kPatience. It must not be configured afterwards.
     void shut_down(std::string_view cause, std::function<void()> done);
 
     // Connections that were handed over go on working.
     ~Switchboard();
 
-    // "up"; else "connecting" for a peer with an address, and "waiting" for one without.
-    std::string_view state(const std::string& peer) const;
+    // While a peer's connection is in doubt, another is dialled and may take its place.
+    void doubt(const std::string& peer, bool is_in_doubt);
+    // Starts all dialling afresh, as after a change of this machine's addresses.
+    void dial_again();
 
-    // Why the last attempt failed, the last link ended or the peer cannot dial us. It may be empty.
+    // Why the last attempt failed, the last connection ended or the peer cannot dial us. It may be
+    // empty.
     std::string last_error(const std::string& peer) const;
+    void set_last_error(const std::string& peer, std::string_view cause);
 
 private:
     struct Line;
+    struct Dial;
     struct Attempt;
 
     void close_line(Line& line, std::string_view cause);
     void say_farewell(Farewell::Remains remains);
-    Attempt& add_attempt(Line* dialled);
+    void set_line(const Peer& peer, std::vector<Route> routes, bool rekeyed);
+    Attempt& add_attempt(Dial* dial);
     void drop_attempt(Attempt& attempt);
-    void dial(Line& line);
-    void dial_later(Line& line);
+    void dial(Dial& dial);
+    void start_dialling(Line& line, std::chrono::milliseconds delay);
+    void stop_dialling(Line& line);
+    void dial_after_failure(Dial& dial);
     void on_dialled(Attempt& attempt, Result<std::unique_ptr<Stream>> stream);
     void on_accepted(std::unique_ptr<Stream> stream);
     std::optional<LinkToken> admit(Attempt& attempt, const PublicKey& key);
@@ -86,11 +101,11 @@ private:
     void shake_hands(Attempt& attempt, std::unique_ptr<Stream> stream, RecordCipher cipher);
     void on_ready(Attempt& attempt);
     void on_failed(Attempt& attempt, std::string_view cause);
-    void on_link_down(Line& line, std::string_view cause);
+    void on_connection_ended(Line& line, std::string_view cause);
 
     Loop& loop_;
     Options options_;
-    OnLink on_link_;
+    OnConnection on_connection_;
     Channels channels_;
     std::map<std::string, std::unique_ptr<Line>> lines_;
     std::list<std::unique_ptr<Attempt>> attempts_;  // oldest first

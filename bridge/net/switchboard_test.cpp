@@ -76,8 +76,8 @@ protected:
         if ((a_.options.key.public_key < b_.options.key.public_key) != GetParam()) {
             std::swap(a_.options.key, b_.options.key);
         }
-        a_.options.peers = {{"other", b_.options.key.public_key, b_.address}};
-        b_.options.peers = {{"other", a_.options.key.public_key, std::nullopt}};
+        a_.options.peers = {{"other", {b_.options.key.public_key}, {b_.address}}};
+        b_.options.peers = {{"other", {a_.options.key.public_key}, {}}};
         testing::internal::CaptureStderr();
     }
 
@@ -119,7 +119,6 @@ protected:
         }
         EXPECT_EQ(a_.links, count);
         EXPECT_EQ(b_.links, count);
-        EXPECT_EQ(a_.board->state("other"), "up");
     }
 
     std::string await_error(Machine& machine) {
@@ -213,18 +212,15 @@ protected:
 INSTANTIATE_TEST_SUITE_P(KeyOrder, SwitchboardTest, testing::Bool());
 
 TEST_P(SwitchboardTest, DialsANameUntilThePeerListens) {
-    std::get<TcpAddress>(*a_.options.peers[0].address).host = "localhost";
+    std::get<TcpAddress>(a_.options.peers[0].addresses[0]).host = "localhost";
     start(a_);
     EXPECT_THAT(await_error(a_), HasSubstr("cannot connect to tcp://localhost:"));
-    EXPECT_EQ(a_.board->state("other"), "connecting");
     start(b_);
-    EXPECT_EQ(b_.board->state("other"), "waiting");
     expect_link(1);
-    EXPECT_THAT(log(), HasSubstr("peer other: link up\n"));
 }
 
 TEST_P(SwitchboardTest, DiallingBothWaysGivesOneLinkEachTime) {
-    b_.options.peers[0].address = a_.address;
+    b_.options.peers[0].addresses = {a_.address};
     a_.options.longest_retry = b_.options.longest_retry = 0ms;
     start(a_);
     start(b_);
@@ -247,6 +243,74 @@ TEST_P(SwitchboardTest, ARestartedPeerDisplacesItsStaleLink) {
     EXPECT_THAT(b_.user.causes, testing::ElementsAre("replaced by a new connection from the peer"));
 }
 
+TEST_P(SwitchboardTest, AConnectionInDoubtIsReplaced) {
+    start(b_);
+    start(a_);
+    expect_link(1);
+    a_.board->doubt("other", true);
+    expect_link(2);
+    EXPECT_EQ(a_.user.causes.size(), 1U);
+}
+
+TEST_P(SwitchboardTest, ADoubtThatPassesReplacesNothing) {
+    start(b_);
+    start(a_);
+    expect_link(1);
+    a_.board->doubt("other", true);
+    a_.board->doubt("other", false);
+    expect_link(1);
+}
+
+TEST_P(SwitchboardTest, TheFirstAddressHasAHeadStart) {
+    const Machine second;
+    ASSERT_EQ(listen(second.reservation.get(), 1), 0);
+    a_.options.peers[0].addresses.push_back(second.address);
+    a_.options.head_start = 1h;
+    start(b_);
+    start(a_);
+    expect_link(1);
+    pollfd dialled{second.reservation.get(), POLLIN, 0};
+    EXPECT_EQ(poll(&dialled, 1, 0), 0);
+}
+
+TEST_P(SwitchboardTest, TheNextAddressIsTriedAfterAFailureOrTheHeadStart) {
+    const Machine refuses;
+    const Machine hangs;
+    ASSERT_EQ(listen(hangs.reservation.get(), 1), 0);
+    a_.options.peers[0].addresses = {refuses.address, b_.address};
+    a_.options.head_start = 1h;
+    start(b_);
+    start(a_);
+    expect_link(1);
+
+    a_.options.peers[0].addresses = {hangs.address, b_.address};
+    a_.options.head_start = 1ms;
+    ASSERT_TRUE(a_.board->configure(a_.options));
+    a_.user.connection.reset();
+    expect_link(2);
+}
+
+TEST_P(SwitchboardTest, FindsOutWhichOfItsKeysAPeerHas) {
+    const KeyPair next = KeyPair::generate();
+    a_.options.peers[0].keys.push_back(next.public_key);
+    start(b_);
+    start(a_);
+    expect_link(1);
+
+    b_.options.key = next;
+    ASSERT_TRUE(b_.board->configure(b_.options));
+    expect_link(2);
+    EXPECT_EQ(a_.user.connection->cipher().remote_key(), next.public_key);
+    a_.options.peers[0].keys = {next.public_key};
+    ASSERT_TRUE(a_.board->configure(a_.options));
+    expect_link(2);
+    EXPECT_THAT(log(), testing::Not(HasSubstr("peer other: wrong key")));
+
+    a_.options.peers[0].keys = {KeyPair::generate().public_key};
+    ASSERT_TRUE(a_.board->configure(a_.options));
+    EXPECT_FALSE(a_.user.connection);
+}
+
 TEST_P(SwitchboardTest, AnUnfinishedHandshakeDisplacesNothing) {
     b_.options.max_handshakes = 1;
     start(b_);
@@ -265,7 +329,7 @@ TEST_P(SwitchboardTest, AnUnfinishedHandshakeDisplacesNothing) {
 }
 
 TEST_P(SwitchboardTest, NamesAWrongKeyAtBothEnds) {
-    a_.options.peers[0].public_key = KeyPair::generate().public_key;
+    a_.options.peers[0].keys[0] = KeyPair::generate().public_key;
     start(b_);
     start(a_);
     EXPECT_THAT(await_error(a_), HasSubstr("wrong key"));
@@ -352,7 +416,7 @@ TEST_P(SwitchboardTest, ASlowPeerOutlastsAFloodFromAnotherAddress) {
 }
 
 TEST_P(SwitchboardTest, ASlowPeerAtAKnownAddressOutlastsAFloodFromManyOthers) {
-    b_.options.peers[0].address = a_.address;  // where nothing listens
+    b_.options.peers[0].addresses = {a_.address};  // where nothing listens
     b_.options.first_retry = 1h;
     start(b_);
     SlowPeer peer = slow_peer();
@@ -450,15 +514,15 @@ TEST_P(SwitchboardTest, IdleConnectionsCannotKeepTheLastDescriptors) {
 
 TEST_P(SwitchboardTest, LogsNoPrivateKey) {
     const auto right = b_.options.peers;
-    b_.options.peers[0].public_key = KeyPair::generate().public_key;
+    b_.options.peers[0].keys[0] = KeyPair::generate().public_key;
     start(b_);
     start(a_);
     EXPECT_THAT(await_error(a_), HasSubstr("unknown key"));
     const PublicKey wrong = KeyPair::generate().public_key;
-    a_.options.peers[0].public_key = wrong;
+    a_.options.peers[0].keys[0] = wrong;
     ASSERT_TRUE(a_.board->configure(a_.options));
     EXPECT_THAT(await_error(a_), HasSubstr("wrong key"));
-    a_.options.peers[0].public_key = b_.options.key.public_key;
+    a_.options.peers[0].keys[0] = b_.options.key.public_key;
     b_.options.peers = right;
     ASSERT_TRUE(a_.board->configure(a_.options) && b_.board->configure(b_.options));
     expect_link(1);

@@ -15,8 +15,12 @@ constexpr Feature kShares{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_SHARE
 constexpr Feature kLive{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_LIVE, "live",
                         "shared memory is a snapshot, an eventfd works one way, and a file's "
                         "offset is not shared"};
+constexpr Feature kResume{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_RESUME, "resume",
+                          "the link ends with its connection"};
+constexpr Feature kLimits{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_LIMITS, "limits",
+                          "the peer hears of a changed limit only on its next link"};
 
 // What our Hello names.
-constexpr Feature kFeatures[] = {kGoodbye, kDropped, kShares, kLive};
+constexpr Feature kFeatures[] = {kGoodbye, kDropped, kShares, kLive, kResume, kLimits};
 
 }  // namespace netbinder::wire

@@ -9,14 +9,17 @@ namespace {
 // Silence begins somewhere within a beat, so it is found 4 to 5 beats later: within the timeout.
 constexpr double kBeatsPerTimeout = 5.5;
 constexpr int kSilentBeats = 4;
+// This many make a timeout, so silence is found up to a sixth after it.
+constexpr int kBeatsToResume = 6;
 
 // A link that is in use needs a ping only to keep the round trip's time fresh.
 constexpr int kMostBeatsUnasked = 8;
 
 }  // namespace
 
-Heartbeat::Clock::duration Heartbeat::interval(std::chrono::seconds timeout) {
-    return std::chrono::duration_cast<Clock::duration>(timeout / kBeatsPerTimeout);
+Heartbeat::Clock::duration Heartbeat::interval(std::chrono::seconds timeout) const {
+    return std::chrono::duration_cast<Clock::duration>(
+        timeout / (can_resume_ ? kBeatsToResume : kBeatsPerTimeout));
 }
 
 // It counts beats and not time, so a bridge that was stopped does not blame its peer. Any byte is
@@ -28,7 +31,7 @@ bool Heartbeat::beat(uint64_t bytes_received, uint64_t bytes_sent, Clock::time_p
     const bool heard = has_grown(bytes_received_, bytes_received);
     const bool spoke = has_grown(bytes_sent_, bytes_sent);
     silent_beats_ = heard ? 0 : silent_beats_ + 1;
-    if (silent_beats_ == kSilentBeats) {
+    if (silent_beats_ == (can_resume_ ? kBeatsToResume : kSilentBeats)) {
         return false;
     }
     if (asked_at_) {
@@ -37,11 +40,20 @@ bool Heartbeat::beat(uint64_t bytes_received, uint64_t bytes_sent, Clock::time_p
             send(token_, false);
         }
     } else if (!round_trip_ || !heard || !spoke || ++beats_unasked_ > kMostBeatsUnasked) {
-        beats_unasked_ = 0;
-        asked_at_ = now;
-        send(++token_, false);
+        ask(now);
     }
     return true;
+}
+
+void Heartbeat::end_silence(uint64_t bytes_received) {
+    bytes_received_ = bytes_received;
+    silent_beats_ = 0;
+}
+
+void Heartbeat::ask(Clock::time_point now) {
+    beats_unasked_ = 0;
+    asked_at_ = now;
+    send(++token_, false);
 }
 
 void Heartbeat::on_ping(const wire::Ping& ping, Clock::time_point now) {

@@ -53,7 +53,16 @@ TEST_F(HeartbeatTest, SilenceIsFoundWithinTheTimeoutAndAnyByteEndsIt) {
     }
     beat(false, true);
     EXPECT_FALSE(alive);
-    EXPECT_LT(5 * Heartbeat::interval(10s), 10s);
+    EXPECT_LT(5 * heartbeat.interval(10s), 10s);
+}
+
+TEST_F(HeartbeatTest, ALinkThatCanResumeWaitsOutItsWholeTimeout) {
+    Heartbeat patient(outbox, true);
+    Heartbeat::Clock::duration silence = patient.interval(60s);
+    while (patient.beat(0, 0, now)) {
+        silence += patient.interval(60s);
+    }
+    EXPECT_EQ(silence, 60s);
 }
 
 TEST_F(HeartbeatTest, OnlyTheAnswerToItsPingGivesTheRoundTrip) {

@@ -25,6 +25,9 @@ public:
     Inbox(Memory& memory, Handler& handler, const Limits& limits = {})
         : memory_(memory), handler_(handler), max_frame_size_(limits.frame_size) {}
 
+    // It never falls, since a frame that was within the old limit may be on its way.
+    void allow(uint64_t frame_size) { max_frame_size_ = std::max(max_frame_size_, frame_size); }
+
     // After an error, nothing more must be read.
     Result<void> read(Bytes record);
 

@@ -10,25 +10,48 @@ namespace netbinder {
 
 Multiplexer::Multiplexer(std::vector<std::string> devices, Outbox& outbox, Handler& handler,
                          const Limits& limits, const DescriptorPolicy& descriptors)
-    : devices_(std::move(devices)), handler_(handler) {
+    : devices_(std::move(devices)),
+      outbox_(outbox),
+      handler_(handler),
+      limits_(limits),
+      descriptors_(descriptors) {
+    send_limits(true);
+}
+
+void Multiplexer::send_limits(bool is_hello) {
     std::vector<ProtobufCBinaryData> names(devices_.size());
     std::transform(devices_.begin(), devices_.end(), names.begin(), wire::binary);
     wire::Hello hello = NETBINDER__WIRE__HELLO__INIT;
-    hello.n_devices = names.size();
-    hello.devices = names.data();
-    hello.max_objects = limits.objects;
-    hello.max_frame_size = limits.frame_size;
-    hello.max_queued_bytes = limits.queued_bytes;
-    hello.features = Features(wire::kFeatures).bits();
+    hello.max_objects = limits_.objects;
+    hello.max_frame_size = limits_.frame_size;
+    hello.max_queued_bytes = limits_.queued_bytes;
     wire::DescriptorLimits refused = NETBINDER__WIRE__DESCRIPTOR_LIMITS__INIT;
-    refused.max_descriptors = descriptors.max_descriptors;
-    refused.max_region_size = descriptors.max_region_size;
-    refused.refuses_writable_regions = descriptors.refuse_writable_regions;
-    refused.refuses_files = descriptors.refuse_files;
-    refused.has_memory_module = descriptors.has_memory_module;
-    refused.shares_regions = descriptors.shares_regions;
+    refused.max_descriptors = descriptors_.max_descriptors;
+    refused.max_region_size = descriptors_.max_region_size;
+    refused.refuses_writable_regions = descriptors_.refuse_writable_regions;
+    refused.refuses_files = descriptors_.refuse_files;
+    refused.has_memory_module = descriptors_.has_memory_module;
+    refused.shares_regions = descriptors_.shares_regions;
     hello.descriptors = &refused;
-    outbox.push(wire::frame_of(hello));
+    wire::Frame frame = wire::frame_of(hello);
+    if (is_hello) {
+        hello.n_devices = names.size();
+        hello.devices = names.data();
+        hello.features = Features(wire::kFeatures).bits();
+    } else {
+        frame.kind_case = NETBINDER__WIRE__FRAME__KIND_LIMITS;
+        frame.limits = &hello;
+    }
+    outbox_.push(frame);
+}
+
+void Multiplexer::announce(const Limits& limits, const DescriptorPolicy& descriptors) {
+    owes_limits_ |= limits != limits_ || descriptors != descriptors_;
+    limits_ = limits;
+    descriptors_ = descriptors;
+    if (peer_limits_.features.has(wire::kLimits) && std::exchange(owes_limits_, false)) {
+        send_limits(false);
+    }
 }
 
 size_t Multiplexer::write_goodbye(std::string_view cause, MutableBytes record) const {
@@ -59,6 +82,13 @@ Result<void> Multiplexer::on_frame(const wire::Frame& frame, Buffer body) {
         handler_.on_ping(*frame.ping);
         return {};
     }
+    if (frame.kind_case == NETBINDER__WIRE__FRAME__KIND_LIMITS) {
+        auto read = read_limits(*frame.limits);
+        if (read) {
+            handler_.on_peer_limits();
+        }
+        return read;
+    }
     if (wire::is_of_descriptor(frame)) {
         return handler_.on_descriptor_frame(frame, std::move(body));
     }
@@ -68,11 +98,7 @@ Result<void> Multiplexer::on_frame(const wire::Frame& frame, Buffer body) {
     return handler_.on_device_frame(*ours_by_theirs_[frame.device], frame, std::move(body));
 }
 
-Result<void> Multiplexer::on_hello(const wire::Hello& hello) {
-    peer_limits_.features = Features(hello.features);
-    if (hello.n_devices > wire::kMaxDevices) {
-        return error("malformed Hello: it names {} devices", hello.n_devices);
-    }
+Result<void> Multiplexer::read_limits(const wire::Hello& hello) {
     if (hello.max_frame_size != 0 && hello.max_frame_size < Limits::kLeastFrameSize) {
         return error("malformed Hello: it takes frames of only {} bytes", hello.max_frame_size);
     }
@@ -89,6 +115,18 @@ Result<void> Multiplexer::on_hello(const wire::Hello& hello) {
             refused->has_memory_module && peer_limits_.features.has(wire::kLive),
             refused->shares_regions != 0};
     }
+    return {};
+}
+
+Result<void> Multiplexer::on_hello(const wire::Hello& hello) {
+    peer_limits_.features = Features(hello.features);
+    if (hello.n_devices > wire::kMaxDevices) {
+        return error("malformed Hello: it names {} devices", hello.n_devices);
+    }
+    if (auto read = read_limits(hello); !read) {
+        return read;
+    }
+    announce(limits_, descriptors_);
     bool any = false;
     for (const auto& name : std::span(hello.devices, hello.n_devices)) {
         const auto found = std::find(devices_.begin(), devices_.end(), wire::text(name));

@@ -24,6 +24,7 @@ public:
             return Error{"this link forwards no descriptors"};
         }
         virtual void on_ping(const wire::Ping& /*ping*/) {}
+        virtual void on_peer_limits() {}
 
     protected:
         ~Handler() = default;
@@ -39,16 +40,25 @@ public:
     // its size, or 0. `record` has room for a cause of kMaxCauseSize.
     size_t write_goodbye(std::string_view cause, MutableBytes record) const;
 
+    // Tells the peer, as soon as it is known to take that.
+    void announce(const Limits& limits, const DescriptorPolicy& descriptors);
+
     bool is_greeted() const { return greeted_; }
 
     // Known from the first on_shared_device().
     const PeerLimits& peer_limits() const { return peer_limits_; }
 
 private:
+    void send_limits(bool is_hello);
+    Result<void> read_limits(const wire::Hello& hello);
     Result<void> on_hello(const wire::Hello& hello);
 
     std::vector<std::string> devices_;
+    Outbox& outbox_;
     Handler& handler_;
+    Limits limits_;
+    DescriptorPolicy descriptors_;
+    bool owes_limits_ = false;
     bool greeted_ = false;
     bool peer_has_left_ = false;
     PeerLimits peer_limits_;

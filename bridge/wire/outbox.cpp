@@ -119,6 +119,7 @@ size_t Outbox::write_piece(Queue& queue, MutableBytes out) {
     to = std::copy_n(message.head.bytes().data() + head_sent, from_head, to);
     copy_bytes(message.body.bytes.subspan(message.sent - head_sent, size - from_head), to);
     message.sent += size;
+    has_filled_secret_ |= message.body.storage.is_secret();
 
     if (message.sent < message.size()) {
         queue.splice(queue.end(), queue, queue.begin());
@@ -154,6 +155,7 @@ size_t Outbox::share_of_whole_frames() const {
 size_t Outbox::fill(MutableBytes record, bool hold_bulk) {
     assert(record.size() >= kMinRecordSize);
     record = record.first(record.size() - kRoomToAppend);
+    has_filled_secret_ = false;
     size_t used = 0;
     while (used < kPieceSize || has_short_tail()) {
         const bool whole =

@@ -92,6 +92,16 @@ public:
     // go on asking for.
     size_t loose_frames() const { return loose_frames_; }
 
+    // Whether the last fill() took a part of a frame whose body is secret.
+    bool has_filled_secret() const { return has_filled_secret_; }
+
+    // How many frames have been pushed.
+    uint64_t serial() const { return serial_; }
+
+    // What has been filled into records, and is kept until the peer has acknowledged those.
+    uint64_t kept_bytes() const { return kept_bytes_; }
+    void set_kept_bytes(uint64_t bytes) { kept_bytes_ = bytes; }
+
     bool empty() const { return ready_.empty() && cut_.empty(); }
 
     // Whether a small frame that a caller waits for is ready to go.
@@ -137,6 +147,8 @@ private:
     uint64_t last_awaited_ = 0;  // a serial
     uint64_t last_pressing_ = 0;
     size_t loose_frames_ = 0;
+    uint64_t kept_bytes_ = 0;
+    bool has_filled_secret_ = false;
     size_t whole_bytes_ = 0;  // since the last piece of a large frame
 };
 

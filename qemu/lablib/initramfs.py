@@ -28,6 +28,7 @@ def _x86_files(options: Options) -> Iterator[tuple[str, Path]]:
         yield from _tree(build.android_tools(version), f"/opt/android/{version}")
     yield "/usr/sbin/netbinderd", build.daemon(options.kernel)
     yield "/usr/sbin/netbinder-channel", build.BRIDGE / "netbinder-channel"
+    yield "/usr/sbin/netbinder-servicemanager", build.BRIDGE / "netbinder-servicemanager"
     yield "/usr/bin/netbinder", build.BRIDGE / "netbinder"
     for tree in options.trees:
         yield from _tree(tree, "")

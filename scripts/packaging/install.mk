@@ -3,12 +3,15 @@
 
 PREFIX ?= /usr/local
 
+units := netbinder.service netbinder-servicemanager.service
+
 # Each is MODE:SOURCE:PLACE, with the place under PREFIX.
 installed := \
 	755:$(B)/bridge/netbinderd:sbin/netbinderd \
 	755:$(B)/bridge/netbinder-channel:sbin/netbinder-channel \
+	755:$(B)/bridge/netbinder-servicemanager:sbin/netbinder-servicemanager \
 	755:$(B)/bridge/netbinder:bin/netbinder \
-	644:$(B)/netbinder.service:lib/systemd/system/netbinder.service \
+	$(foreach f,$(units),644:$(B)/$(f):lib/systemd/system/$(f)) \
 	644:bridge/programs/netbinder/netbinder.bash:share/bash-completion/completions/netbinder \
 	$(foreach f,$(wildcard uapi/linux/*),644:$(f):$(f:uapi/%=include/%)) \
 	$(foreach f,$(wildcard Documentation/man/*),644:$(f):share/man/man$(subst .,,$(suffix $(f)))/$(notdir $(f))) \
@@ -24,7 +27,7 @@ $(Q)install -D -m $(call field,1,$(1)) $(call field,2,$(1)) $(call place,$(1))
 endef
 
 define install_files
-$(Q)sed 's|@PREFIX@|$(PREFIX)|' scripts/packaging/netbinder.service.in >$(B)/netbinder.service
+$(Q)for unit in $(units); do sed 's|@PREFIX@|$(PREFIX)|' scripts/packaging/$$unit.in >$(B)/$$unit; done
 $(foreach entry,$(installed),$(call install_one,$(entry)))
 endef
 

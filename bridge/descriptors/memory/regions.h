@@ -18,6 +18,8 @@ public:
     Result<std::unique_ptr<SenderEnd>> make_sender(Port& port, UniqueFd fd, const FdInfo& info);
     Result<std::unique_ptr<ReceiverEnd>> make_receiver(Port& port, const wire::Open& open);
 
+    bool has_live_ones() const { return !neighbours_.by_name.empty(); }
+
     // The services whose memory has crossed as a copy, though it could still be written.
     const std::set<std::string>& snapshots() const { return snapshots_; }
     // Why that happens on this link, or "".

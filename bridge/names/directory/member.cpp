@@ -3,9 +3,10 @@
 
 namespace netbinder {
 
-Member::Member(Directory& directory, const PeerConfig& config, Attachment& attachment,
+Member::Member(Directory& directory, const PeerConfig& config, Given& given, Attachment& attachment,
                Session& session)
     : directory_(directory),
+      given_(given),
       attachment_(attachment),
       session_(session),
       names_(directory.device(), config, *this) {
@@ -17,6 +18,7 @@ Member::~Member() {
 }
 
 void Member::on_offer(const std::string& remote_name, ImportId node, uint32_t stability) {
+    offered_name_ = remote_name;
     directory_.reconciler().on_offer(names_, remote_name, node, stability);
 }
 
@@ -43,10 +45,12 @@ Result<bool> Member::offer(const std::string& name, const Service& service) {
     if (auto sent = session_.offer(name, **copied, service.stability); !sent) {
         return sent.error();
     }
+    given_.add_export(device_name(directory_.device()), name, service.object->imported);
     return true;
 }
 
 Result<ObjectRef> Member::keep(ImportId node) {
+    given_.add_import(device_name(directory_.device()), offered_name_);
     return directory_.client().keep(attachment_, node);
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include "config/given.h"
 #include "core/session.h"
 #include "names/directory/directory.h"
 
@@ -10,7 +11,7 @@ namespace netbinder {
 // outlive it.
 class Member final : private PeerNames::Port {
 public:
-    Member(Directory& directory, const PeerConfig& config, Attachment& attachment,
+    Member(Directory& directory, const PeerConfig& config, Given& given, Attachment& attachment,
            Session& session);
     Member(const Member&) = delete;
     Member& operator=(const Member&) = delete;
@@ -20,7 +21,7 @@ public:
     void on_withdraw(const std::string& remote_name);
     void on_reoffer();
     void on_layout(std::string_view name) { names_.on_layout(name); }
-    // The peer's configuration has changed, and grants no less than it did.
+    // The peer's configuration has changed, and takes nothing away that it has been given.
     void regrant();
 
     const Attachment& attachment() const { return attachment_; }
@@ -37,6 +38,8 @@ private:
     void warn(std::string_view text) override { log_.warn("peer {}: {}", names_.name(), text); }
 
     Directory& directory_;
+    Given& given_;
+    std::string offered_name_;  // of the offer that is being seen to
     Attachment& attachment_;
     Session& session_;
     PeerNames names_;

@@ -16,13 +16,16 @@ PeerNames::PeerNames(std::string device, const PeerConfig& config, Port& port)
       config_(config),
       port_(port),
       may_use_(config.exports.on_device(device_name(device_))),
-      may_offer_(config.imports.on_device(device_name(device_))) {}
+      may_offer_(config.imports.on_device(device_name(device_))),
+      renames_(config.renames) {}
 
 void PeerNames::regrant() {
     const std::string device = device_name(device_);
     may_use_ = config_.exports.on_device(device);
-    if (NameSet granted = config_.imports.on_device(device); granted != may_offer_) {
+    if (NameSet granted = config_.imports.on_device(device);
+        granted != may_offer_ || config_.renames != renames_) {
         may_offer_ = std::move(granted);
+        renames_ = config_.renames;
         port_.ask_for_offers();
     }
 }
@@ -97,7 +100,7 @@ std::optional<std::string> PeerNames::on_offer(const std::string& remote_name, I
     if (!can_be_shared(remote_name) || !may_offer_.matches(remote_name)) {
         return std::nullopt;
     }
-    auto name = config_.renames.local_name(remote_name);
+    auto name = renames_.local_name(remote_name);
     const auto object = [&]() -> Result<ObjectRef> {
         if (!name) {
             return error("another of its services is renamed to that name");
@@ -129,7 +132,7 @@ std::optional<std::string> PeerNames::on_offer(const std::string& remote_name, I
 }
 
 std::optional<std::string> PeerNames::on_withdraw(const std::string& remote_name) {
-    const auto name = config_.renames.local_name(remote_name);
+    const auto name = renames_.local_name(remote_name);
     return name && imports_.erase(*name) + orphans_.erase(*name) > 0 ? name : std::nullopt;
 }
 

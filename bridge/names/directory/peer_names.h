@@ -67,7 +67,7 @@ public:
     // By their names here.
     const std::map<std::string, Import>& imports() const { return imports_; }
 
-    // The peer's configuration has changed, and grants no less than it did.
+    // The peer's configuration has changed, and takes nothing away that it has been given.
     void regrant();
     void on_layout(std::string_view name);
     void set_own_layout(const std::string& name);
@@ -105,6 +105,7 @@ private:
     Port& port_;
     NameSet may_use_;
     NameSet may_offer_;
+    Renames renames_;
     std::map<std::string, Service> offered_;
     std::map<std::string, Import> imports_;
     std::set<std::string> counted_;  // against kMaxImports

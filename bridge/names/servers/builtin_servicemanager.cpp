@@ -27,18 +27,16 @@ int take_seat(LocalClient& client) {
     return code;
 }
 
-Error seat_error(const std::string& device, int code) {
+Error seat_error(const std::string& device, int code, std::string_view way_out) {
     switch (code) {
     case EBUSY:
-        return error(
-            "{} has a context manager already; stop that servicemanager, or remove "
-            "'servicemanager = builtin' from [machine]",
-            device);
+        return error("{} has a context manager already; stop that servicemanager, or {}", device,
+                     way_out);
     case EPERM:
         return error(
             "binder keeps {} for the user that was its first context manager; use another "
-            "device, or remove 'servicemanager = builtin' from [machine]",
-            device);
+            "device, or {}",
+            device, way_out);
     default:
         return errno_error("cannot become the context manager of " + device, code);
     }
@@ -68,11 +66,11 @@ BuiltinServicemanager::BuiltinServicemanager(Loop& loop, std::unique_ptr<Attachm
 
 Result<std::unique_ptr<BuiltinServicemanager>> BuiltinServicemanager::open(
     Loop& loop, const std::string& device, std::unique_ptr<Attachment> attachment,
-    OnFailure on_failure) {
+    OnFailure on_failure, std::string_view way_out) {
     std::unique_ptr<BuiltinServicemanager> servicemanager(
         new BuiltinServicemanager(loop, std::move(attachment), std::move(on_failure)));
     if (const int code = take_seat(servicemanager->client_); code != 0) {
-        return seat_error(device, code);
+        return seat_error(device, code, way_out);
     }
     return servicemanager;
 }

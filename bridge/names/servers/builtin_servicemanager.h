@@ -6,15 +6,16 @@
 
 namespace netbinder {
 
-// The built-in servicemanager. It has an attachment of its own, so the directory is one of its
-// clients.
+// The servicemanager of the bridge and of netbinder-servicemanager. It has an attachment of its
+// own, so the directory is one of its clients.
 class BuiltinServicemanager final : private NameServer, private LocalClient::Listener {
 public:
     using OnFailure = std::function<void(const Error&)>;
 
+    // `way_out` is advice for when it cannot have the device.
     static Result<std::unique_ptr<BuiltinServicemanager>> open(
         Loop& loop, const std::string& device, std::unique_ptr<Attachment> attachment,
-        OnFailure on_failure);
+        OnFailure on_failure, std::string_view way_out);
 
 private:
     struct Entry {

@@ -18,8 +18,15 @@ enum ServiceMethod : uint32_t {
     kGetPeer,
     kRegisterLinkCallback,
     kUnregisterLinkCallback,
+    kRegisterLinkStateCallback,
+    kUnregisterLinkStateCallback,
 };
 enum LinkEvent : uint32_t { kOnLinkUp = 1, kOnLinkDown };
+constexpr uint32_t kOnLinkState = 1;
+
+// A callback's subject is its interface.
+constexpr const char* kLinkCallback = "org.netbinder.ILinkCallback";
+constexpr const char* kLinkStateCallback = "org.netbinder.ILinkStateCallback";
 
 constexpr ImportId kFirstNode{1};
 
@@ -51,7 +58,7 @@ void NetbinderService::add_machine(std::string name, std::string uri) {
     const ImportId view{next_node_++};
     client_.add_node(service);
     client_.add_node(view);
-    machines_.push_back({std::move(name), std::move(uri), service, view});
+    machines_.push_back({std::move(name), uri, service, view, uri});
 }
 
 void NetbinderService::set_roster(const Roster& roster) {
@@ -64,14 +71,20 @@ void NetbinderService::set_roster(const Roster& roster) {
         }
         client_.kill_node(peer->service);
         client_.kill_node(peer->view);
-        notify_all(kOnLinkDown, *peer);
+        notify_all(Change::kLinkDown, *peer);
         peer = machines_.erase(peer);
     }
     for (const Roster::Peer& linked : roster.linked) {
-        if (std::none_of(machines_.begin(), machines_.end(),
-                         [&](const Machine& known) { return known.name == linked.name; })) {
+        const auto known = std::ranges::find(machines_, linked.name, &Machine::name);
+        if (known == machines_.end()) {
             add_machine(linked.name, machine_uri(linked.key));
-            notify_all(kOnLinkUp, machines_.back());
+            machines_.back().is_stalled = linked.is_stalled;
+            notify_all(Change::kLinkUp, machines_.back());
+            continue;
+        }
+        known->uri = machine_uri(linked.key);
+        if (std::exchange(known->is_stalled, linked.is_stalled) != linked.is_stalled) {
+            notify_all(Change::kStall, *known);
         }
     }
 }
@@ -110,6 +123,8 @@ Reply NetbinderService::answer_service(const Machine& machine, AidlCall& call) {
     case kGetPeer:
     case kRegisterLinkCallback:
     case kUnregisterLinkCallback:
+    case kRegisterLinkStateCallback:
+    case kUnregisterLinkStateCallback:
         if (call.delivery.origin != 0) {
             return reply_with(
                 Refusal{Exception::kSecurity, "a machine's links are not shown to its peers"});
@@ -131,39 +146,47 @@ Reply NetbinderService::answer_about_links(AidlCall& call) {
             return status_reply(kNotEnoughData);
         }
         for (const Machine& machine : machines_) {
-            if (!wanted->empty() && (*wanted == machine.uri || *wanted == machine.name)) {
+            if (!wanted->empty() && (*wanted == machine.uri || *wanted == machine.first_uri ||
+                                     *wanted == machine.name)) {
                 return reply_with(call, own(machine.service));
             }
         }
         return reply_with(call, Binder{});
     }
 
-    const Callbacks::Callback callback{"", call.read_binder(client_).object, call.layout,
-                                       call.delivery.uid};
-    if (call.delivery.code == kUnregisterLinkCallback) {
+    const uint32_t code = call.delivery.code;
+    const Callbacks::Callback callback{
+        code < kRegisterLinkStateCallback ? kLinkCallback : kLinkStateCallback,
+        call.read_binder(client_).object, call.layout, call.delivery.uid};
+    if (code == kUnregisterLinkCallback || code == kUnregisterLinkStateCallback) {
         return reply_with(callbacks_.remove(callback));
     }
     const Verdict refusal = callbacks_.add(callback);
     if (!refusal) {
         for (const Machine& peer : std::span(machines_).subspan(1)) {
-            notify(callback, kOnLinkUp, peer);
+            notify(callback, Change::kLinkUp, peer);
         }
     }
     return reply_with(refusal);
 }
 
-void NetbinderService::notify(const Callbacks::Callback& callback, uint32_t code,
+void NetbinderService::notify(const Callbacks::Callback& callback, Change change,
                               const Machine& peer) {
-    ParcelWriter parcel =
-        write_interface_token(callback.layout.token, "org.netbinder.ILinkCallback");
-    parcel.string16(peer.uri);
+    ParcelWriter parcel = write_interface_token(callback.layout.token, callback.subject);
+    parcel.string16(peer.first_uri);
     parcel.string16(peer.name);
-    client_.send(callback.object->handle, code, std::move(parcel));
+    const bool is_down = change == Change::kLinkDown;
+    if (callback.subject == kLinkStateCallback) {
+        parcel.string16(is_down ? "down" : peer.is_stalled ? "stalled" : "up");
+        client_.send(callback.object->handle, kOnLinkState, std::move(parcel));
+    } else if (change != Change::kStall) {
+        client_.send(callback.object->handle, is_down ? kOnLinkDown : kOnLinkUp, std::move(parcel));
+    }
 }
 
-void NetbinderService::notify_all(uint32_t code, const Machine& peer) {
+void NetbinderService::notify_all(Change change, const Machine& peer) {
     for (const auto& callback : callbacks_.all()) {
-        notify(callback, code, peer);
+        notify(callback, change, peer);
     }
 }
 

@@ -28,7 +28,11 @@ private:
         std::string uri;
         ImportId service;
         ImportId view;
+        std::string first_uri;  // by which callbacks know its link, though its key may change
+        bool is_stalled = false;
     };
+
+    enum class Change { kLinkUp, kStall, kLinkDown };
 
     void on_registry_changed() override { registration_.verify(); }
     void on_death(const HeldObject& object) override { callbacks_.on_death(object); }
@@ -39,8 +43,8 @@ private:
     Reply answer_service(const Machine& machine, AidlCall& call);
     Reply answer_about_links(AidlCall& call);
     Binder own(ImportId node) const { return {{}, node, registration_.stability()}; }
-    void notify(const Callbacks::Callback& callback, uint32_t code, const Machine& peer);
-    void notify_all(uint32_t code, const Machine& peer);
+    void notify(const Callbacks::Callback& callback, Change change, const Machine& peer);
+    void notify_all(Change change, const Machine& peer);
 
     Directory& directory_;
     Directory::OnFailure on_failure_;

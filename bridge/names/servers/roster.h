@@ -13,6 +13,7 @@ struct Roster {
     struct Peer {
         std::string name;
         PublicKey key;
+        bool is_stalled = false;
     };
 
     PublicKey key{};

@@ -44,6 +44,7 @@ public:
 
     const PublicKey& remote_key() const { return remote_; }
     const PublicKey& remote_ephemeral() const { return remote_ephemeral_; }
+    const KeyBytes& hash() const { return hash_; }
     void split(CipherState& from_initiator, CipherState& from_responder) const;
 
 private:

@@ -18,6 +18,8 @@ constexpr size_t kHighestAt = 2;
 constexpr size_t kVerdictAt = 4;
 constexpr size_t kTokenAt = 5;
 constexpr size_t kGreetingSize = kTokenAt + sizeof(LinkToken);
+constexpr size_t kFlagsAt = kGreetingSize;  // if it is longer
+constexpr uint8_t kResumes = 1;
 
 enum Verdict : uint8_t { kAccepted = 0, kWrongKey = 1, kUnknownKey = 2, kNoCommonVersion = 3 };
 
@@ -30,13 +32,15 @@ void store16(MutableBytes bytes, size_t value) {
     bytes[1] = static_cast<uint8_t>(value);
 }
 
-std::array<uint8_t, kGreetingSize> greeting(Versions versions, Verdict verdict,
-                                            const LinkToken& token) {
-    std::array<uint8_t, kGreetingSize> bytes;
+std::vector<uint8_t> greeting(Versions versions, Verdict verdict, const LinkToken& token) {
+    std::vector<uint8_t> bytes(kGreetingSize);
     store16(MutableBytes(bytes).subspan(kLowestAt), versions.lowest);
     store16(MutableBytes(bytes).subspan(kHighestAt), versions.highest);
     bytes[kVerdictAt] = verdict;
     std::copy(token.begin(), token.end(), bytes.begin() + kTokenAt);
+    if (versions.resumes) {
+        bytes.push_back(kResumes);
+    }
     return bytes;
 }
 
@@ -63,8 +67,9 @@ Result<RecordCipher> RecordCipher::initiator(const KeyPair& local, const PublicK
     cipher.remote_key_ = remote;
     cipher.handshake_ =
         std::make_unique<noise::Handshake>(to_bytes(kPrologue), local, KeyPair::ephemeral());
-    const MutableBytes message = cipher.queue_handshake(noise::kFirstOverhead + kGreetingSize);
-    if (!cipher.handshake_->write_first(remote, greeting(versions, kAccepted, token), message)) {
+    const auto payload = greeting(versions, kAccepted, token);
+    const MutableBytes message = cipher.queue_handshake(noise::kFirstOverhead + payload.size());
+    if (!cipher.handshake_->write_first(remote, payload, message)) {
         return Error{"its public-key is not a usable X25519 key"};
     }
     return cipher;
@@ -150,19 +155,22 @@ Result<void> RecordCipher::read_first(MutableBytes message) {
         result = Error{fmt::format("unknown key: no [peer] section here has public-key {}",
                                    encode_key(remote_key_))};
     }
-    if (!handshake.write_second(greeting(versions_, verdict, token.value_or(LinkToken{})),
-                                queue_handshake(noise::kSecondOverhead + kGreetingSize))) {
+    const auto answer = greeting({versions_.lowest, versions_.highest, resumes_}, verdict,
+                                 token.value_or(LinkToken{}));
+    if (!handshake.write_second(answer, queue_handshake(noise::kSecondOverhead + answer.size()))) {
         outgoing_.clear();
         return Error{"its key is not a usable X25519 key"};
     }
     if (result) {
         handshake.split(receive_, send_);
+        handshake_hash_ = handshake.hash();
     }
     return result;
 }
 
 Result<void> RecordCipher::read_second(MutableBytes message) {
     if (message.size() == 1 && message[0] == kWrongKey) {
+        has_wrong_key_ = true;
         return Error{fmt::format(
             "wrong key: it says that its key is not {}; correct its public-key on this machine",
             encode_key(remote_key_))};
@@ -184,12 +192,14 @@ Result<void> RecordCipher::read_second(MutableBytes message) {
         return Error{fmt::format("it refused the handshake with verdict {}", verdict)};
     }
     handshake_->split(send_, receive_);
+    handshake_hash_ = handshake_->hash();
     return {};
 }
 
 Result<void> RecordCipher::read_greeting(Bytes payload) {
     const Versions theirs{load16(payload.subspan(kLowestAt)), load16(payload.subspan(kHighestAt))};
     std::copy_n(payload.begin() + kTokenAt, remote_token_.size(), remote_token_.begin());
+    resumes_ = versions_.resumes && payload.size() > kFlagsAt && (payload[kFlagsAt] & kResumes);
     if (std::min(versions_.highest, theirs.highest) < std::max(versions_.lowest, theirs.lowest)) {
         return Error{fmt::format(
             "another protocol version: it speaks {} and this machine {}; upgrade the older one",

@@ -18,10 +18,11 @@ constexpr uint64_t kRecordsPerKey = 65536;
 struct Versions {
     uint16_t lowest = 1;
     uint16_t highest = 1;
+    bool resumes = false;  // its links can outlive their connections
 };
 
-// The same in all of one end's handshakes for the same link. It tells a second attempt at one link
-// from the start of a new one.
+// The same in all of one end's handshakes until it takes a connection. It tells a second attempt
+// from a connection that is to replace the first.
 using LinkToken = std::array<uint8_t, 8>;
 
 // The handshake and the records of Documentation/reference/protocol.md, with no I/O.
@@ -67,6 +68,13 @@ public:
     // Valid once established.
     const PublicKey& remote_key() const { return remote_key_; }
     const LinkToken& remote_token() const { return remote_token_; }
+    // Whether both ends resume.
+    bool resumes() const { return resumes_; }
+    // The same at both ends, and no other connection's.
+    const KeyBytes& handshake_hash() const { return handshake_hash_; }
+
+    // The responder has said that it has another key.
+    bool has_wrong_key() const { return has_wrong_key_; }
 
 private:
     RecordCipher(const KeyPair& local, Admit admit, Versions versions);
@@ -82,6 +90,9 @@ private:
     PublicKey remote_ephemeral_{};
     PublicKey remote_key_{};
     LinkToken remote_token_{};
+    KeyBytes handshake_hash_{};
+    bool resumes_ = false;
+    bool has_wrong_key_ = false;
     bool keyed_ = false;                           // the handshake has succeeded
     std::unique_ptr<noise::Handshake> handshake_;  // an initiator's, until the answer comes
     std::vector<uint8_t> outgoing_;

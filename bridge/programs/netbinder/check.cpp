@@ -29,6 +29,9 @@ std::string describe_servicemanager(const std::string& setting) {
     if (setting == "auto") {
         return "the system's servicemanager, whose dialect is detected";
     }
+    if (setting == "standalone") {
+        return "netbinder-servicemanager, which outlives the bridge";
+    }
     if (setting == "builtin") {
         return "netbinderd is the servicemanager";
     }
@@ -47,6 +50,14 @@ std::vector<std::string> texts_of(const std::vector<Address>& addresses) {
     std::vector<std::string> texts;
     for (const Address& address : addresses) {
         texts.push_back(address.to_string());
+    }
+    return texts;
+}
+
+std::vector<std::string> texts_of(const std::vector<PublicKey>& keys) {
+    std::vector<std::string> texts;
+    for (const PublicKey& key : keys) {
+        texts.push_back(encode_key(key));
     }
     return texts;
 }
@@ -99,8 +110,14 @@ std::string describe(const Limits& limits) {
 
 std::string describe(const PeerConfig& peer) {
     const DescriptorPolicy& policy = peer.descriptors;
-    return "\npeer " + peer.name + '\n' + field("public key", encode_key(peer.public_key)) +
-           field("dialled at", peer.address ? peer.address->to_string() : "(it dials us)") +
+    std::string text = "\npeer " + peer.name + '\n';
+    for (const std::string& key : texts_of(values_of(peer.keys))) {
+        text += field("public key", key);
+    }
+    for (const std::string& address : texts_of(values_of(peer.addresses))) {
+        text += field("dialled at", address);
+    }
+    return text + (peer.addresses.empty() ? field("dialled at", "(it dials us)") : "") +
            field("may use", join(peer.exports.patterns())) +
            field("may offer", join(peer.imports.patterns())) + describe(peer.renames) +
            field("callers' uid", peer.uids.to_string()) +
@@ -125,15 +142,11 @@ std::string describe(const Config& config, const KeyPair& key) {
     return text;
 }
 
-Json encode(const std::optional<Address>& address) {
-    return address ? Json(address->to_string()) : Json();
-}
-
 Json encode(const PeerConfig& peer) {
     Json json;
     json["name"] = peer.name;
-    json["public_key"] = encode_key(peer.public_key);
-    json["address"] = encode(peer.address);
+    json["public_key"] = encode_key(peer.keys.front().value);
+    json["address"] = peer.addresses.empty() ? Json() : Json(peer.addresses[0].value.to_string());
     json["export"] = peer.exports.patterns();
     json["import"] = peer.imports.patterns();
     json["prefix"] = peer.renames.prefix();
@@ -150,6 +163,8 @@ Json encode(const PeerConfig& peer) {
     json["max_queued_bytes"] = peer.limits.queued_bytes;
     json["shares_memory"] = peer.descriptors.shares_regions;
     json["memory_timeout"] = peer.descriptors.memory_timeout.count();
+    json["public_keys"] = texts_of(values_of(peer.keys));
+    json["addresses"] = texts_of(values_of(peer.addresses));
     return json;
 }
 
@@ -191,7 +206,7 @@ Result<void> check(const Arguments& arguments, const Print& print) {
         return password.error();
     }
     for (const PeerConfig& peer : config->peers) {
-        if (!peer.address && config->machine.listen.empty()) {
+        if (peer.addresses.empty() && config->machine.listen.empty()) {
             log::warn("peer {} can never link: give it an address, or set 'listen'", peer.name);
         }
         if (peer.exports.empty() && peer.imports.empty()) {

@@ -54,9 +54,17 @@ Result<void> pubkey(const Arguments&, const Print& print) {
     return print(encode_key(key->public_key) + '\n');
 }
 
-Result<void> reload(const Arguments& arguments, const Print&) {
-    const auto answer = ask(arguments, "reload");
-    return answer ? Result<void>() : answer.error();
+// An older bridge reloads, and says nothing.
+Result<void> reload(const Arguments& arguments, const Print& print) {
+    const auto json = ask(arguments, arguments.dry_run ? "plan" : "reload");
+    if (!json || json->empty()) {
+        return json ? Result<void>() : json.error();
+    }
+    const auto changes = changes_from_json(*json);
+    if (!changes) {
+        return changes.error();
+    }
+    return print(arguments.json ? *json + '\n' : to_text(*changes, arguments.dry_run));
 }
 
 Result<void> status(const Arguments& arguments, const Print& print) {

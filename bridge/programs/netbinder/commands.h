@@ -21,6 +21,7 @@ struct Arguments {
     double timeout = 5;
 
     std::string address = {};  // for stdio
+    bool dry_run = false;      // for reload
 };
 
 // Writes to standard output.

@@ -74,8 +74,9 @@ TEST_F(CommandTest, InitPrintsASectionThatThePeerTakes) {
     ASSERT_TRUE(theirs) << theirs.error().message;
     ASSERT_EQ(theirs->peers.size(), 1U);
     const PeerConfig& peer = theirs->peers[0];
-    EXPECT_EQ(peer.public_key, read_key_file(folder_.path("etc/private.key"))->public_key);
-    const auto& dialled = std::get<TcpAddress>(peer.address.value());
+    EXPECT_GE(peer.timeout, std::chrono::minutes(1));
+    EXPECT_EQ(peer.keys.at(0).value, read_key_file(folder_.path("etc/private.key"))->public_key);
+    const auto& dialled = std::get<TcpAddress>(peer.addresses.at(0).value);
     const auto& listened = std::get<TcpAddress>(theirs->machine.listen.at(0));
     EXPECT_EQ(dialled.port, listened.port);
     EXPECT_NE(dialled.host, listened.host);

@@ -89,6 +89,24 @@ std::string to_text(const std::vector<SharedName>& names) {
     return text;
 }
 
+std::string to_text(const std::vector<PeerChange>& changes, bool is_dry_run) {
+    std::string text;
+    for (const PeerChange& change : changes) {
+        text += fmt::format("peer {}: {}", escape(change.name), escape(change.section));
+        for (size_t i = 0; i < change.settings.size(); ++i) {
+            text += (i == 0 ? " " : ", ") + escape(change.settings[i]);
+        }
+        if (change.link == "none") {
+            text += "; it has no link";
+        } else {
+            text += fmt::format("; its link {} {}", is_dry_run ? "would be" : "is",
+                                escape(change.link));
+        }
+        text += change.cause.empty() ? "\n" : fmt::format(" ({})\n", escape(change.cause));
+    }
+    return changes.empty() ? "no peers\n" : text;
+}
+
 std::string to_text(const PingReply& reply) {
     const std::string from =
         escape(reply.peer.empty() ? reply.name : reply.name + " on " + reply.peer);

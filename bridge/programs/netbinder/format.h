@@ -7,6 +7,7 @@
 namespace netbinder::cli {
 
 std::string to_text(const std::vector<SharedName>& names);
+std::string to_text(const std::vector<PeerChange>& changes, bool is_dry_run);
 std::string to_text(const PingReply& reply);
 std::string to_text(const PingSummary& summary);
 std::string to_text(const MonitorLine& monitor_line);

@@ -15,6 +15,8 @@ namespace netbinder::cli {
 namespace {
 
 constexpr uint16_t kPort = 7466;
+// Long enough for a change of Wi-Fi.
+constexpr std::chrono::seconds kTimeout{120};
 constexpr const char* kKeyFile = "private.key";
 
 constexpr const char* kConfiguration =
@@ -30,7 +32,8 @@ listen = {}
 # The binder devices whose services can be shared.
 device = {}
 
-# auto: use the system's servicemanager. builtin: there is none, so be it.
+# auto: use the system's servicemanager. If there is none, standalone starts
+# netbinder-servicemanager, and builtin makes the bridge one while it runs.
 servicemanager = {}
 
 # A group that may use the netbinder command, besides root.
@@ -89,7 +92,7 @@ Result<void> write_files(const std::string& path) {
     const Address listen = TcpAddress{has_ipv6() ? "::" : "0.0.0.0", kPort};
     return write_new(path, 0644,
                      fmt::format(kConfiguration, kKeyFile, listen.to_string(), platform().device,
-                                 has_servicemanager(platform().device) ? "auto" : "builtin"));
+                                 choose_servicemanager(platform().device)));
 }
 
 // A wildcard gives way to this machine's likeliest address. It cannot know its own CID.
@@ -111,7 +114,7 @@ std::string peer_section(const MachineConfig& machine, const PublicKey& key) {
             break;
         }
     }
-    return text + "export =\nimport =\n";
+    return text + fmt::format("timeout = {}\nexport =\nimport =\n", kTimeout.count());
 }
 
 }  // namespace

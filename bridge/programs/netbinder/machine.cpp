@@ -2,19 +2,18 @@
 #include "programs/netbinder/machine.h"
 
 #include <arpa/inet.h>
-#include <fcntl.h>
 #include <ifaddrs.h>
-#include <linux/android/binder.h>
 #include <net/if.h>
-#include <sys/ioctl.h>
 #include <sys/utsname.h>
 
 #include <algorithm>
+#include <filesystem>
 #include <fstream>
 
 #include "base/fd.h"
 #include "base/platform.h"
-#include "libbinder/constants.h"
+#include "base/programs.h"
+#include "ring/plain_attachment.h"
 
 namespace netbinder::cli {
 namespace {
@@ -52,21 +51,18 @@ std::string host_of(const ifaddrs& entry) {
     return text;
 }
 
-// A oneway call is refused or accepted at once, so a stopped servicemanager holds nothing up.
-bool answers_on_handle_0(int binder) {
-    struct [[gnu::packed]] {
-        uint32_t command = BC_TRANSACTION;
-        binder_transaction_data call{};
-    } out;
-    out.call.code = kPingTransaction;
-    out.call.flags = TF_ONE_WAY;
-    uint32_t in[32] = {};
-    binder_write_read io{};
-    io.write_buffer = reinterpret_cast<uintptr_t>(&out);
-    io.write_size = sizeof(out);
-    io.read_buffer = reinterpret_cast<uintptr_t>(in);
-    io.read_size = sizeof(in);
-    return ioctl(binder, BINDER_WRITE_READ, &io) == 0 && std::ranges::count(in, BR_DEAD_REPLY) == 0;
+// The kernel cuts a process's name short.
+bool runs_standalone_servicemanager() {
+    std::error_code failure;
+    for (std::filesystem::directory_iterator each("/proc", failure), end; !failure && each != end;
+         each.increment(failure)) {
+        std::string name;
+        if (std::ifstream(each->path() / "comm") >> name &&
+            name == std::string_view(kServicemanagerProgram).substr(0, 15)) {
+            return true;
+        }
+    }
+    return false;
 }
 
 }  // namespace
@@ -108,12 +104,12 @@ bool has_ipv6() {
     return static_cast<bool>(UniqueFd(::socket(AF_INET6, SOCK_STREAM | SOCK_CLOEXEC, 0)));
 }
 
-bool has_servicemanager(const std::string& device) {
-    if (platform().is_android) {
-        return true;
+std::string choose_servicemanager(const std::string& device) {
+    if (platform().is_android ||
+        (has_context_manager(device) && !runs_standalone_servicemanager())) {
+        return "auto";
     }
-    const UniqueFd binder(::open(device.c_str(), O_RDWR | O_CLOEXEC | O_NONBLOCK));
-    return binder && answers_on_handle_0(binder.get());
+    return find_program(kServicemanagerProgram).empty() ? "builtin" : "standalone";
 }
 
 }  // namespace netbinder::cli

@@ -14,7 +14,7 @@ std::string guess_host();
 
 bool has_ipv6();
 
-// Whether the binder device has a servicemanager, or the system will bring one.
-bool has_servicemanager(const std::string& device);
+// The value of the setting "servicemanager" that suits the binder device.
+std::string choose_servicemanager(const std::string& device);
 
 }  // namespace netbinder::cli

@@ -40,6 +40,11 @@ void report_options(CLI::App& app, Arguments& arguments) {
     socket_options(app, arguments);
 }
 
+void reload_options(CLI::App& app, Arguments& arguments) {
+    app.add_flag("--dry-run", arguments.dry_run, "Print what it would do, and change nothing");
+    report_options(app, arguments);
+}
+
 // CLI::Range lets "nan" through.
 CLI::Validator between(double least, double most) {
     const std::string range = fmt::format("{} to {}", least, most);
@@ -84,7 +89,7 @@ constexpr Command kCommands[] = {
     {"init", "Write a key and a configuration, and print the section for the peer", init,
      init_options},
     {"check", "Read a configuration and print what it means", check, check_options},
-    {"reload", "Make the bridge apply its changed configuration", reload, socket_options},
+    {"reload", "Make the bridge apply its changed configuration", reload, reload_options},
     {"status", "Show each peer's link, calls and objects", status, report_options},
     {"list", "Show the shared names", list, report_options},
     {"ping", "Time round trips to a shared service", ping, ping_options},

@@ -20,7 +20,7 @@ _netbinder() {
 	else
 		case $command in
 		check) words="--json" ;;
-		reload) words="--config" ;;
+		reload) words="--dry-run --json --config" ;;
 		status | list | monitor) words="--json --config" ;;
 		ping) words="--count --interval --timeout --json --config" ;;
 		esac

@@ -35,9 +35,18 @@ Bridge::Bridge(Loop& loop, const Config& config)
       module_(MemoryModule::open(loop)),
       files_(loop),
       prober_(loop, devices_),
-      switchboard_(loop, [this](const std::string& name, std::unique_ptr<Connection> connection) {
-          on_link(*find_peer(name), std::move(connection));
-      }) {}
+      switchboard_(loop,
+                   [this](const std::string& name, std::unique_ptr<Connection> connection) {
+                       find_peer(name)->carrier().take(std::move(connection));
+                   }),
+      shared_{loop,
+              memory_,
+              devices_,
+              files_,
+              module_ ? module_->get() : nullptr,
+              monitor_,
+              switchboard_,
+              [this] { tell_devices(); }} {}
 
 Result<std::unique_ptr<Bridge>> Bridge::create(Loop& loop, const Config& config) {
     std::unique_ptr<Bridge> bridge(new Bridge(loop, config));
@@ -49,7 +58,8 @@ Result<std::unique_ptr<Bridge>> Bridge::create(Loop& loop, const Config& config)
         }
         self->devices_.push_back(std::move(*device));
     }
-    if (auto applied = self->apply(config); !applied) {
+    const auto plan = self->plan(config);
+    if (auto applied = plan ? self->apply(*plan) : plan.error(); !applied) {
         return applied.error();
     }
     auto control =
@@ -71,22 +81,24 @@ Result<std::unique_ptr<Bridge>> Bridge::create(Loop& loop, const Config& config)
 void Bridge::stop(std::string_view cause) {
     if (!std::exchange(stopping_, true)) {
         switchboard_.shut_down(cause, [this] { loop_.stop(); });
+        for (Peer& peer : peers_) {
+            peer.carrier().end(cause);
+        }
     }
 }
 
-Result<void> Bridge::reload() {
+Result<std::vector<PeerChange>> Bridge::reload() {
     if (stopping_) {
         return Error{"netbinderd is stopping"};
     }
     mounts_.look_soon();
-    const auto config = load_config(config_path_);
-    auto applied = config ? apply(*config) : config.error();
-    if (applied) {
-        log::info("configuration reloaded");
-    } else {
+    const auto planned = plan(load_config(config_path_));
+    if (const auto applied = planned ? apply(*planned) : planned.error(); !applied) {
         log::error("configuration not reloaded: {}", applied.error().message);
+        return applied.error();
     }
-    return applied;
+    log::info("configuration reloaded");
+    return planned->changes;
 }
 
 Result<std::unique_ptr<Device>> Bridge::open_device(const std::string& path) {
@@ -122,117 +134,100 @@ Result<void> Bridge::follow_device(size_t position) {
     }
     log::info("{} is a new binder device", path);
     for (Peer& peer : peers_) {
-        if (peer.link && peer.link->uses_device(position)) {
-            peer.carrier->close(fmt::format("its device {} has been replaced", device_name(path)));
+        if (peer.uses_device(position)) {
+            peer.carrier().end(fmt::format("its device {} has been replaced", device_name(path)));
         }
     }
     devices_[position] = std::move(*device);
-    devices_[position]->set_roster(roster_);
+    tell_devices();
     return {};
 }
 
-Result<void> Bridge::apply(const Config& config) {
-    if (const auto key = needs_restart(machine_, config.machine)) {
+Result<Bridge::Plan> Bridge::plan(const Result<Config>& config) const {
+    if (!config) {
+        return config.error();
+    }
+    const MachineConfig& machine = config->machine;
+    if (const auto key = needs_restart(machine_, machine)) {
         return Error{
-            fmt::format("{}: '{}' has changed; restart netbinderd for that", config.path, *key)};
+            fmt::format("{}: '{}' has changed; restart netbinderd for that", config->path, *key)};
     }
-    const auto key = load_machine_key(config);
-    if (!key) {
-        return key.error();
-    }
-    const auto password = load_xmpp_password(config);
+    const auto key = load_machine_key(*config);
+    const auto password = key ? load_xmpp_password(*config) : key.error();
     if (!password) {
         return password.error();
     }
-    const MachineConfig& machine = config.machine;
-    Switchboard::Options options{
-        *key, {machine.listen, machine.ca_file, *password, machine.xmpp_server}, {}};
-    options.max_handshakes = machine.max_handshakes;
-    for (const PeerConfig& peer : config.peers) {
-        options.peers.push_back({peer.name, peer.public_key, peer.address});
+    Plan plan{
+        *config, {*key, {machine.listen, machine.ca_file, *password, machine.xmpp_server}, {}}, {}};
+    plan.options.max_handshakes = machine.max_handshakes;
+    const bool rekeys = key->public_key != key_;
+    for (const PeerConfig& next : config->peers) {
+        plan.options.peers.push_back({next.name, values_of(next.keys), values_of(next.addresses)});
+        const auto peer = std::ranges::find(peers_, next.name, &Peer::name);
+        plan.changes.push_back(peer == peers_.end() ? PeerChange{next.name, "added", {}, "none", ""}
+                                                    : peer->plan(&next, rekeys));
     }
-    if (auto configured = switchboard_.configure(std::move(options)); !configured) {
+    for (const Peer& peer : peers_) {
+        if (std::ranges::count(config->peers, peer.name(), &PeerConfig::name) == 0) {
+            plan.changes.push_back(peer.plan(nullptr, rekeys));
+        }
+    }
+    return plan;
+}
+
+Result<void> Bridge::apply(const Plan& plan) {
+    if (auto configured = switchboard_.configure(plan.options); !configured) {
         return configured;
     }
-    set_peers(config.peers);
-    roster_.key = key->public_key;
+    for (const PeerChange& change : plan.changes) {
+        if (change.link == "ended") {
+            find_peer(change.name)->carrier().end(change.cause);
+        }
+    }
+    std::list<Peer> peers;
+    for (const PeerConfig& config : plan.config.peers) {
+        if (const auto peer = find_peer(config.name); peer != peers_.end()) {
+            peer->reconfigure(config);
+            peers.splice(peers.end(), peers_, peer);
+        } else {
+            peers.emplace_back(shared_, config);
+        }
+    }
+    peers_.swap(peers);
+    key_ = plan.options.key.public_key;
     tell_devices();
     return {};
 }
 
-// The switchboard has closed the links of peers that are gone. Objects do not remember the name
-// that they came by, so only the end of its link takes back what a peer has reached.
-void Bridge::set_peers(const std::vector<PeerConfig>& configs) {
-    std::list<Peer> peers;
-    for (const PeerConfig& config : configs) {
-        const auto peer = find_peer(config.name);
-        if (peer == peers_.end()) {
-            peers.push_back({config, nullptr, nullptr, {}});
-            continue;
-        }
-        if (peer->link && !config.keeps_link_of(peer->config)) {
-            peer->carrier->close("its grants have changed");
-        }
-        peer->config = config;
-        if (peer->link) {
-            peer->link->regrant();
-        }
-        peers.splice(peers.end(), peers_, peer);
+std::list<Peer>::iterator Bridge::find_peer(const std::string& name) {
+    return std::ranges::find(peers_, name, &Peer::name);
+}
+
+void Bridge::check_connections(bool has_moved) {
+    if (has_moved) {
+        switchboard_.dial_again();
     }
-    peers_.swap(peers);
-}
-
-std::list<Bridge::Peer>::iterator Bridge::find_peer(const std::string& name) {
-    return std::find_if(peers_.begin(), peers_.end(),
-                        [&](const Peer& peer) { return peer.config.name == name; });
-}
-
-void Bridge::on_link(Peer& peer, std::unique_ptr<Connection> connection) {
-    peer.link = std::make_unique<Link>(loop_, memory_, peer.config, devices_, files_,
-                                       module_ ? module_->get() : nullptr, monitor_);
-    peer.carrier =
-        std::make_unique<Carrier>(loop_, *peer.link, peer.config.timeout, std::move(connection),
-                                  [this, &peer] { on_link_closed(peer); });
-    roster_.linked.push_back({peer.config.name, peer.config.public_key});
-    tell_devices();
-}
-
-void Bridge::on_link_closed(Peer& peer) {
-    const PeerStatus last = peer.status();
-    peer.carrier.reset();
-    peer.link.reset();
-    std::erase_if(roster_.linked, [&](const auto& each) { return each.name == peer.config.name; });
-    tell_devices();
-    peer.past.calls_sent = last.calls_sent;
-    peer.past.calls_received = last.calls_received;
-    peer.past.dropped_sent = last.dropped_sent;
-    peer.past.dropped_received = last.dropped_received;
-    peer.past.bytes_sent = last.bytes_sent;
-    peer.past.bytes_received = last.bytes_received;
+    for (Peer& peer : peers_) {
+        peer.carrier().check_connection(has_moved);
+    }
 }
 
 void Bridge::tell_devices() {
+    Roster roster{key_, {}};
+    for (const Peer& peer : peers_) {
+        if (auto entry = peer.roster_entry()) {
+            roster.linked.push_back(std::move(*entry));
+        }
+    }
     for (const auto& device : devices_) {
-        device->set_roster(roster_);
+        device->set_roster(roster);
     }
-}
-
-PeerStatus Bridge::Peer::status() const {
-    PeerStatus status = past;
-    if (link) {
-        link->add_to(status);
-        carrier->add_to(status);
-    }
-    return status;
 }
 
 std::vector<PeerStatus> Bridge::status() const {
     std::vector<PeerStatus> all;
     for (const Peer& peer : peers_) {
         PeerStatus& status = all.emplace_back(peer.status());
-        status.name = peer.config.name;
-        status.state = switchboard_.state(status.name);
-        status.last_error = switchboard_.last_error(status.name);
         status.add_missing("kernel", kRingFeatures, kernel_features());
         if (!device_trouble_.empty()) {
             status.warning = device_trouble_;
@@ -248,7 +243,10 @@ void Bridge::serve(std::string_view request, const ControlServer::Respond& respo
         respond(status_to_json(status()));
     } else if (request == "reload") {
         const auto reloaded = reload();
-        respond(reloaded ? Result<std::string>("") : reloaded.error());
+        respond(reloaded ? Result<std::string>(to_json(*reloaded)) : reloaded.error());
+    } else if (request == "plan") {
+        const auto planned = plan(load_config(config_path_));
+        respond(planned ? Result<std::string>(to_json(planned->changes)) : planned.error());
     } else if (request == "list") {
         prober_.list(report);
     } else if (request.starts_with(kPing)) {

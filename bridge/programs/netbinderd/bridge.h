@@ -4,9 +4,9 @@
 #include "control/server.h"
 #include "descriptors/files/files.h"
 #include "io/pool.h"
-#include "net/switchboard.h"
-#include "programs/netbinderd/carrier.h"
+#include "net/network_watch.h"
 #include "programs/netbinderd/mount_watch.h"
+#include "programs/netbinderd/peer.h"
 #include "programs/netbinderd/prober.h"
 
 namespace netbinder {
@@ -18,7 +18,7 @@ public:
     static Result<std::unique_ptr<Bridge>> create(Loop& loop, const Config& config);
 
     // Applies the configuration as it is now, and logs the outcome. An error changes nothing.
-    Result<void> reload();
+    Result<std::vector<PeerChange>> reload();
 
     // Ends every link, tells the peers why, and then stops the loop.
     void stop(std::string_view cause);
@@ -27,13 +27,11 @@ public:
     const std::optional<Error>& failure() const { return failure_; }
 
 private:
-    struct Peer {
-        PeerConfig config;
-        std::unique_ptr<Link> link;
-        std::unique_ptr<Carrier> carrier;  // if and only if it has a link
-        PeerStatus past;                   // the totals of its earlier links
-
-        PeerStatus status() const;
+    // A configuration that has passed all checks that need no change.
+    struct Plan {
+        Config config;
+        Switchboard::Options options;
+        std::vector<PeerChange> changes;
     };
 
     Bridge(Loop& loop, const Config& config);
@@ -41,11 +39,10 @@ private:
     Result<std::unique_ptr<Device>> open_device(const std::string& path);
     bool follow_devices();
     Result<void> follow_device(size_t position);
-    Result<void> apply(const Config& config);
-    void set_peers(const std::vector<PeerConfig>& configs);
+    Result<Plan> plan(const Result<Config>& config) const;
+    Result<void> apply(const Plan& plan);
     std::list<Peer>::iterator find_peer(const std::string& name);
-    void on_link(Peer& peer, std::unique_ptr<Connection> connection);
-    void on_link_closed(Peer& peer);
+    void check_connections(bool has_moved);
     void tell_devices();
     std::vector<PeerStatus> status() const;
     void serve(std::string_view request, const ControlServer::Respond& respond);
@@ -53,7 +50,7 @@ private:
     Loop& loop_;
     std::string config_path_;
     MachineConfig machine_;
-    Roster roster_;
+    PublicKey key_{};
     std::optional<Error> failure_;
     std::string device_trouble_;  // as it was last logged
     bool stopping_ = false;
@@ -70,7 +67,10 @@ private:
     Prober prober_;
     Monitor monitor_;
     Switchboard switchboard_;
+    Peer::Shared shared_;
     std::list<Peer> peers_;
+    NetworkWatch network_{
+        loop_, {[this] { check_connections(true); }, [this] { check_connections(false); }}};
     std::unique_ptr<ControlServer> control_;
     MountWatch mounts_{loop_, [this] { return follow_devices(); }};
 };

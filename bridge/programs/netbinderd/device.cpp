@@ -22,7 +22,9 @@ Result<std::unique_ptr<Device>> Device::open(Loop& loop, const std::string& path
         if (!seat) {
             return seat.error();
         }
-        auto opened = BuiltinServicemanager::open(loop, path, std::move(*seat), on_failure);
+        auto opened =
+            BuiltinServicemanager::open(loop, path, std::move(*seat), on_failure,
+                                        "remove 'servicemanager = builtin' from [machine]");
         if (!opened) {
             return opened.error();
         }

@@ -8,12 +8,13 @@ namespace netbinder {
 Endpoint::Endpoint(const Shared& shared, Device& device, uint32_t position,
                    std::unique_ptr<Attachment> attachment, const PeerLimits& peer_limits)
     : config_(shared.config),
+      given_(shared.given),
       owner_(shared.owner),
       device_(device),
       tap_(shared.monitor, config_.name, device_name(device.path())),
       attachment_(std::move(attachment)),
       session_(shared.memory, position, *this, *attachment_, shared.outbox, shared.descriptors),
-      member_(device.directory(), config_, *attachment_, session_) {
+      member_(device.directory(), config_, given_, *attachment_, session_) {
     attachment_->start(*this);
     session_.set_limits(config_.limits, peer_limits);
     last_chain_ = random_number<uint64_t>();
@@ -42,6 +43,7 @@ void Endpoint::on_event(const netbinder_event& event) {
 }
 
 uint32_t Endpoint::local_uid(uint32_t remote_uid) const {
+    given_.add_uid(remote_uid);
     const uint32_t uid = config_.uids.map(remote_uid);
     return uid == static_cast<uint32_t>(-1) ? platform().nobody
                                             : uid;  // the kernel has no such uid

@@ -23,6 +23,7 @@ public:
         Loop& loop;
         Memory& memory;
         const PeerConfig& config;
+        Given& given;
         Outbox& outbox;
         Descriptors& descriptors;
         Monitor& monitor;
@@ -54,6 +55,7 @@ private:
     SessionObserver* observer() override { return tap_.observer(); }
 
     const PeerConfig& config_;
+    Given& given_;
     Owner& owner_;
     Device& device_;
     uint64_t last_chain_ = 0;

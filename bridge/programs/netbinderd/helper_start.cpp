@@ -5,34 +5,17 @@
 #include <sys/socket.h>
 #include <sys/wait.h>
 
-#include <climits>
 #include <cstdlib>
 
 #include "base/errors.h"
 #include "base/log.h"
-#include "programs/netbinderd/privileges.h"
+#include "base/privileges.h"
+#include "base/programs.h"
 
 namespace netbinder {
 namespace {
 
 constexpr const char* kHelper = "netbinder-channel";
-
-// It is opened as root, since the helper's user may have no way into the folder.
-UniqueFd find_helper() {
-    char own[PATH_MAX];
-    const std::string_view path(own,
-                                std::max<ssize_t>(readlink("/proc/self/exe", own, sizeof(own)), 0));
-    const char* const search = std::getenv("PATH");
-    const std::string all =
-        fmt::format("{}:{}:", path.substr(0, path.rfind('/')), search ? search : "");
-    for (std::string_view rest = all; !rest.empty(); rest.remove_prefix(rest.find(':') + 1)) {
-        const std::string file = fmt::format("{}/{}", rest.substr(0, rest.find(':')), kHelper);
-        if (UniqueFd fd(::open(file.c_str(), O_PATH | O_CLOEXEC)); fd && rest[0] == '/') {
-            return fd;
-        }
-    }
-    return {};
-}
 
 [[noreturn]] void be_helper(int program, int socket, User user) {
     if (const auto became = become(user); !became) {
@@ -52,7 +35,8 @@ UniqueFd find_helper() {
 
 Result<UniqueFd> HelperStarter::start() {
     std::erase_if(started_, [](pid_t pid) { return waitpid(pid, nullptr, WNOHANG) != 0; });
-    const UniqueFd program = find_helper();
+    // It is opened as root, since the helper's user may have no way into the folder.
+    const UniqueFd program(::open(find_program(kHelper).c_str(), O_PATH | O_CLOEXEC));
     if (!program) {
         return error("it needs the program {}, beside netbinderd or on PATH", kHelper);
     }

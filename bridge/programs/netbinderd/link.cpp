@@ -7,8 +7,8 @@ namespace netbinder {
 namespace {
 
 // Far above the releases and deaths of any honest burst.
-size_t max_loose_frames(const Limits& limits) {
-    return 8 * size_t{std::max(limits.objects, Limits{}.objects)};
+size_t max_loose_frames(uint32_t objects) {
+    return 8 * size_t{std::max(objects, Limits{}.objects)};
 }
 
 std::vector<std::string> names_of(const Devices& devices) {
@@ -24,17 +24,49 @@ std::vector<std::string> names_of(const Devices& devices) {
 Link::Link(Loop& loop, Memory& memory, const PeerConfig& config, const Devices& devices,
            Files& files, MemoryModule* module, Monitor& monitor)
     : devices_(devices),
+      most_objects_(config.limits.objects),
       outbox_(memory, *this),
       forwarder_(loop, memory, outbox_, files, module, *this, config.name, config.descriptors),
-      shared_{loop, memory, config, outbox_, forwarder_, monitor, *this},
+      shared_{loop, memory, config, given_, outbox_, forwarder_, monitor, *this},
       endpoints_(devices.size()),
       multiplexer_(names_of(devices), outbox_, *this, config.limits, forwarder_.policy()),
       inbox_(memory, multiplexer_, config.limits) {}
 
-void Link::regrant() {
+std::optional<std::string> Link::taken_by(const PeerConfig& next) const {
+    const bool stays_live =
+        next.descriptors.shares_regions && !next.descriptors.refuse_writable_regions;
+    if (!stays_live && forwarder_.regions().has_live_ones()) {
+        return "it has shared memory that 'writable-memfd' no longer allows";
+    }
+    return given_.taken_by(shared_.config, next);
+}
+
+bool Link::can_announce(const PeerConfig& next) const {
+    const Limits& before = shared_.config.limits;
+    return !multiplexer_.is_greeted() || multiplexer_.peer_limits().features.has(wire::kLimits) ||
+           (next.limits.objects == before.objects && next.limits.frame_size == before.frame_size &&
+            next.limits.queued_bytes == before.queued_bytes);
+}
+
+void Link::on_reconfigured() {
+    const PeerConfig& config = shared_.config;
+    most_objects_ = std::max(most_objects_, config.limits.objects);
+    forwarder_.set_policy(config.descriptors);
+    inbox_.allow(config.limits.frame_size);
+    on_peer_limits();
+    multiplexer_.announce(config.limits, forwarder_.policy());
     for (const auto& endpoint : endpoints_) {
         if (endpoint) {
             endpoint->member().regrant();
+        }
+    }
+}
+
+void Link::on_peer_limits() {
+    forwarder_.set_peer_limits(multiplexer_.peer_limits());
+    for (const auto& endpoint : endpoints_) {
+        if (endpoint) {
+            endpoint->session().set_limits(shared_.config.limits, multiplexer_.peer_limits());
         }
     }
 }
@@ -82,8 +114,7 @@ void Link::on_patient_output() {
 void Link::read(Bytes record) {
     if (const auto done = inbox_.read(record); !done) {
         fail(done.error());
-    } else if (const size_t most = max_loose_frames(shared_.config.limits);
-               outbox_.loose_frames() > most) {
+    } else if (const size_t most = max_loose_frames(most_objects_); outbox_.loose_frames() > most) {
         fail(Error{fmt::format("it does not read: over {} frames wait for it", most)});
     }
 }

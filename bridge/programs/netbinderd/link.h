@@ -38,8 +38,12 @@ public:
         return multiplexer_.write_goodbye(cause, record);
     }
 
-    // The peer's configuration has changed, in a way that keeps the link.
-    void regrant();
+    // What that configuration would take away from the peer, so that the link must end.
+    std::optional<std::string> taken_by(const PeerConfig& next) const;
+    // False if the peer is too old to hear of its limits, and they differ.
+    bool can_announce(const PeerConfig& next) const;
+    // The peer's configuration has changed, and takes nothing away.
+    void on_reconfigured();
 
     bool uses_device(size_t position) const { return endpoints_[position] != nullptr; }
 
@@ -53,14 +57,17 @@ private:
     Result<void> on_device_frame(uint32_t device, const wire::Frame& frame, Buffer body) override;
     Result<void> on_descriptor_frame(const wire::Frame& frame, Buffer body) override;
     void on_ping(const wire::Ping& ping) override { listener_->on_ping(ping); }
+    void on_peer_limits() override;
     std::string service_of(const Parties& parties) override;
     void sever(FarProcess process) override;
     void fail(const Error& cause) override;
     bool failed() const override { return failed_; }
 
     const Devices& devices_;
+    uint32_t most_objects_;  // that the link has ever allowed
     Listener* listener_ = nullptr;
     bool failed_ = false;
+    Given given_;
     Outbox outbox_;
     Forwarder forwarder_;
     Endpoint::Shared shared_;

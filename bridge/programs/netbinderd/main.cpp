@@ -3,11 +3,12 @@
 #include <getopt.h>
 #include <sys/resource.h>
 
+#include "base/privileges.h"
+#include "base/readiness.h"
 #include "base/steward.h"
 #include "io/signals.h"
 #include "programs/netbinderd/bridge.h"
-#include "programs/netbinderd/privileges.h"
-#include "programs/netbinderd/readiness.h"
+#include "programs/netbinderd/servicemanager_start.h"
 #include "programs/netbinderd/steward_process.h"
 #include "ring/features.h"
 
@@ -71,7 +72,8 @@ Result<void> serve(const std::string& config_path) {
         std::signal(number, SIG_IGN);
     }
     std::signal(SIGCHLD, SIG_DFL);  // if it is ignored, a command leaves no exit status
-    const auto steward = StewardProcess::start(*config);
+    const auto named = start_servicemanager(*config);
+    const auto steward = named ? StewardProcess::start(*config) : named.error();
     const auto made = steward ? Loop::create() : steward.error();
     if (!made) {
         return made.error();

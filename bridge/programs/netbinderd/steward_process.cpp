@@ -13,13 +13,14 @@
 #include "base/file.h"
 #include "base/letter.h"
 #include "base/log.h"
+#include "base/privileges.h"
 #include "base/steward.h"
 #include "base/text.h"
 #include "io/thread.h"
 #include "net/channels/stream/child.h"
 #include "net/channels/stream/sockets.h"
+#include "programs/netbinderd/guarded_sockets.h"
 #include "programs/netbinderd/helper_start.h"
-#include "programs/netbinderd/privileges.h"
 #include "ring/binder_device.h"
 
 namespace netbinder {
@@ -52,11 +53,7 @@ public:
     }
     Steward(const Steward&) = delete;
 
-    ~Steward() {
-        for (const auto& [number, socket] : guarded_) {
-            ::shutdown(socket.get(), SHUT_RDWR);
-        }
-    }
+    ~Steward() { end_guarded_sockets(guarded_); }
 
     // False once the bridge has gone.
     bool turn() {
@@ -120,8 +117,8 @@ private:
             }
         }
         for (const PeerConfig& peer : config.peers) {
-            if (peer.address) {
-                allow_dialling(*peer.address);
+            for (const auto& address : peer.addresses) {
+                allow_dialling(address.value);
             }
         }
     }
@@ -173,10 +170,12 @@ private:
             return Error{std::strerror(request.error)};
         }
         const auto kind = static_cast<Request>(request.text[0]);
-        const auto number = parse_number<int>(std::string_view(request.text).substr(1));
+        const size_t blank = std::min(request.text.find(' '), request.text.size());
+        const auto number = parse_number<int>(std::string_view(request.text).substr(1, blank - 1));
         if (kind == Request::kGuard && number && request.fds.size() == 1 &&
             is_socket(request.fds[0].get())) {
-            guarded_[*number] = std::move(request.fds[0]);
+            guarded_[*number] = {std::move(request.fds[0]),
+                                 request.text.substr(std::min(blank + 1, request.text.size()))};
             return std::vector<UniqueFd>();
         }
         if (kind == Request::kRelease && number) {
@@ -210,7 +209,7 @@ private:
     std::map<std::string, std::function<Outcome()>> deeds_;  // by the text of the request
     std::list<Command> commands_;
     HelperStarter helpers_;
-    std::map<int, UniqueFd> guarded_;  // by the bridge's number
+    std::map<int, GuardedSocket> guarded_;  // by the bridge's number
 };
 
 bool lock(int file, int command) {

@@ -104,6 +104,19 @@ TEST_F(StewardTest, EndsTheGuardedSocketsWhenTheBridgeHasGone) {
     EXPECT_FALSE(released.have_ended());
 }
 
+TEST_F(StewardTest, SaysAGuardedSocketsLastWords) {
+    int ends[2];
+    ASSERT_EQ(socketpair(AF_UNIX, SOCK_STREAM, 0, ends), 0);
+    const UniqueFd ours(ends[0]);
+    UniqueFd theirs(ends[1]);
+    const std::string words("a \0b", 4);
+    const steward::Guard guard(ours.get(), words);
+    steward::connect({});
+    EXPECT_EQ(*read_all(theirs.get(), 100), words);
+    theirs.reset();
+    thread_.join();
+}
+
 TEST_F(StewardTest, KeepsNoCopyOfAReleasedSocket) {
     Sockets sockets;
     std::ignore = steward::Guard(sockets.ours.get());

@@ -56,7 +56,9 @@ public:
     LetterStream(Loop& loop, UniqueFd socket, std::string remote);
     ~LetterStream() override;
 
-    void guard() override { guard_.emplace(socket_.get()); }
+    void guard(std::string_view last_words) override {
+        guard_.emplace(socket_.get(), last_words.empty() ? "" : kBytes + std::string(last_words));
+    }
 
     // Tells the other end why there will be no more.
     void say_failure(const Error& cause);

@@ -39,7 +39,7 @@ public:
     }
     void receive(MutableBytes buffer) override { socket_.receive(buffer); }
     void send(Bytes data) override { socket_.send(data); }
-    void guard() override { socket_.guard(); }
+    void guard(std::string_view last_words) override { socket_.guard(last_words); }
     const std::string& remote() const override { return socket_.remote(); }
 
 private:

@@ -19,7 +19,7 @@ public:
     void send(Bytes data) override;
     void send_quietly(Bytes data) override;
     void hurry() override { send_.hurry(); }
-    void guard() override { guard_.emplace(socket_.get()); }
+    void guard(std::string_view last_words) override { guard_.emplace(socket_.get(), last_words); }
     const std::string& remote() const override { return remote_; }
 
 private:

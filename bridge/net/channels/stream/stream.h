@@ -48,7 +48,7 @@ public:
     virtual void hurry() {}
 
     // From now on the stream ends at once if the bridge dies. See steward::Guard.
-    virtual void guard() {}
+    virtual void guard(std::string_view /*last_words*/) {}
 
     // The other end's address, for messages.
     virtual const std::string& remote() const = 0;

@@ -2,13 +2,14 @@
 package org.netbinder;
 
 import org.netbinder.ILinkCallback;
+import org.netbinder.ILinkStateCallback;
 
 /**
  * Stands for one machine. The service "netbinder" is the manager of this one.
  *
  * A manager may be passed on in a parcel. A caller on another machine gets only the services that
- * are exported to it anyway, and a security exception from the last three methods. Those belong
- * to this machine's manager: a peer's answers that they are unsupported.
+ * are exported to it anyway, and a security exception from getPeer() and the methods after
+ * it. Those belong to this machine's manager: a peer's answers that they are unsupported.
  */
 interface IManager {
     /** "netbinder://" and the machine's public key in base64url, without padding. */
@@ -30,4 +31,9 @@ interface IManager {
     void registerLinkCallback(ILinkCallback callback);
 
     void unregisterLinkCallback(ILinkCallback callback);
+
+    /** The callback first hears of each link that is up or stalled. It is dropped when it dies. */
+    void registerLinkStateCallback(ILinkStateCallback callback);
+
+    void unregisterLinkStateCallback(ILinkStateCallback callback);
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-#include "programs/netbinderd/readiness.h"
+#include "base/readiness.h"
 
 #include <sys/socket.h>
 #include <sys/un.h>

@@ -5,7 +5,7 @@
 
 namespace netbinder {
 
-// Tells the init system that started the bridge, if it has set NOTIFY_SOCKET, as
+// Tells the init system that started this program, if it has set NOTIFY_SOCKET, as
 // sd_notify(3) does.
 Result<void> announce_readiness();
 

@@ -17,8 +17,9 @@ struct User {
     std::optional<gid_t> other_group = {};
 
     // The account of that name. If there is none, ids that neither Debian nor Android gives out.
-    static User of_bridge();   // "netbinder"
-    static User of_helpers();  // "netbinder-channel"
+    static User of_bridge();          // "netbinder"
+    static User of_helpers();         // "netbinder-channel"
+    static User of_servicemanager();  // "netbinder-names"
 };
 
 // Leaves no way to get a capability that the process does not have now.

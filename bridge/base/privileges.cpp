@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0
-#include "programs/netbinderd/privileges.h"
+#include "base/privileges.h"
 
 #include <fmt/core.h>
 #include <grp.h>
@@ -35,6 +35,10 @@ std::vector<gid_t> groups_to_keep() {
 
 User User::of_bridge() {
     return user_named("netbinder", 65529);
+}
+
+User User::of_servicemanager() {
+    return user_named("netbinder-names", 65527);
 }
 
 // The bridge makes its io_uring while it is root, which a helper never is.

@@ -1,0 +1,14 @@
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include <string>
+
+namespace netbinder {
+
+constexpr const char* kServicemanagerProgram = "netbinder-servicemanager";
+
+// The path of another of netbinder's programs, or "". It is looked for beside this one, in the sbin
+// beside this one's folder, and on PATH.
+std::string find_program(std::string_view name);
+
+}  // namespace netbinder

@@ -1,0 +1,253 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "ring/plain_attachment.h"
+
+#include <fcntl.h>
+#include <linux/android/binder.h>
+#include <sys/ioctl.h>
+
+#include <algorithm>
+
+#include "base/buffer.h"
+#include "base/errors.h"
+
+namespace netbinder {
+namespace {
+
+constexpr size_t kMappingSize = 1 << 20;
+constexpr uint32_t kPing = B_PACK_CHARS('_', 'P', 'N', 'G');
+// Any that the kernel might have made. A thread serves one call at a time.
+constexpr uint64_t kOnlyContext = 1;
+constexpr uint32_t kSomeAttachment = UINT32_MAX;
+
+template <typename... Arguments>
+int write_command(int binder, uint32_t code, const Arguments&... arguments) {
+    std::array<uint8_t, sizeof(code) + (sizeof(arguments) + ... + 0)> bytes;
+    size_t size = 0;
+    store(bytes, std::exchange(size, sizeof(code)), code);
+    (store(bytes, std::exchange(size, size + sizeof(arguments)), arguments), ...);
+    binder_write_read io{};
+    io.write_buffer = reinterpret_cast<uintptr_t>(bytes.data());
+    io.write_size = bytes.size();
+    return TEMP_FAILURE_RETRY(ioctl(binder, BINDER_WRITE_READ, &io)) == 0 ? 0 : -errno;
+}
+
+// Gives the size, or a negative errno.
+ssize_t read_returns(int binder, MutableBytes buffer) {
+    binder_write_read io{};
+    io.read_buffer = reinterpret_cast<uintptr_t>(buffer.data());
+    io.read_size = buffer.size();
+    return TEMP_FAILURE_RETRY(ioctl(binder, BINDER_WRITE_READ, &io)) == 0
+               ? static_cast<ssize_t>(io.read_consumed)
+               : -errno;
+}
+
+// A bridge's calls have no process. Of the others, only oneway ones and those of another pid
+// namespace have none.
+netbinder_event event_of(const binder_transaction_data& call) {
+    const bool is_oneway = call.flags & TF_ONE_WAY;
+    netbinder_event event{};
+    event.type = NETBINDER_EV_CALL;
+    netbinder_delivery& delivery = event.delivery;
+    delivery.context = is_oneway ? 0 : kOnlyContext;
+    delivery.node = call.target.ptr;
+    delivery.buffer = call.data.ptr.buffer;
+    delivery.data_size = call.data_size;
+    delivery.offsets_size = call.offsets_size;
+    delivery.code = call.code;
+    delivery.flags = call.flags;
+    delivery.uid = call.sender_euid;
+    delivery.origin =
+        !is_oneway && call.sender_pid == 0 && call.sender_euid == 0 ? kSomeAttachment : 0;
+    return event;
+}
+
+}  // namespace
+
+Result<std::unique_ptr<PlainAttachment>> PlainAttachment::open(Loop& loop,
+                                                               const std::string& path) {
+    UniqueFd binder(::open(path.c_str(), O_RDWR | O_CLOEXEC | O_NONBLOCK));
+    if (!binder) {
+        return errno_error("cannot open the binder device " + path);
+    }
+    binder_version version{};
+    if (ioctl(binder.get(), BINDER_VERSION, &version) != 0 ||
+        version.protocol_version != BINDER_CURRENT_PROTOCOL_VERSION) {
+        return error("{} is not a binder device of protocol {}", path,
+                     BINDER_CURRENT_PROTOCOL_VERSION);
+    }
+    Mapping mapping(binder.get(), kMappingSize, PROT_READ, MAP_PRIVATE);
+    if (!mapping) {
+        return errno_error("cannot map " + path);
+    }
+    return std::unique_ptr<PlainAttachment>(
+        new PlainAttachment(loop, std::move(binder), std::move(mapping)));
+}
+
+PlainAttachment::PlainAttachment(Loop& loop, UniqueFd binder, Mapping mapping)
+    : binder_(std::move(binder)),
+      mapping_(std::move(mapping)),
+      poller_(loop, binder_.get(), POLLIN, [this](unsigned) { on_readable(); }),
+      dispatch_(loop, [this] { dispatch(); }) {}
+
+template <typename... Arguments>
+int PlainAttachment::write(uint32_t code, const Arguments&... arguments) {
+    return write_command(binder_.get(), code, arguments...);
+}
+
+void PlainAttachment::start(Handler& handler) {
+    handler_ = &handler;
+    write(BC_ENTER_LOOPER);
+    poller_.start();
+}
+
+int PlainAttachment::be_servicemanager() {
+    return ioctl(binder_.get(), BINDER_SET_CONTEXT_MGR, 0) == 0 ? 0 : errno;
+}
+
+Attachment::Copied PlainAttachment::copy(const Attachment& /*from*/, Handle /*handle*/) {
+    return error("an ordinary binder process cannot copy a reference");
+}
+
+Attachment::Copied PlainAttachment::copy(const Attachment& from, ImportId /*node*/) {
+    return copy(from, Handle{});
+}
+
+void PlainAttachment::submit(const netbinder_command& command) {
+    netbinder_command done = command;
+    done.result = run(command);
+    news_.emplace_back(done);
+    dispatch_.schedule();
+}
+
+int PlainAttachment::run(const netbinder_command& command) {
+    switch (command.op) {
+    case NETBINDER_OP_CALL:
+        return command.send.flags & TF_ONE_WAY ? transact(BC_TRANSACTION, command.send)
+                                               : -EOPNOTSUPP;
+    case NETBINDER_OP_REPLY:
+        return transact(BC_REPLY, command.send);
+    case NETBINDER_OP_FREE:
+        return write(BC_FREE_BUFFER, binder_uintptr_t{command.buffer});
+    case NETBINDER_OP_REF_GET:
+        return write(BC_ACQUIRE, command.ref.handle);
+    case NETBINDER_OP_WATCH:
+        watches_[command.ref.handle] = command.ref.cookie;
+        return write(BC_REQUEST_DEATH_NOTIFICATION, command.ref.handle,
+                     binder_uintptr_t{command.ref.cookie});
+    case NETBINDER_OP_REF_PUT:
+        // A parcel may keep the handle, which could then not be watched again.
+        if (const auto watch = watches_.extract(command.ref.handle)) {
+            write(BC_CLEAR_DEATH_NOTIFICATION, watch.key(), binder_uintptr_t{watch.mapped()});
+        }
+        return write(BC_RELEASE, command.ref.handle);
+    case NETBINDER_OP_NODE_GET:  // binder makes a node when it is first sent
+    case NETBINDER_OP_CREDIT:
+        return 0;
+    default:
+        return -EOPNOTSUPP;
+    }
+}
+
+// Binder takes no further command while a failure is unread.
+int PlainAttachment::transact(uint32_t code, const netbinder_send& send) {
+    binder_transaction_data transaction{};
+    transaction.target.handle = send.handle;
+    transaction.code = send.code;
+    transaction.flags = send.flags;
+    transaction.data_size = send.data_size;
+    transaction.offsets_size = send.offsets_size;
+    transaction.data.ptr.buffer = send.data;
+    transaction.data.ptr.offsets = send.offsets;
+    outcome_.reset();
+    int result = write(code, transaction);
+    while (result == 0 && !outcome_) {
+        result = read();
+    }
+    return outcome_.value_or(result);
+}
+
+// Gives 0 or a negative errno.
+int PlainAttachment::read() {
+    std::array<uint8_t, 256> buffer;
+    const ssize_t size = read_returns(binder_.get(), buffer);
+    for (Bytes rest = Bytes(buffer).first(std::max<ssize_t>(size, 0)); !rest.empty();) {
+        const auto code = load<uint32_t>(rest, 0);
+        take(code, rest.subspan(sizeof(code), _IOC_SIZE(code)));
+        rest = rest.subspan(sizeof(code) + _IOC_SIZE(code));
+    }
+    return static_cast<int>(std::min<ssize_t>(size, 0));
+}
+
+void PlainAttachment::take(uint32_t code, Bytes argument) {
+    switch (code) {
+    case BR_TRANSACTION:
+        news_.emplace_back(event_of(load<binder_transaction_data>(argument, 0)));
+        break;
+    case BR_DEAD_BINDER: {
+        netbinder_event event{};
+        event.type = NETBINDER_EV_DEATH;
+        event.cookie = load<binder_uintptr_t>(argument, 0);
+        news_.emplace_back(event);
+        write(BC_DEAD_BINDER_DONE, binder_uintptr_t{event.cookie});
+        break;
+    }
+    case BR_INCREFS:
+    case BR_ACQUIRE:
+        write(code == BR_INCREFS ? BC_INCREFS_DONE : BC_ACQUIRE_DONE,
+              load<binder_ptr_cookie>(argument, 0));
+        break;
+    case BR_NOOP:
+    case BR_SPAWN_LOOPER:
+    case BR_RELEASE:
+    case BR_DECREFS:
+    case BR_CLEAR_DEATH_NOTIFICATION_DONE:
+        break;
+    case BR_DEAD_REPLY:
+        outcome_ = -ESRCH;
+        break;
+    case BR_FAILED_REPLY:
+        outcome_ = -EIO;
+        break;
+    default:  // BR_TRANSACTION_COMPLETE, or what stands for it if the receiver is frozen or swamped
+        outcome_ = 0;
+        break;
+    }
+}
+
+// A call is answered before the next is read.
+void PlainAttachment::on_readable() {
+    dispatch();
+    if (const int result = read(); result != 0 && result != -EAGAIN) {
+        poller_.stop();
+        handler_->on_failed(errno_error("cannot read from binder", -result));
+        return;
+    }
+    dispatch();
+}
+
+void PlainAttachment::dispatch() {
+    while (!news_.empty()) {
+        const auto next = news_.front();
+        news_.pop_front();
+        if (const auto* command = std::get_if<netbinder_command>(&next)) {
+            handler_->on_result(*command);
+        } else {
+            handler_->on_event(std::get<netbinder_event>(next));
+        }
+    }
+}
+
+// A oneway call is refused or accepted at once.
+bool has_context_manager(const std::string& path) {
+    const UniqueFd binder(::open(path.c_str(), O_RDWR | O_CLOEXEC | O_NONBLOCK));
+    binder_transaction_data ping{};
+    ping.code = kPing;
+    ping.flags = TF_ONE_WAY;
+    std::array<uint32_t, 32> returns{};
+    return binder && write_command(binder.get(), BC_TRANSACTION, ping) == 0 &&
+           read_returns(binder.get(),
+                        {reinterpret_cast<uint8_t*>(returns.data()), sizeof(returns)}) > 0 &&
+           std::ranges::count(returns, BR_DEAD_REPLY) == 0;
+}
+
+}  // namespace netbinder
