@@ -5,6 +5,7 @@ import contextlib
 import fcntl
 import os
 import re
+import signal
 import socket
 import subprocess
 from pathlib import Path
@@ -99,6 +100,10 @@ class Machines:
         process = self._processes.pop(guest)
         process.kill()
         process.wait()
+
+    def pause(self, guest: str, paused: bool) -> None:
+        if process := self._processes.get(guest):
+            process.send_signal(signal.SIGSTOP if paused else signal.SIGCONT)
 
     def boot(self, guest: str) -> tuple[socket.socket, socket.socket]:
         """Returns the guest's console and its control port."""

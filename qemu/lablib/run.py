@@ -149,7 +149,10 @@ class Run:
         match request.split():
             case ["power", "on" | "off" as state, name] if name in self._guests:
                 self._spawn(switch(self._power_on if state == "on" else self._power_off, name))
-            case ["power", "on" | "off", name]:
+            case ["power", "pause" | "resume" as state, name] if name in self._guests:
+                self._machines.pause(name, state == "pause")
+                answer("")
+            case ["power", "on" | "off" | "pause" | "resume", name]:
                 answer(f"there is no guest {name[:64]!r}")
             case _:
                 answer(f"unknown request {request[:64]!r}")
@@ -173,6 +176,8 @@ class Run:
         await self._set_up((guest.name,))
 
     async def _examine(self) -> None:
+        for name in self._guests:
+            self._machines.pause(name, False)
         await asyncio.gather(*(guest.examine() for guest in self._guests.values()
                                if guest.port.booted.is_set()))
 

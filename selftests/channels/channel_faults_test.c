@@ -54,8 +54,8 @@ TEST_F(fault, ssh_is_refused)
 TEST_F(fault, sshd_restarts)
 {
 	channel_use("exec");
-	check_reconnection(_metadata, "lab-server stop dropbear",
-			   "lab-server start dropbear");
+	check_resumption(_metadata, "lab-server stop dropbear",
+			 "lab-server start dropbear");
 }
 
 /* The pauses double from 0.1 s, less a quarter at most. */
@@ -112,15 +112,15 @@ TEST_F(fault, the_helper_has_no_rights_and_is_started_again)
 	EXPECT_FALSE(guest_holds('b',
 				 "grep -E 'ssl|wslay|strophe' /proc/%d/maps",
 				 bridge_pid('b')));
-	check_reconnection(_metadata, "kill -KILL $(pidof netbinder-channel)",
-			   ":");
+	check_resumption(_metadata, "kill -KILL $(pidof netbinder-channel)",
+			 ":");
 }
 
 TEST_F(fault, nginx_restarts)
 {
 	channel_use("https");
-	check_reconnection(_metadata, "lab-server stop nginx",
-			   "lab-server start nginx");
+	check_resumption(_metadata, "lab-server stop nginx",
+			 "lab-server start nginx");
 }
 
 TEST_F(fault, xmpp_certificates)
@@ -183,8 +183,8 @@ TEST_F(fault, xmpp_password)
 TEST_F(fault, prosody_restarts)
 {
 	channel_use("xmpp");
-	check_reconnection(_metadata, "lab-server stop prosody",
-			   "lab-server start prosody");
+	check_resumption(_metadata, "lab-server stop prosody",
+			 "lab-server start prosody");
 }
 
 TEST_F(fault, prosody_loses_a_message)
@@ -198,8 +198,8 @@ TEST_F(fault, prosody_loses_a_message)
 	mark = log_mark('b');
 	guest_run('b', "touch /run/lose");
 	parcel_extend(&request, 20 * KIB);
-	EXPECT_EQ(CALL_DEAD, binder_call(puppet, OP_ECHO, 0, &request, NULL));
-	EXPECT_TRUE(log_has(mark, "link down: the XMPP server has lost a"));
+	EXPECT_EQ(CALL_OK, binder_call(puppet, OP_ECHO, 0, &request, NULL));
+	EXPECT_TRUE(log_has(mark, "link stalled: the XMPP server has lost a"));
 	links_wait("ab");
 }
 

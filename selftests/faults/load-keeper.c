@@ -98,6 +98,7 @@ static uint32_t act(const struct request *request)
 		ledger->seed = argument[0];
 		ledger->callers = argument[1];
 		ledger->tally.next = first_id = argument[2];
+		ledger->shares_state = argument[3];
 		break;
 	case KEEPER_START:
 		start(argument[0]);

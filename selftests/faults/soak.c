@@ -5,11 +5,15 @@
  * A bridge that restarts forgets its leaks, so only the first quarter of the
  * faults may restart one. The second quarter is the warm-up. The second half
  * repeats the warm-up's faults, so it needs no more memory unless some is lost.
+ *
+ * With --stalls, the faults are those that a link must outlive, and calls share
+ * files and memory too.
  */
 #include <getopt.h>
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "lib/bridge.h"
 #include "lib/faults.h"
 
 #define MAX_FAULTS 2000
@@ -21,7 +25,8 @@ static struct {
 	uint32_t faults;
 	uint32_t seed;
 	uint32_t callers;
-} options = { 1000000, 200, 1, 32 };
+	bool stalls;
+} options = { 1000000, 200, 1, 32, false };
 
 struct step {
 	const struct fault *fault;
@@ -35,7 +40,7 @@ static int results, failures;
 static _Noreturn void usage(void)
 {
 	fprintf(stderr,
-		"usage: soak [--calls 1..%d] [--faults 4..%d] [--seed N] [--callers 1..%d]\n",
+		"usage: soak [--stalls] [--calls 1..%d] [--faults 4..%d] [--seed N] [--callers 1..%d]\n",
 		MAX_CALLS, MAX_FAULTS, MAX_CALLERS);
 	exit(2);
 }
@@ -57,6 +62,7 @@ static void parse(int argc, char **argv)
 		{ "faults", required_argument, NULL, 'f' },
 		{ "seed", required_argument, NULL, 's' },
 		{ "callers", required_argument, NULL, 't' },
+		{ "stalls", no_argument, NULL, 'l' },
 		{ 0 },
 	};
 	int option;
@@ -70,6 +76,8 @@ static void parse(int argc, char **argv)
 			options.seed = number(0, UINT32_MAX);
 		else if (option == 't')
 			options.callers = number(1, MAX_CALLERS);
+		else if (option == 'l')
+			options.stalls = true;
 		else
 			usage();
 	}
@@ -98,11 +106,12 @@ static void shuffle(struct step *steps, uint32_t count)
 /* As from a pack of cards, so that every fault has its turn. */
 static void deal(struct step *steps, uint32_t count, bool with_restarts)
 {
-	struct step pack[FAULTS * SIDES];
+	const struct fault *first = options.stalls ? stalls : faults;
+	const struct fault *end = first + (options.stalls ? STALLS : FAULTS);
+	struct step pack[(FAULTS + STALLS) * SIDES];
 	uint32_t size = 0;
 
-	for (const struct fault *fault = faults; fault < faults + FAULTS;
-	     fault++) {
+	for (const struct fault *fault = first; fault < end; fault++) {
 		if (fault->restarts && !with_restarts)
 			continue;
 		pack[size++] = (struct step){ fault, 'b' };
@@ -120,6 +129,10 @@ static void make_plan(void)
 {
 	uint32_t quarter = options.faults / 4, half = options.faults / 2;
 
+	if (options.stalls) {
+		deal(plan, options.faults, false);
+		return;
+	}
 	deal(plan, quarter, true);
 	deal(plan + quarter, half - quarter, false);
 	for (uint32_t i = half; i < options.faults; i++)
@@ -198,7 +211,9 @@ int main(int argc, char **argv)
 	setlinebuf(stdout);
 	printf("KTAP version 1\n# seed %u\n", options.seed);
 	make_plan();
-	load_start(&load, options.seed, options.callers);
+	if (options.stalls)
+		stalls_prepare();
+	load_start(&load, options.seed, options.callers, options.stalls);
 
 	for (uint32_t i = 0; i < options.faults && returned; i++) {
 		uint32_t calls = share(options.faults - i);
@@ -217,10 +232,16 @@ int main(int argc, char **argv)
 
 	result(load.calls >= options.calls, "all calls are made", 0);
 	result(clean, "the ledger has no flaw", 0);
+	if (options.stalls)
+		result(load.audit.fates[FATE_OK] == load.calls &&
+			       !load.audit.lost,
+		       "every call is done", 0);
 	result(returned, "the counts are back after each fault", 0);
 	for (int side = 0; side < SIDES && warm[side].bridge; side++)
 		check_memory(&load.sides[side], warm[side]);
 	result(load_finish(&load), "the counts are back after the load", 0);
+	if (options.stalls)
+		guests_restore("ab");
 	printf("1..%d\n", results);
 	return failures ? EXIT_FAILURE : EXIT_SUCCESS;
 }

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: Apache-2.0
-// The built-in servicemanager, on a. It needs a peer b, and Android 10's tools. The cases
-// build on each other, and the last one puts the guests back.
+// builtin_test [standalone]: that servicemanager, on a. It needs a peer b, and Android 10's tools.
+// The cases build on each other, and the last one puts the guests back.
 
 #include <android/os/BnServiceCallback.h>
 
@@ -10,6 +10,8 @@
 namespace {
 
 using AidlServiceManager = android::os::IServiceManager;
+
+bool is_standalone = false;
 
 sp<IBinder> context() {
     return android::ProcessState::self()->getContextObject(nullptr);
@@ -35,6 +37,12 @@ void seat_that_is_taken_stops_the_bridge() {
     REQUIRE(contains(on("a", "netbinderd 2>&1"),
                      "/dev/binder has a context manager already; stop that servicemanager, "
                      "or remove 'servicemanager = builtin' from [machine]\nFAILED"));
+}
+
+void foreign_one_is_left_alone() {
+    run("a", SAVE_CONFIG R"( && sed -i "/^device/a servicemanager = standalone" )" CONFIG
+                         " && lab-bridge stop && lab-bridge start && lab-bridge wait"
+                         " && lab-bridge stop && ! pidof netbinder-servicemanager");
 }
 
 void service_of_both_generations_works() {
@@ -175,20 +183,25 @@ void any_marker_is_taken() {
 void bridge_restarts_at_once() {
     run("a", "lab-bridge stop && lab-bridge start && lab-bridge wait");
     EVENTUALLY(check_service("netbinder") != nullptr);
+    REQUIRE_EQ(is_standalone, check_service("later") != nullptr);
+    if (is_standalone)
+        EVENTUALLY(on("b", "manager-probe hit later") == "2");
 }
 
 void guests_are_restored() {
     run("a", STOP_PROBES "; " RESTORE_CONFIG
-                         " && pid=$(cat /run/netbinderd.pid) && lab-bridge stop"
+                         " && pid=$(pidof netbinder-servicemanager || cat /run/netbinderd.pid)"
+                         " && lab-bridge stop && { kill $pid 2>/dev/null || :; }"
                          " && while [ -e /sys/kernel/debug/binder/proc/$pid ]; do sleep 0.05; done"
                          " && lab-servicemanager start && lab-bridge start && lab-bridge wait");
 }
 
 }  // namespace
 
-int main() {
+int main(int argc, char** argv) {
+    is_standalone = argc > 1 && std::string(argv[1]) == "standalone";
     return run_cases({
-        CASE(seat_that_is_taken_stops_the_bridge),
+        is_standalone ? CASE(foreign_one_is_left_alone) : CASE(seat_that_is_taken_stops_the_bridge),
         CASE(service_of_both_generations_works),
         CASE(names_cross_both_ways),
         CASE(context_manager_cannot_be_handed_over),

@@ -2,6 +2,8 @@
 // The service "netbinder". It needs three guests, with Android 10 on c. The cases build on each
 // other, and the last one puts the guests back.
 
+#include <org/netbinder/BnLinkStateCallback.h>
+
 #include "harness.h"
 #include "probe.h"
 
@@ -163,6 +165,35 @@ void links_are_reported() {
     REQUIRE_EQ(before, gone->text());
 }
 
+void stalls_are_reported() {
+    struct StateListener : org::netbinder::BnLinkStateCallback, Journal {
+        Status onLinkState(const std::string& /*uri*/, const std::string& name,
+                           const std::string& state) override {
+            if (name == "c")
+                add(state);
+            return Status::ok();
+        }
+    };
+    android::ProcessState::self()->startThreadPool();
+    const sp<StateListener> listener = new StateListener;
+    const sp<Listener> plain = new Listener;
+    REQUIRE(local_netbinder()->registerLinkCallback(plain).isOk());
+    REQUIRE(local_netbinder()->registerLinkStateCallback(listener).isOk());
+    EVENTUALLY(listener->text() == "up;" && contains(plain->text(), "up b ") &&
+               contains(plain->text(), "up c "));
+    const std::string before = plain->text();
+
+    run("c", "kill -STOP $(cat /run/netbinderd.pid)");
+    EVENTUALLY(listener->text() == "up;stalled;");
+    run("c", "kill -CONT $(cat /run/netbinderd.pid)");
+    EVENTUALLY(contains(listener->text(), "up;stalled;up;"));
+    REQUIRE_EQ(before, plain->text());
+    run("c", "lab-bridge stop");
+    EVENTUALLY(contains(listener->text(), "down;"));
+    REQUIRE(local_netbinder()->unregisterLinkStateCallback(listener).isOk());
+    run("c", "lab-bridge start && lab-bridge wait");
+}
+
 // The second process has the quota that the first one used up.
 void callbacks_are_bounded_and_dropped_on_death() {
     for (int life = 0; life < 2; ++life) {
@@ -205,6 +236,7 @@ int main() {
         CASE(passed_manager_of_a_third_machine_gives_nothing),
         CASE(android_10_uses_the_manager),
         CASE(links_are_reported),
+        CASE(stalls_are_reported),
         CASE(callbacks_are_bounded_and_dropped_on_death),
         CASE(manager_returns_with_a_servicemanager_of_either_generation),
         CASE(guests_are_restored),

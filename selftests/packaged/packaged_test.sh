@@ -15,7 +15,7 @@ is_from_dkms() {
 
 # Without the modules, which the service must load.
 take_over() {
-	on "$1" 'pkill -x demo-service; pkill -x netbinderd' &&
+	on "$1" 'pkill -x demo-service; pkill -x netbinderd; pkill -x netbinder-servi' &&
 		eventually on "$1" 'rmmod netbinder' && on "$1" 'systemctl start netbinder && netbinder status'
 }
 
@@ -61,6 +61,12 @@ refuses_a_bad_file() {
 	echo nonsense >>"$CONFIG" && ! systemctl reload netbinder && netbinder ping -c 1 greeting
 }
 
+names_outlive_the_bridge() {
+	systemctl is-active netbinder-servicemanager && { demo-service near >/dev/null 2>&1 & } &&
+		eventually carries_descriptors demo-client near && systemctl restart netbinder &&
+		carries_descriptors demo-client near
+}
+
 stops() {
 	systemctl is-active netbinder && systemctl stop netbinder &&
 		[ "$(systemctl show --value -p Result netbinder)" = success ]
@@ -73,6 +79,7 @@ result "a pipe and a file cross" calls
 result "the bridge is confined" is_confined
 result "it starts netbinder-channel as another user" starts_a_helper
 result "it starts under a released unit" starts_under_a_released_unit
+result "local names outlive the bridge" names_outlive_the_bridge
 result "systemctl reload applies a change" reloads
 result "it fails for a bad file, and the link stays" refuses_a_bad_file
 result "systemctl stop ends it cleanly" stops

@@ -64,7 +64,7 @@ is_bare() {
 }
 
 init_needs_no_module() {
-	netbinder init "$work/early/conf" && grep '^servicemanager = builtin$' "$work/early/conf"
+	netbinder init "$work/early/conf" && grep '^servicemanager = standalone$' "$work/early/conf"
 }
 
 mkdir -p $work

@@ -94,6 +94,11 @@ _TARGETS = (
             ("memory/blob/first", "memory/blob/copy/20480"), truediv, 1.2, 1),
     _Target("instructions: an unrelated futex wake, once one side has let go / with no region",
             ("memory/wake/left/private", "memory/wake/none/private"), truediv, 1.05, 1),
+    _Target("packets for an empty call", ("resume/packets",), float, 2, 2),
+    _Target("seconds for the first call after this machine's address has changed",
+            ("resume/own",), float, 3, 1),
+    _Target("the same after the peer has moved to its second address",
+            ("resume/peer",), float, 3, 3),
 )
 
 _FIGURES = {
@@ -122,6 +127,7 @@ _FIGURES = {
     "records/remote/200": "record's delay at 200/s, forwarded (µs)",
     "records/local/1000": "record's delay at 1,000/s, local (µs)",
     "records/remote/1000": "record's delay at 1,000/s, forwarded (µs)",
+    "memory/call/none": "empty call, in both machines (instructions)",
     "memory/wake/none/private": "an unrelated private futex wake (instructions)",
     "memory/wake/held/private": "the same while a region is live (instructions)",
     "memory/wake/none/shared": "an unrelated shared futex wake (instructions)",

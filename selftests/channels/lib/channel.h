@@ -41,4 +41,25 @@ static inline void check_reconnection(struct __test_metadata *_metadata,
 	EXPECT_EQ(CALL_DEAD, binder_ping(server.handle));
 }
 
+/* @end takes the connection from under a call, which must only be late. */
+static inline void check_resumption(struct __test_metadata *_metadata,
+				    const char *end, const char *resume)
+{
+	struct log_mark mark = log_mark('a');
+	struct server server = server_start('b');
+	struct callers *callers = callers_start(server.handle, 1, 100);
+
+	ASSERT_EVENTUALLY(puppet_report(server.handle).blocked == 1);
+	config_set('a', "peer b", "timeout", "1h");
+	config_set('b', "peer a", "timeout", "1h");
+	ASSERT_TRUE(bridge_reload('a') && bridge_reload('b'));
+
+	guest_run('b', "%s", end);
+	ASSERT_EVENTUALLY(log_has(mark, "link stalled"));
+	guest_run('b', "%s", resume);
+	puppet_order(server.handle, OP_OPEN, 0);
+	EXPECT_EQ(1, callers_finish(callers, CALL_OK));
+	guests_restore("ab");
+}
+
 #endif

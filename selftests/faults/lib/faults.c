@@ -67,21 +67,7 @@ static void kill_servicemanager(struct side *victim)
 	ASK(victim->peer, KEEPER_JOB, CLIENT, JOB_LOOK_UP);
 }
 
-/* Whichever of a send and a receive comes first gets ECONNRESET. */
-static bool saw_reset(struct side *side)
-{
-	return ASK_TEXT(side, KEEPER_LOG_HAS, "reset by peer") ||
-	       ASK_TEXT(side, KEEPER_LOG_HAS, "broken pipe");
-}
-
-static void reset(struct side *victim)
-{
-	ASK(victim, KEEPER_RESET);
-	AWAIT(victim, "a reset in either log",
-	      saw_reset(victim->peer) || saw_reset(victim));
-}
-
-static void route(struct side *side, const char *verb)
+void black_hole_route(struct side *side, const char *verb)
 {
 	guest_run(side->guest, "ip route %s blackhole 192.0.2.%d", verb,
 		  side->peer->guest - 'a' + 1);
@@ -89,14 +75,14 @@ static void route(struct side *side, const char *verb)
 
 static void black_hole(struct side *victim)
 {
-	route(victim, "add");
-	route(victim->peer, "add");
+	black_hole_route(victim, "add");
+	black_hole_route(victim->peer, "add");
 	ASK(victim, KEEPER_TIMEOUT, SHORT_TIMEOUT);
 	ASK(victim->peer, KEEPER_TIMEOUT, SHORT_TIMEOUT);
 	await_silence(victim);
 	await_silence(victim->peer);
-	route(victim, "del");
-	route(victim->peer, "del");
+	black_hole_route(victim, "del");
+	black_hole_route(victim->peer, "del");
 }
 
 /* That the peer finds it silent shows that no FIN or reset was sent. */
@@ -165,7 +151,7 @@ const struct fault faults[FAULTS] = {
 				   PEER_CLIENT },
 	[FAULT_KILLED_SERVICEMANAGER] = { "killed servicemanager",
 					  kill_servicemanager },
-	[FAULT_RESET] = { "reset connection", reset, EVERYBODY },
+	[FAULT_RESET] = { "reset connection", reset_connection },
 	[FAULT_BLACK_HOLE] = { "black hole", black_hole, EVERYBODY },
 	[FAULT_POWER_LOSS] = { "power loss", lose_power,
 			       PEER_CLIENT | PEER_SERVICE, .restarts = true,

@@ -22,4 +22,13 @@ enum fault_id {
 
 extern const struct fault faults[FAULTS];
 
+/* Those that nothing may die of. They need stalls_prepare() before the load. */
+#define STALLS 8
+extern const struct fault stalls[STALLS];
+void stalls_prepare(void);
+
+void reset_connection(struct side *victim);
+/* @verb is "add" or "del". */
+void black_hole_route(struct side *side, const char *verb);
+
 #endif

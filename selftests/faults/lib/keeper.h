@@ -13,7 +13,7 @@
 #define KEEPER_PROGRAM "load-keeper"
 
 enum keeper_op {
-	KEEPER_OPEN,	    /* seed, callers, first id */
+	KEEPER_OPEN,	    /* seed, callers, first id, shares_state */
 	KEEPER_START,	    /* role */
 	KEEPER_KILL,	    /* role */
 	KEEPER_JOB,	    /* role, job, argument */
@@ -40,7 +40,7 @@ enum keeper_op {
 
 struct request {
 	uint32_t op;
-	uint32_t arguments[3];
+	uint32_t arguments[4];
 	char text[48];
 };
 

@@ -109,6 +109,7 @@ struct desk {
 struct ledger {
 	uint32_t seed;
 	uint32_t callers;
+	bool shares_state;
 	char guest;
 	char peer;
 	atomic_uint limit; /* the callers stop at this id */

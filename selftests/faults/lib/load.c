@@ -54,6 +54,11 @@ static struct counts side_counts(struct side *side)
 	return counts;
 }
 
+bool side_is_up(struct side *side)
+{
+	return side_counts(side).up;
+}
+
 struct memory side_memory(struct side *side)
 {
 	struct memory memory;
@@ -95,7 +100,8 @@ static void keeper_start(struct side *side, uint32_t first)
 	side->requests = fdopen(in[1], "w");
 	side->answers = fdopen(out[0], "r");
 	require(side->requests && side->answers);
-	ASK(side, KEEPER_OPEN, side->load->seed, side->load->callers, first);
+	ASK(side, KEEPER_OPEN, side->load->seed, side->load->callers, first,
+	    side->load->shares_state);
 }
 
 static void keeper_end(struct side *side)
@@ -340,7 +346,8 @@ static bool count_again(struct side *side, struct counts *counts)
 	       !memcmp(last.of, counts->of, sizeof(last.of));
 }
 
-void load_start(struct load *load, uint32_t seed, uint32_t callers)
+void load_start(struct load *load, uint32_t seed, uint32_t callers,
+		bool shares_state)
 {
 	struct side *a = &load->sides[0], *b = &load->sides[1];
 
@@ -349,6 +356,7 @@ void load_start(struct load *load, uint32_t seed, uint32_t callers)
 	*load = (struct load){
 		.seed = seed,
 		.callers = callers,
+		.shares_state = shares_state,
 		.sides = { { .guest = 'a', .load = load, .peer = b },
 			   { .guest = 'b', .load = load, .peer = a } },
 	};
@@ -383,7 +391,7 @@ bool load_finish(struct load *load)
 
 void load_mend(void)
 {
-	guest_run('a', "lab-power on b");
+	guest_run('a', "lab-power resume b && lab-power on b");
 	for (const char *guest = "ab"; *guest; guest++)
 		guest_try(*guest,
 			  "exec 2>/dev/null; "

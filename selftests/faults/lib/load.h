@@ -32,7 +32,9 @@ struct side {
 
 struct load {
 	uint32_t seed;
-	uint32_t callers; /* threads on each side */
+	uint32_t callers;  /* threads on each side */
+	bool shares_state; /* calls with descriptors also have a file and memory
+			    */
 	struct side sides[SIDES];
 	uint32_t calls; /* so far, without callbacks */
 	struct audit audit;
@@ -59,7 +61,8 @@ struct fault {
 };
 
 /* Start both sides, and play a first round that has every kind of call. */
-void load_start(struct load *load, uint32_t seed, uint32_t callers);
+void load_start(struct load *load, uint32_t seed, uint32_t callers,
+		bool shares_state);
 /*
  * Each side makes @least calls, or as many more as pass during the fault, up to
  * @most and the fault's own. @fault may be NULL. False if a ledger has a flaw.
@@ -83,6 +86,7 @@ uint32_t side_ask(struct side *side, struct request request, void *more,
 	side_ask(side, (struct request){ op, { 0 }, text }, NULL, 0)
 /* A fresh copy, valid until the next. */
 struct tally *side_tally(struct side *side);
+bool side_is_up(struct side *side);
 struct memory side_memory(struct side *side);
 /* Start the keeper and the processes of a guest that has booted again. */
 void side_revive(struct side *side);

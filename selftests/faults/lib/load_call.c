@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include "load_call.h"
@@ -92,6 +93,33 @@ bool token_expect(int fd, uint32_t id)
 	if (size != sizeof(id) || words[0] != id)
 		ledger_flaw(FLAW_CORRUPT, id, "descriptor of call");
 	return true;
+}
+
+struct shared_state state_create(uint32_t id)
+{
+	struct shared_state state = {
+		open("/tmp", O_TMPFILE | O_RDWR | O_CLOEXEC, 0600),
+		memfd_create("state", MFD_CLOEXEC),
+	};
+
+	require(token_write(state.file, id) && token_write(state.memory, id));
+	return state;
+}
+
+void state_flip(struct shared_state state, uint32_t id, uint32_t word)
+{
+	atomic_uint *mapped = mmap(NULL, sizeof(word), PROT_READ | PROT_WRITE,
+				   MAP_SHARED, state.memory, 0);
+	uint32_t found = ~word;
+
+	require(mapped != MAP_FAILED);
+	if (atomic_fetch_xor(mapped, ~0U) != word)
+		ledger_flaw(FLAW_CORRUPT, id, "memory of call");
+	munmap(mapped, sizeof(word));
+	if (pread(state.file, &found, sizeof(found), 0) < 0 || found != word)
+		ledger_flaw(FLAW_CORRUPT, id, "file of call");
+	found = ~found;
+	require(pwrite(state.file, &found, sizeof(found), 0) == sizeof(found));
 }
 
 int parcel_get_fd(struct parcel *parcel)

@@ -38,6 +38,19 @@ bool call_deeper(uint32_t handle, struct slip slip, struct object *own);
 bool token_write(int fd, uint32_t id);
 /* False if the read says that the link was lost before it. */
 bool token_expect(int fd, uint32_t id);
+/*
+ * A regular file and a memfd, each of which holds a word. The client puts in
+ * the call's id, and the service turns that into its complement.
+ */
+struct shared_state {
+	int file;
+	int memory;
+};
+
+struct shared_state state_create(uint32_t id);
+/* Note a flaw unless both hold @word, and then turn that round. */
+void state_flip(struct shared_state state, uint32_t id, uint32_t word);
+
 /* It is closed with the parcel. */
 int parcel_get_fd(struct parcel *parcel);
 

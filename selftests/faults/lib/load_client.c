@@ -108,7 +108,8 @@ static void check_extras(struct parcel *reply, struct slip slip, int back)
 }
 
 static enum fate transact(const struct caller *caller, struct slip slip,
-			  const int *out, const int *back)
+			  const int *out, const int *back,
+			  const struct shared_state *state)
 {
 	bool oneway = slip.kind == KIND_ONEWAY || slip.kind == KIND_FLUSH;
 	enum outcome outcome;
@@ -122,6 +123,10 @@ static enum fate transact(const struct caller *caller, struct slip slip,
 	}
 	if (slip.last_depth)
 		parcel_put_ref(&request, OBJECT(&callback));
+	if (state) {
+		parcel_put_fd(&request, state->file);
+		parcel_put_fd(&request, state->memory);
+	}
 	if (slip.kind == KIND_OBJECTS)
 		parcel_put_ref(&request, OBJECT(pool_object(slip.id)));
 	/* Binder sets this much aside, and nothing has to be copied. */
@@ -143,16 +148,27 @@ static enum fate transact(const struct caller *caller, struct slip slip,
 
 static enum fate make_call(struct caller *caller, uint32_t id, enum kind kind)
 {
+	bool has_descriptors = kind == KIND_DESCRIPTORS || kind == KIND_PARKED;
+	bool has_state = has_descriptors && ledger->shares_state;
 	struct slip slip = make_slip(caller, id, kind);
+	struct shared_state state = { -1, -1 };
 	int out[2] = { -1, -1 }, back[2] = { -1, -1 };
 	struct entry *entry = &ledger->entries[id];
 	enum fate fate = FATE_FAILED;
 
 	require(id < LEDGER_CALLS);
 	*entry = (struct entry){ .kind = kind, .binding = caller->binding };
-	if ((kind != KIND_DESCRIPTORS && kind != KIND_PARKED) ||
+	if (has_state)
+		state = state_create(id);
+	if (!has_descriptors ||
 	    (!pipe(out) && !pipe(back) && token_write(out[1], id)))
-		fate = transact(caller, slip, out, back);
+		fate = transact(caller, slip, out, back,
+				has_state ? &state : NULL);
+	if (has_state) {
+		state_flip(state, id, ~id);
+		close(state.file);
+		close(state.memory);
+	}
 	for (int i = 0; i < 2; i++) {
 		if (out[i] >= 0)
 			close(out[i]);

@@ -26,7 +26,7 @@ static struct load load;
 FIXTURE_SETUP(fault)
 {
 	alarm(CASE_SECONDS);
-	load_start(&load, CASE_SEED, CASE_CALLERS);
+	load_start(&load, CASE_SEED, CASE_CALLERS, false);
 }
 
 FIXTURE_TEARDOWN_PARENT(fault)

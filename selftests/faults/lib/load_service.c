@@ -70,6 +70,13 @@ static void answer_descriptors(struct call *call, struct slip slip)
 		reply_failure(&call->reply);
 		return;
 	}
+	if (ledger->shares_state) {
+		struct shared_state state;
+
+		state.file = parcel_get_fd(&call->data);
+		state.memory = parcel_get_fd(&call->data);
+		state_flip(state, slip.id, slip.id);
+	}
 	if (reply_fd >= 0)
 		close(reply_fd);
 	reply_fd = memfd_create("load", MFD_CLOEXEC | MFD_ALLOW_SEALING);
