@@ -92,14 +92,14 @@ class Bench:
         shell(f"kill {' '.join(self._servers)} 2>/dev/null; rm {_KEY_FILE} && {restart} && "
               f"on b '{restart}' && lab-bridge wait {self.deadline:.0f}")
 
-    def configure(self, **addresses: str) -> None:
-        """The bridge dials only the peers that are given an address here."""
+    def configure(self, settings: str = "", /, **addresses: str) -> None:
+        """The settings are for each of our peers. The bridge dials only those with an address."""
         key_of_b = re.findall(r"^public-key = (.*)", _LAB_CONFIG.read_text(), re.MULTILINE)[0]
         text = (f"[machine]\nkey-file = {_KEY_FILE}\nlisten = tcp://0.0.0.0:{_PORT}\n"
                 f"[peer b]\npublic-key = {key_of_b}\nexport = *\ntimeout = {self.deadline:.0f}\n")
         for name, key in self.keys.items():
             text += (f"[peer {name}]\npublic-key = {_base64(key.public)}\n"
-                     f"timeout = {self.deadline:.0f}\nuid = same\n")
+                     f"timeout = {self.deadline:.0f}\nuid = same\n{settings}\n")
             if name != UNGRANTED:
                 text += "export = peer.*\nimport = python.*\n"
             if name in addresses:

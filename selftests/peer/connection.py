@@ -20,6 +20,7 @@ MAX_PLAINTEXT = 65519
 TAG_SIZE = 16
 RECORDS_PER_KEY = 65536
 ACCEPTED, WRONG_KEY, UNKNOWN_KEY, NO_COMMON_VERSION = range(4)
+OFFERS_RESUMING = 1 << 0
 
 _GREETING = struct.Struct(">HHB8s")
 _CIPHER = ChaChaPolyCipher()
@@ -43,18 +44,20 @@ class Greeting(NamedTuple):
     token: bytes
     lowest: int = 1
     highest: int = 1
+    flags: int = 0
     extensions: bytes = b""
 
     def encode(self) -> bytes:
-        return _GREETING.pack(self.lowest, self.highest, ACCEPTED, self.token) + self.extensions
+        rest = bytes([self.flags]) + self.extensions if self.flags or self.extensions else b""
+        return _GREETING.pack(self.lowest, self.highest, ACCEPTED, self.token) + rest
 
 
 def new_key() -> KeyPair:
     return X25519DH().generate_keypair()
 
 
-def new_greeting() -> Greeting:
-    return Greeting(os.urandom(8))
+def new_greeting(flags: int = 0) -> Greeting:
+    return Greeting(os.urandom(8), flags=flags)
 
 
 def message(content: bytes) -> bytes:
@@ -105,6 +108,8 @@ class Direction:
 class Connection:
     outgoing: Direction
     incoming: Direction
+    handshake_hash: bytes
+    resumes: bool
 
     def __init__(self, stream: socket.socket) -> None:
         self.stream = stream
@@ -160,6 +165,10 @@ class Connection:
         self.outgoing, self.incoming = map(Direction, noise.read_message(second, payload))
         if verdict := _read_greeting(payload):
             raise Refused(verdict)
+        self.handshake_hash = noise.symmetricstate.get_handshake_hash()
+        self.resumes = _offers_resuming(payload)
+        if self.resumes and not greeting.flags & OFFERS_RESUMING:
+            raise Violation("the responder offers resuming, although we did not")
 
     def respond(self, key: KeyPair, remote: bytes, greeting: Greeting) -> None:
         noise = _handshake(False, key)
@@ -167,9 +176,13 @@ class Connection:
         noise.read_message(self.read_message(), payload)
         if _read_greeting(payload) or noise.rs.data != remote:
             raise Violation("the initiator sent a verdict, or has another key")
+        if not _offers_resuming(payload):
+            greeting = greeting._replace(flags=greeting.flags & ~OFFERS_RESUMING)
         self.incoming, self.outgoing = map(Direction,
                                            noise.write_message(greeting.encode(), second))
         self.write(message(bytes(second)))
+        self.handshake_hash = noise.symmetricstate.get_handshake_hash()
+        self.resumes = bool(greeting.flags & OFFERS_RESUMING)
 
     def choose(self, *, chooser: bool, initiator: bool) -> bytes:
         """Makes this connection the link. Returns the plaintext that was read meanwhile."""
@@ -195,3 +208,7 @@ def _read_greeting(payload: bytearray) -> int:
     if not lowest <= 1 <= highest:
         raise Violation(f"the other end speaks versions {lowest} to {highest}")
     return int(verdict)
+
+
+def _offers_resuming(payload: bytearray) -> bool:
+    return len(payload) > _GREETING.size and bool(payload[_GREETING.size] & OFFERS_RESUMING)

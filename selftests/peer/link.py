@@ -12,6 +12,8 @@ from .frames import Frame, Message
 
 DEVICE = b"binder"
 FEATURE_GOODBYE = 1 << 0
+FEATURE_RESUME = 1 << 4
+FEATURE_LIMITS = 1 << 5
 TF_ONE_WAY = 0x01
 TF_STATUS_CODE = 0x08
 OBJECT_SIZE = 24
@@ -29,9 +31,12 @@ def oneway_bytes(data: bytes) -> int:
 class Link:
     """Reads only while something is waited for, and keeps the tables up to date as it does."""
 
+    ROOM_FOR_PIECES = MAX_PLAINTEXT
+
     def __init__(self, connection: Connection, first_plaintext: bytes) -> None:
         self.connection = connection
         self.devices: list[bytes] | None = None
+        self.features = 0
         self.names: dict[str, Message] = {}
         self.dead: set[int] = set()
         self.answers_pings = True
@@ -48,9 +53,22 @@ class Link:
         self._unclaimed: list[Frame] = []
         self._ids = itertools.count(1)
 
+    def send_pieces(self, pieces: bytes) -> None:
+        self.connection.send(pieces)
+
+    def _receive_pieces(self) -> bytes:
+        return self.connection.receive()
+
+    def read_record(self) -> bytes:
+        """Returns its pieces. The next wait() acts on the frames that they complete."""
+        pieces = self._receive_pieces()
+        self._arrived += self._assembler.feed(pieces)
+        return pieces
+
     def send(self, body: bytes = b"", **fields: Message) -> None:
-        for piece in frames.cut(frames.encode(body, **fields), MAX_PLAINTEXT - frames.PIECE.size):
-            self.connection.send(piece)
+        frame = frames.encode(body, **fields)
+        for piece in frames.cut(frame, self.ROOM_FOR_PIECES - frames.PIECE.size):
+            self.send_pieces(piece)
 
     def greet(self, features: int = 0) -> None:
         self.send(hello={"devices": [DEVICE], "features": features})
@@ -59,7 +77,7 @@ class Link:
     def wait(self, condition: Callable[[], object]) -> None:
         while not condition():
             while not self._arrived:
-                self._arrived += self._assembler.feed(self.connection.receive())
+                self.read_record()
             self._act(self._arrived.pop(0))
 
     def expect(self, kind: str) -> Frame:
@@ -122,6 +140,7 @@ class Link:
         match frame.kind:
             case "hello":
                 self.devices = list(content.devices)
+                self.features = content.features
             case "ping" if not content.answer:
                 self.pings.append(content.token)
                 if self.answers_pings:

@@ -5,7 +5,7 @@ import argparse
 import traceback
 from fnmatch import fnmatchcase
 
-from . import bad_connection, bad_frames, conduct, growth, puppet  # noqa: F401
+from . import bad_connection, bad_frames, conduct, growth, puppet, stalls  # noqa: F401
 from .bench import GATE, Bench, check
 from .cases import CASES, Case
 
