@@ -15,7 +15,7 @@ Result<bool> Imports::pin(const wire::Hosted& hosted, uint64_t tag) {
     }
     const ImportId id{hosted.id};
     highest_ = std::max(highest_, id);
-    const uint64_t limit = quota_.limits().objects;
+    const uint64_t limit = quota_.inward().objects;
     if (size() >= (quota_.peer_has(wire::kShares) ? Shares::with_reserve(limit) : limit) &&
         !by_id_.contains(id)) {
         wire::Release release = NETBINDER__WIRE__RELEASE__INIT;
@@ -35,7 +35,7 @@ Result<bool> Imports::pin(const wire::Hosted& hosted, uint64_t tag) {
 
 Error Imports::why_full() const {
     return error("the link would hold more than {} objects of the peer (max-objects)",
-                 quota_.limits().objects);
+                 quota_.inward().objects);
 }
 
 Result<wire::Release> Imports::release(const netbinder_release& event) {

@@ -265,6 +265,15 @@ TEST(Quota, CountsWhatIsKeptForSendingAgainWhileParcelsWait) {
     EXPECT_TRUE(quota.check_room_out({}, 30'000, false));
 }
 
+TEST(Quota, ALowerLimitSparesWhatThePeerHasSentUnderTheHigher) {
+    Kernel kernel;
+    Quota quota(*std::pmr::new_delete_resource(), kernel);
+    quota.set({.objects = 20}, {});
+    quota.set({.objects = 10}, {});
+    EXPECT_EQ(quota.inward().objects, 20U);
+    EXPECT_FALSE(quota.check_exports(Shares(*std::pmr::new_delete_resource()), {}, 1, Handle{11}));
+}
+
 struct HelloTest : testing::Test, Outbox::Listener, Multiplexer::Handler {
     void on_output() override {}
     Result<void> on_shared_device(uint32_t) override { return {}; }

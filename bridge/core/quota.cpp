@@ -20,6 +20,8 @@ Error mapping_is_full() {
 }  // namespace
 
 void Quota::set(const Limits& ours, const PeerLimits& theirs) {
+    inward_.objects = std::max(screen_ ? inward_.objects : 0, ours.objects);
+    inward_.queued_bytes = std::max(screen_ ? inward_.queued_bytes : 0, ours.queued_bytes);
     ours_ = ours;
     theirs_ = theirs;
     screen_ = screen_.value_or(netbinder_screen{UINT32_MAX, UINT32_MAX});
@@ -101,9 +103,9 @@ Result<void> Quota::check_room_for_reply(Account caller) const {
 }
 
 Result<void> Quota::check_room_to_wait() const {
-    if (held_ > ours_.queued_bytes && held_ - ours_.queued_bytes > kOnewayGrace) {
+    if (held_ > inward_.queued_bytes && held_ - inward_.queued_bytes > kOnewayGrace) {
         return error("more than {} bytes wait from the peer (max-queued-bytes)",
-                     ours_.queued_bytes);
+                     inward_.queued_bytes);
     }
     return {};
 }

@@ -38,7 +38,8 @@ public:
           uncredited_calls_(&memory) {}
 
     void set(const Limits& ours, const PeerLimits& theirs);
-    const Limits& limits() const { return ours_; }
+    // The highest limits that there have been, since the peer may have sent under those.
+    const Limits& inward() const { return inward_; }
     bool peer_has(const Feature& feature) const { return theirs_.features.has(feature); }
 
     // A synchronous call of either end, with those that are in flight from that end.
@@ -79,6 +80,7 @@ private:
     KernelPort& kernel_;
     const Outbox* outbox_;
     Limits ours_;
+    Limits inward_;
     PeerLimits theirs_;
     std::optional<netbinder_screen> screen_;  // what the kernel has, after set()
     Shares unsent_;                           // calls and replies in the outbox

@@ -158,6 +158,7 @@ void Forwarder::set_policy(const DescriptorPolicy& policy) {
     policy_ = policy;
     policy_.refuse_files = !files_.can_receive();
     policy_.has_memory_module = module_ != nullptr;
+    most_taken_ = std::max(most_taken_, policy.max_descriptors);
     max_bulk_ = std::max({max_bulk_, policy.max_region_size, kLeastMaxBulk});
 }
 
@@ -342,7 +343,7 @@ Result<UniqueFd> Forwarder::receive(uint64_t id) {
     const auto found = theirs_.entries.find(id);
     if (found == theirs_.entries.end() || found->second->uses == 0) {
         return error("its descriptor {} was not opened, or was past the limit of {} ({})", id,
-                     policy_.max_descriptors, "max-descriptors");
+                     most_taken_, "max-descriptors");
     }
     Entry& entry = *found->second;
     entry.take_stand_in();
@@ -370,9 +371,9 @@ uint64_t Forwarder::bulk(uint64_t id) const {
 }
 
 Result<void> Forwarder::check_waiting(const Load& load) const {
-    if (load.count > policy_.max_descriptors) {
+    if (load.count > most_taken_) {
         return error("more than {} descriptors would wait in oneway calls (max-descriptors)",
-                     policy_.max_descriptors);
+                     most_taken_);
     }
     if (load.bulk > max_bulk_) {
         return error(
@@ -428,7 +429,7 @@ Result<void> Forwarder::on_open(const wire::Open& open) {
         return error("malformed Open: descriptor {} has no use or no access mode", open.id);
     }
     auto owned = std::make_unique<Entry>(*this, ++theirs_.last_id, false);
-    const uint64_t limit = policy_.max_descriptors;
+    const uint64_t limit = most_taken_;
     if (theirs_.entries.size() >=
         (peer_limits_.features.has(wire::kShares) ? Shares::with_reserve(limit) : limit)) {
         owned->close();

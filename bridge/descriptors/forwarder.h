@@ -81,7 +81,9 @@ private:
     MemoryModule* module_;
     std::string peer_;
     DescriptorPolicy policy_;
-    uint64_t max_bulk_ = 0;  // it never falls, or a region that waits for room might for ever
+    // These never fall: the peer may have sent under them, and a region may wait for that room.
+    uint32_t most_taken_ = 0;  // descriptors
+    uint64_t max_bulk_ = 0;
     PeerLimits peer_limits_;
     Shares shares_;  // of ours_
     log::RateLimiter log_;

@@ -125,7 +125,7 @@ Switchboard::Switchboard(Loop& loop, OnConnection on_connection)
       channels_(loop, {[this](auto stream) { on_accepted(std::move(stream)); },
                        [this] { return free_descriptor(); }}) {}
 
-Result<void> Switchboard::configure(Options options) {
+Result<void> Switchboard::configure(Options options, const std::function<void()>& on_accepted) {
     std::map<std::string, std::vector<Route>> routes;
     for (const Peer& peer : options.peers) {
         if (!routes.try_emplace(peer.name).second) {
@@ -143,6 +143,9 @@ Result<void> Switchboard::configure(Options options) {
         return listening;
     }
 
+    if (on_accepted) {
+        on_accepted();
+    }
     const bool rekeyed = options.key.public_key != options_.key.public_key;
     if (rekeyed) {
         attempts_.clear();
@@ -176,9 +179,7 @@ void Switchboard::set_line(const Peer& peer, std::vector<Route> routes, bool rek
         line.wrong_keys = 0;
         line.last_error = line.connection ? line.last_error : "";
     }
-    if (line.connection && !line.has_key(line.connection->cipher().remote_key())) {
-        line.connection->close_now(kKeyHasChanged);
-    } else if (line.connection && rekeyed) {
+    if (line.connection && (rekeyed || !line.has_key(line.connection->cipher().remote_key()))) {
         line.connection->lose_now(kKeyHasChanged);
     }
     const bool starts_afresh = has_new_keys || before.addresses != peer.addresses;
@@ -507,6 +508,7 @@ void Switchboard::on_ready(Attempt& attempt) {
     }
     auto connection = std::move(attempt.connection);
     connection->set_supervisor({});
+    const Timer::Clock::time_point began = attempt.began;
     drop_attempt(attempt);
 
     const RecordCipher& cipher = connection->cipher();
@@ -535,7 +537,10 @@ void Switchboard::on_ready(Attempt& attempt) {
     on_connection_(line.peer.name, std::move(connection));
 
     // Last, so that the peer hears of the choice before it sees the other connections close.
+    // An older one may have been chosen too, and its record be late.
     stop_dialling(line);
+    attempts_.remove_if(
+        [&](const auto& other) { return other->line == &line && other->began < began; });
     if (!line.connection) {
         start_dialling(line, with_jitter(line.backoff.last()));  // the user has dropped it already
     }

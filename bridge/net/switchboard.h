@@ -53,10 +53,10 @@ public:
 
     Switchboard(Loop& loop, OnConnection on_connection);
 
-    // Sets or replaces the options, or changes nothing. Before this returns, a connection is
-    // closed if its peer or that one's key is gone, and lost if our own key has changed. Dialling
-    // starts from the loop.
-    Result<void> configure(Options options);
+    // Sets or replaces the options, or changes nothing. `on_accepted` comes before the first
+    // change. Before this returns, a connection is closed if its peer is gone, and lost if either
+    // of its keys is. Dialling starts from the loop.
+    Result<void> configure(Options options, const std::function<void()>& on_accepted = nullptr);
 
     // Closes every connection, and makes no more. `done` comes when the peers have heard why, or
     // after Farewell::kPatience. It must not be configured afterwards.

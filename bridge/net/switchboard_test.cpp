@@ -311,6 +311,15 @@ TEST_P(SwitchboardTest, FindsOutWhichOfItsKeysAPeerHas) {
     EXPECT_FALSE(a_.user.connection);
 }
 
+TEST_P(SwitchboardTest, AnOvertakenHandshakeDisplacesNothing) {
+    start(b_);
+    SlowPeer overtaken = slow_peer();
+    greet(overtaken);
+    start(a_);
+    expect_link(1);
+    EXPECT_TRUE(await_end(overtaken.fd));
+}
+
 TEST_P(SwitchboardTest, AnUnfinishedHandshakeDisplacesNothing) {
     b_.options.max_handshakes = 1;
     start(b_);

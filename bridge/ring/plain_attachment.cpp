@@ -9,6 +9,7 @@
 
 #include "base/buffer.h"
 #include "base/errors.h"
+#include "base/platform.h"
 
 namespace netbinder {
 namespace {
@@ -56,8 +57,8 @@ netbinder_event event_of(const binder_transaction_data& call) {
     delivery.code = call.code;
     delivery.flags = call.flags;
     delivery.uid = call.sender_euid;
-    delivery.origin =
-        !is_oneway && call.sender_pid == 0 && call.sender_euid == 0 ? kSomeAttachment : 0;
+    const bool is_trusted = call.sender_euid == 0 || call.sender_euid == platform().starter;
+    delivery.origin = !is_oneway && call.sender_pid == 0 && is_trusted ? kSomeAttachment : 0;
     return event;
 }
 

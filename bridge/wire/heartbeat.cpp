@@ -9,8 +9,6 @@ namespace {
 // Silence begins somewhere within a beat, so it is found 4 to 5 beats later: within the timeout.
 constexpr double kBeatsPerTimeout = 5.5;
 constexpr int kSilentBeats = 4;
-// This many make a timeout, so silence is found up to a sixth after it.
-constexpr int kBeatsToResume = 6;
 
 // A link that is in use needs a ping only to keep the round trip's time fresh.
 constexpr int kMostBeatsUnasked = 8;

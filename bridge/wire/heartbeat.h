@@ -13,6 +13,9 @@ class Heartbeat {
 public:
     using Clock = std::chrono::steady_clock;
 
+    // This many make the timeout of a link that can be resumed.
+    static constexpr int kBeatsToResume = 6;
+
     // A link that can be resumed waits out its whole timeout. Any other has ended by then.
     explicit Heartbeat(Outbox& outbox, bool can_resume = false)
         : outbox_(outbox), can_resume_(can_resume) {}

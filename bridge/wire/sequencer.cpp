@@ -68,11 +68,12 @@ Result<Sequencer::Input> Sequencer::read(Bytes record) {
         return read_join(record);
     }
     if (record.size() < kHeaderSize || record[0] > static_cast<uint8_t>(Urgency::kAtOnce)) {
-        return error("malformed record: it has no header");
+        return error("malformed record: it has no header, or one of an unknown kind");
     }
     const uint32_t count = load<uint32_t>(record, 1) - static_cast<uint32_t>(acknowledged_);
     if (count > sent_ - acknowledged_) {
-        return error("malformed record: it acknowledges records that were not sent");
+        return error(
+            "malformed record: its count goes back, or takes in records that were not sent");
     }
     acknowledge(count);
     owes_ = std::max(owes_, static_cast<Urgency>(record[0]));

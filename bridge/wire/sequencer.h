@@ -25,7 +25,6 @@ public:
 
     static constexpr size_t kHeaderSize = 5;
     static constexpr std::chrono::milliseconds kTick{400};
-    static constexpr unsigned kTicksToStall = 5;
 
     struct Input {
         enum Kind {
@@ -69,6 +68,9 @@ public:
     // Completes the connection's last record, which is not kept. Gives 0 if none can be sent.
     size_t write_last(MutableBytes record, size_t size);
 
+    uint64_t acknowledged() const { return acknowledged_; }
+    bool awaits_answer() const { return !is_joined_ || acknowledged_ < urgent_until_; }
+
     // Whether tick() is to be called each kTick.
     bool needs_ticks() const { return owes_ != Urgency::kNone || awaits_answer(); }
     void tick();
@@ -90,7 +92,6 @@ private:
         Epitaph epitaph;
     };
 
-    bool awaits_answer() const { return !is_joined_ || acknowledged_ < urgent_until_; }
     Result<Input> read_join(Bytes record);
     void begin_link(const std::optional<LinkId>& id);
     void acknowledge(uint64_t count);

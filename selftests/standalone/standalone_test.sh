@@ -23,7 +23,7 @@ is_not_root() {
 }
 
 lists() {
-	service list | grep "	$1: "
+	timeout "$patience" service list | grep "	$1: "
 }
 
 serves_aosp_programs() {
@@ -47,6 +47,7 @@ init_chooses_it() {
 	netbinder init /tmp/standalone/conf && has /tmp/standalone/conf '^servicemanager = standalone$'
 }
 
+rm -r /etc/netbinder
 result "it names a device that is missing" names_a_missing_device
 result "it starts on the stock driver" starts
 result "it gives up root" is_not_root

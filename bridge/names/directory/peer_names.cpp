@@ -100,7 +100,7 @@ std::optional<std::string> PeerNames::on_offer(const std::string& remote_name, I
     if (!can_be_shared(remote_name) || !may_offer_.matches(remote_name)) {
         return std::nullopt;
     }
-    auto name = renames_.local_name(remote_name);
+    auto name = config_.renames.local_name(remote_name);
     const auto object = [&]() -> Result<ObjectRef> {
         if (!name) {
             return error("another of its services is renamed to that name");
@@ -132,7 +132,7 @@ std::optional<std::string> PeerNames::on_offer(const std::string& remote_name, I
 }
 
 std::optional<std::string> PeerNames::on_withdraw(const std::string& remote_name) {
-    const auto name = renames_.local_name(remote_name);
+    const auto name = config_.renames.local_name(remote_name);
     return name && imports_.erase(*name) + orphans_.erase(*name) > 0 ? name : std::nullopt;
 }
 

@@ -105,7 +105,7 @@ private:
     Port& port_;
     NameSet may_use_;
     NameSet may_offer_;
-    Renames renames_;
+    Renames renames_;  // when offers were last asked for
     std::map<std::string, Service> offered_;
     std::map<std::string, Import> imports_;
     std::set<std::string> counted_;  // against kMaxImports

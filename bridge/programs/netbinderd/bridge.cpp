@@ -176,13 +176,15 @@ Result<Bridge::Plan> Bridge::plan(const Result<Config>& config) const {
 }
 
 Result<void> Bridge::apply(const Plan& plan) {
-    if (auto configured = switchboard_.configure(plan.options); !configured) {
-        return configured;
-    }
-    for (const PeerChange& change : plan.changes) {
-        if (change.link == "ended") {
-            find_peer(change.name)->carrier().end(change.cause);
+    const auto end_links = [&] {
+        for (const PeerChange& change : plan.changes) {
+            if (change.link == "ended") {
+                find_peer(change.name)->carrier().end(change.cause);
+            }
         }
+    };
+    if (auto configured = switchboard_.configure(plan.options, end_links); !configured) {
+        return configured;
     }
     std::list<Peer> peers;
     for (const PeerConfig& config : plan.config.peers) {

@@ -17,9 +17,6 @@ constexpr std::chrono::seconds kPacingTime{1};
 // What is kept for sending again is at most this, and a quarter of max-queued-bytes.
 constexpr uint64_t kMostKept = 32 << 20;
 
-// A long round trip adds at most this to the silence that makes a stall.
-constexpr std::chrono::microseconds kMostSlack = std::chrono::seconds(10);
-
 static_assert(Sequencer::kHeaderSize + wire::kMaxCauseSize + Outbox::kRoomToAppend <=
               Connection::kMaxLastRecordSize);
 
@@ -75,6 +72,7 @@ void Carrier::take(std::unique_ptr<Connection> connection) {
         Sequencer::LinkId fresh;
         std::copy_n(connection_->cipher().handshake_hash().begin(), fresh.size(), fresh.begin());
         sequencer_.connect(fresh, connection_->make_epitaph());
+        vigil_.on_connection();
         watch();
     } else {
         begin_link();
@@ -93,6 +91,7 @@ void Carrier::begin_link() {
     link_->set_listener(this);
     heartbeat_.emplace(link_->outbox(), can_resume_);
     pacer_ = {};
+    vigil_ = {};
     idle_answer_ = 0;
     beat();
 }
@@ -160,6 +159,7 @@ void Carrier::on_record(Bytes plaintext) {
         link_->read(plaintext);
         return;
     }
+    const uint64_t acknowledged = sequencer_.acknowledged();
     const auto input = sequencer_.read(plaintext);
     if (!input) {
         connection_->close(input.error().message);
@@ -169,7 +169,10 @@ void Carrier::on_record(Bytes plaintext) {
         if (input->kind != Input::kPieces) {
             on_joined(input->kind);
         }
-        on_heard();
+        if (sequencer_.acknowledged() != acknowledged || !sequencer_.awaits_answer()) {
+            vigil_.on_progress();
+        }
+        on_heard(input->kind != Input::kPieces);
         link_->outbox().set_kept_bytes(sequencer_.kept_bytes());
         link_->read(input->pieces);
         send_more();
@@ -193,12 +196,15 @@ void Carrier::on_joined(Input::Kind kind) {
 void Carrier::on_progress() {
     if (is_sequenced_ && sequencer_.is_joined()) {
         sequencer_.on_progress();
-        on_heard();
+        on_heard(false);
     }
 }
 
-void Carrier::on_heard() {
+void Carrier::on_heard(bool has_joined) {
     if (std::exchange(is_stalled_, false)) {
+        if (!has_joined) {
+            vigil_.on_false_alarm(Vigil::Clock::now());
+        }
         awaits_check_ = false;
         heartbeat_->forget_question();
         owner_.doubt(false);
@@ -218,8 +224,9 @@ void Carrier::tick() {
     sequencer_.tick();
     send_more();
     const auto round_trip = heartbeat_ ? heartbeat_->round_trip() : std::nullopt;
-    const auto slack = std::min(round_trip.value_or(std::chrono::microseconds{}), kMostSlack);
-    if (sequencer_.silent_ticks() < Sequencer::kTicksToStall + slack / Sequencer::kTick) {
+    if (sequencer_.silent_ticks() * Sequencer::kTick <
+        vigil_.patience(round_trip.value_or(std::chrono::microseconds{}), Vigil::Clock::now()) -
+            Sequencer::kTick / 2) {
         watch();
         return;
     }
@@ -252,11 +259,14 @@ void Carrier::restart_beats() {
 void Carrier::beat() {
     PeerStatus totals;
     add_to(totals);
-    if (heartbeat_ &&
-        heartbeat_->beat(totals.bytes_received, totals.bytes_sent, Heartbeat::Clock::now())) {
-        next_beat_.start(heartbeat_->interval(timeout_));
-    } else {
+    if (!heartbeat_ ||
+        !heartbeat_->beat(totals.bytes_received, totals.bytes_sent, Heartbeat::Clock::now())) {
         end(fmt::format("the peer is silent (timeout = {})", timeout_.count()));
+    } else if (!vigil_.beat(Heartbeat::kBeatsToResume)) {
+        end(fmt::format("no connection brings the peer its records (timeout = {})",
+                        timeout_.count()));
+    } else {
+        next_beat_.start(heartbeat_->interval(timeout_));
     }
 }
 

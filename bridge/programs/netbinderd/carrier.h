@@ -6,6 +6,7 @@
 #include "wire/heartbeat.h"
 #include "wire/pacer.h"
 #include "wire/sequencer.h"
+#include "wire/vigil.h"
 
 namespace netbinder {
 
@@ -62,7 +63,7 @@ private:
     void end_link(std::string_view cause);
     void on_joined(Sequencer::Input::Kind kind);
     void stall(std::string_view cause);
-    void on_heard();
+    void on_heard(bool has_joined);
     void watch();
     void tick();
     void restart_beats();
@@ -83,6 +84,7 @@ private:
     Link* link_ = nullptr;
     std::optional<Heartbeat> heartbeat_;  // if there is a link
     Pacer pacer_;
+    Vigil vigil_;
     PublicKey peers_key_{};
     bool can_resume_ = false;
     bool is_stalled_ = false;

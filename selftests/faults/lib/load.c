@@ -373,6 +373,10 @@ void load_start(struct load *load, uint32_t seed, uint32_t callers,
 	require(load_round(load, NULL, 0, FIRST_ROUND_CALLS, 0));
 	AWAIT(a, "the counts to settle",
 	      count_again(a, &a->rest) + count_again(b, &b->rest) == SIDES);
+	/* The first regular file makes a bridge open what it then keeps. */
+	if (shares_state)
+		for_each_side(side, load) side->idle.of[COUNT_OPEN_FILES] =
+			side->rest.of[COUNT_OPEN_FILES];
 }
 
 bool load_finish(struct load *load)
