@@ -61,9 +61,9 @@ Result<Packer::Packed> Packer::pack(Arena& arena, const netbinder_event& event, 
     packed.body.bytes = parcel.data;
     if (!parcel.objects.empty()) {
         packed.body.storage = scrubbed_copy(parcel);
-        packed.body.storage.set_secret(delivery.flags & TF_CLEAR_BUF);
         packed.body.bytes = packed.body.storage.bytes();
     }
+    packed.body.storage.set_secret(delivery.flags & TF_CLEAR_BUF);
     return packed;
 }
 

@@ -56,8 +56,8 @@ public:
     };
 
     struct Body {
-        Bytes bytes;  // in `storage`, or valid until the lender is told
-        Buffer storage;
+        Bytes bytes;     // in `storage`, or valid until the lender is told
+        Buffer storage;  // if it is secret, even though empty, so are the bytes
         Lender* lender = nullptr;
         uint64_t token = 0;
         std::weak_ptr<Gate> gate = {};

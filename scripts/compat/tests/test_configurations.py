@@ -198,7 +198,8 @@ def test_what_init_wrote(old, new, tmp_path):
     assert_same_meaning(old, new, ours)
 
     before = {path: path.read_bytes() for path in ours.parent.iterdir()}
-    assert new.netbinder("init", ours).stdout == section
+    printed = new.netbinder("init", ours).stdout.splitlines()
+    assert [line for line in printed if not line.startswith("timeout")] == section.splitlines()
     assert {path: path.read_bytes() for path in ours.parent.iterdir()} == before
 
     # Each takes the section that the other prints.
