@@ -223,8 +223,8 @@ void run(Input input) {
         break;
     }
     case kBuiltin: {
-        const auto servicemanager =
-            BuiltinServicemanager::open(loop, "binder", StandInAttachment::attach(), on_failure);
+        const auto servicemanager = BuiltinServicemanager::open(
+            loop, "binder", StandInAttachment::attach(), on_failure, "");
         call_services(input, [] {});
         break;
     }

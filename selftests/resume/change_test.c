@@ -135,8 +135,8 @@ static int follow_the_guide(char changer)
 
 		if (line[0] == '#')
 			inside = !strcmp(line, "## Replacing a key\n");
-		if (!inside || strncmp(line, "    ", 4) ||
-		    strncmp(line + 5, "# ", 2))
+		if (!inside || strncmp(line, "    ", 4) != 0 ||
+		    strncmp(line + 5, "# ", 2) != 0)
 			continue;
 		/* An operator would read the status until it shows the key. */
 		require(eventually((

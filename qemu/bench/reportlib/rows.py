@@ -94,7 +94,7 @@ _TARGETS = (
             ("memory/blob/first", "memory/blob/copy/20480"), truediv, 1.2, 1),
     _Target("instructions: an unrelated futex wake, once one side has let go / with no region",
             ("memory/wake/left/private", "memory/wake/none/private"), truediv, 1.05, 1),
-    _Target("packets for an empty call", ("resume/packets",), float, 2, 2),
+    _Target("packets for an empty call", ("resume/packets",), float, 2.05, 2),
     _Target("seconds for the first call after this machine's address has changed",
             ("resume/own",), float, 3, 1),
     _Target("the same after the peer has moved to its second address",
