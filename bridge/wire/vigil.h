@@ -12,9 +12,10 @@ class Vigil {
 public:
     using Clock = std::chrono::steady_clock;
 
-    // The silence that makes a stall. It doubles while stalls keep proving false or bring nothing.
+    // The silence that makes a stall. It doubles while connections bring nothing. Stalls that prove
+    // false double it only once, since a network that drops out now and then looks the same.
     Clock::duration patience(Clock::duration round_trip, Clock::time_point now) const {
-        const unsigned alarms = now - last_false_alarm_ < kMemory ? false_alarms_ : 0;
+        const unsigned alarms = now - last_false_alarm_ < kMemory ? std::min(false_alarms_, 2U) : 0;
         const unsigned doublings = std::clamp(std::max(alarms, fruitless_), 1U, 4U) - 1;
         return kLeastPatience * (1U << doublings) + std::min(round_trip, kMostSlack);
     }

@@ -11,7 +11,7 @@ using namespace std::chrono_literals;
 TEST(Vigil, GrowsPatientWithAChannelThatIsOnlySlow) {
     Vigil vigil;
     Vigil::Clock::time_point now;
-    for (const auto patience : {2s, 2s, 4s, 8s, 16s, 16s}) {
+    for (const auto patience : {2s, 2s, 4s, 4s}) {
         EXPECT_EQ(vigil.patience({}, now), patience);
         vigil.on_false_alarm(now += 5s);
     }
