@@ -60,7 +60,7 @@ b_has_answered() {
 }
 
 is_bare() {
-	on "$1" 'rm -rf /etc/netbinder && ! grep ^netbinder /proc/modules'
+	on "$1" 'rm -rf /etc/netbinder && ! grep -w ^netbinder /proc/modules'
 }
 
 init_needs_no_module() {

@@ -88,6 +88,7 @@ def test_dkms_builds_as_the_packages_are_installed():
     install("/mnt/deb/netbinder_*.deb /mnt/deb/netbinder-dkms_*.deb")
     assert "/updates/dkms/" in module_path("6.1", "binder_linux")
     assert "/updates/dkms/" in module_path("6.1", "netbinder")
+    assert "/updates/dkms/" in module_path("6.1", "netbinder_memory")
     assert inside("find /usr/src/netbinder-* -name 'binder*.c'") == ""
 
 
