@@ -116,9 +116,10 @@ static int64_t do_word(int fd, struct job job)
 
 	if (job.kind == JOB_LOAD)
 		return *word;
-	if (job.kind == JOB_STORE)
+	if (job.kind == JOB_STORE) {
 		*word = job.b;
-	return (uint32_t)job.b;
+		return (uint32_t)job.b;
+	}
 	if (job.kind == JOB_WAIT)
 		return or_errno(futex_wait(word, job.b, job.c));
 	return or_errno(futex_wake(word, job.b));
