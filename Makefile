@@ -6,10 +6,14 @@ all:
 include scripts/lib/quiet.mk
 
 KERNELS ?= 6.1 6.12
-DEBUG_KERNELS := debug-6.1 debug
+# The lab builds these from source.
+NEWER_KERNELS := 6.18 7.x
+BUILT_KERNELS := debug-6.1 debug $(NEWER_KERNELS)
 EXAMPLES := audio location pictures sensors
 ANDROID ?= 11
 ANDROIDS ?= 10 11
+# These need Debian's unstable and experimental suites, whose packages come and go.
+NEWER_ANDROIDS := 14 15
 NETBINDER_CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/netbinder
 
 # Kbuild and make itself split paths at these.
@@ -31,11 +35,12 @@ endif
 
 B := $(CURDIR)/build
 kernel = $(NETBINDER_CACHE)/kernel/$(1)
-line_of = $(patsubst debug-%,%,$(patsubst debug,6.12,$(1)))
+tree_of = $(patsubst debug,debug-6.12,$(1))
+debian_lines = $(patsubst debug-%,%,$(call tree_of,$(filter-out $(NEWER_KERNELS),$(KERNELS))))
 triplet := aarch64-linux-gnu
 cross := CC=$(triplet)-gcc CXX=$(triplet)-g++ AR=$(triplet)-ar
 sysroot := $(NETBINDER_CACHE)/sysroot/arm64
-kmod_args = -C kmod LINE=$(1) KSRC=$(call kernel,$(1))/source KDIR=$(call kernel,$(1))/headers
+kmod_args = -C kmod WERROR=1 KSRC=$(call kernel,$(1))/source KDIR=$(call kernel,$(1))/headers
 ashmem_args = -C kmod/ashmem SOURCE=$(NETBINDER_CACHE)/ashmem KDIR=$(1) O=$(@D)
 selftests_args = -C selftests KSRC=$(call kernel,6.12)/source O=$(B)/selftests
 fuzz_args = -C bridge/fuzz O=$(B)/fuzz
@@ -102,6 +107,7 @@ static-x86_64: $(B)/bridge/.built ## Build only the first of those
 test: deps ## Run the linters and tests, with a sample on older kernels; ends with "N passed, N failed"
 	$(Q)$(run_tests)
 
+test-all: ANDROIDS += $(NEWER_ANDROIDS)
 test-all: deps ## Run the linters, each test-* target and examples in full, with one count
 	$(Q)scripts/install-deps deb install
 	$(Q)$(run_tests) all
@@ -126,6 +132,9 @@ test-compat: deps ## Run released bridges, modules and files against today's (se
 test-debug: deps ## Run test-guests on the debug kernels, with a sanitized bridge; any report fails
 	$(Q)$(run_tests) debug
 
+test-newer: deps ## Run test-guests on Linux 6.18 and the newest 7.x, built from Debian's source
+	$(Q)$(run_tests) newer
+
 test-arm64: deps ## Run the split kselftests between an arm64 and an x86-64 guest, both ways
 	$(Q)$(run_tests) arm64
 
@@ -147,6 +156,9 @@ soak: ## Make 1,000,000 calls with 200 faults, and check the ledger; SOAK='--see
 
 test-aosp: deps ## Run AOSP's binder tests and tools, on one guest and across two
 	$(Q)$(run_tests) aosp
+
+test-gbinder: deps ## Call a remote service with libgbinder, which shares no code with Android
+	$(Q)$(run_tests) gbinder
 
 lint-checkpatch: deps $(call kernel,6.12)/release
 	$(Q)scripts/lint checkpatch $(call kernel,6.12)/source
@@ -185,11 +197,11 @@ all: lab selftests aosp-tests demo-programs bench-programs example-programs ## B
 deps: ## Install the Debian packages that are missing (scripts/packages/)
 	$(Q)scripts/install-deps
 
-kernels: $(foreach line,$(call line_of,$(KERNELS)),$(call kernel,$(line))/release) ## Download Debian's kernels into the cache
+kernels: $(foreach line,$(debian_lines),$(call kernel,$(line))/release) ## Download Debian's kernels into the cache
 
 # One after the other, since each locks the cache and would hold a job of make's while it waits.
 downloads: deps ## Download all that test needs into the cache
-	$(Q)$(foreach line,$(call line_of,$(KERNELS)),scripts/fetch-kernel $(line) &&) :
+	$(Q)$(foreach line,$(debian_lines),scripts/fetch-kernel $(line) &&) :
 	$(Q)scripts/fetch-aosp 10 && scripts/fetch-aosp 11 && scripts/fetch-servers && scripts/fetch-ashmem
 
 modules: $(KERNELS:%=$(B)/kmod/%/.built) ## Build the three kernel modules in build/kmod/LINE
@@ -233,6 +245,9 @@ $(EXAMPLES:%=example-%): example-%: $(B)/aosp/11/.built
 	$(Q)$(MAKE) $(call example_args,$*)
 	$(Q)install -D -t $(B)/examples/bin $(B)/examples/$*/bin/*
 
+gbinder-programs: $(NETBINDER_CACHE)/gbinder/fetched $(B)/aosp/11/.tests-built ## Put libgbinder's tools in build/gbinder
+	$(Q)install -D -t $(B)/gbinder $(<D)/bin/*
+
 channel-servers: $(B)/channels/.built ## Put Dropbear, nginx, Prosody and lab-channel in build/channels/root
 	@:
 
@@ -258,6 +273,9 @@ $(NETBINDER_CACHE)/aosp/%/fetched: scripts/fetch-aosp | deps
 $(NETBINDER_CACHE)/ashmem/fetched: | deps
 	$(Q)scripts/fetch-ashmem
 
+$(NETBINDER_CACHE)/gbinder/fetched: | deps
+	$(Q)scripts/fetch-gbinder
+
 $(NETBINDER_CACHE)/servers/fetched: | deps
 	$(Q)scripts/fetch-servers
 
@@ -273,13 +291,13 @@ $(B)/kmod/%/.built: $(call kernel,%)/release $(call files,kmod uapi)
 	$(Q)touch $@
 
 $(B)/kmod/%/ashmem.ko: $(B)/kmod/%/.built $(NETBINDER_CACHE)/ashmem/fetched
-	$(Q)$(MAKE) $(call ashmem_args,$(call kernel,$(if $(filter debug%,$*),debug-$(call line_of,$*),$*/headers)))
+	$(Q)$(MAKE) $(call ashmem_args,$(call kernel,$(if $(filter $(BUILT_KERNELS),$*),$(call tree_of,$*),$*/headers)))
 	$(Q)touch $@
 
 $(B)/kmod/debug/.built: $(call kernel,6.12)/release
 $(B)/kmod/debug-6.1/.built: $(call kernel,6.1)/release
-$(DEBUG_KERNELS:%=$(B)/kmod/%/.built): $(call files,kmod uapi qemu/debug.config scripts/build-debug-kernel scripts/apply-to-kernel)
-	$(Q)scripts/build-debug-kernel $(call line_of,$(notdir $(@D))) $(@D)
+$(BUILT_KERNELS:%=$(B)/kmod/%/.built): $(call files,kmod uapi qemu/*.config scripts/build-kernel scripts/apply-to-kernel) | deps
+	$(Q)scripts/build-kernel $(call tree_of,$(notdir $(@D))) $(@D)
 	$(Q)touch $@
 
 # Linked so that it starts soon, which on a debug kernel takes seconds. The vptr check opens a pipe,
@@ -318,7 +336,7 @@ $(B)/arm64/agent/.built: $(call files,qemu/agent) | arm64-deps
 $(B)/arm64/kmod/%/.built: $(call kernel,%-arm64)/release $(call files,kmod uapi) | arm64-deps
 	$(call step,MAKE,modules for Linux $* on arm64)
 	$(Q)mkdir -p $(@D)
-	$(Q)$(MAKE) $(call kmod_args,$*-arm64) LINE=$* O=$(@D) ARCH=arm64 CROSS_COMPILE=$(triplet)-
+	$(Q)$(MAKE) $(call kmod_args,$*-arm64) O=$(@D) ARCH=arm64 CROSS_COMPILE=$(triplet)-
 	$(Q)touch $@
 
 $(B)/arm64/kmod/%/ashmem.ko: $(B)/arm64/kmod/%/.built $(NETBINDER_CACHE)/ashmem/fetched
@@ -345,7 +363,7 @@ clean: ## Remove build/
 	rm -rf build
 
 distclean: clean ## Also empty the cache, so that the next build takes Debian's newest kernels
-	rm -rf $(addprefix $(NETBINDER_CACHE)/,aosp apt ashmem downloads kernel servers sysroot)
+	rm -rf $(addprefix $(NETBINDER_CACHE)/,aosp apt ashmem downloads gbinder kernel servers sysroot)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^##@/ { printf "%s:\n", substr($$0, 5) } \
@@ -353,7 +371,7 @@ help: ## List the targets
 	@echo 'Variables:'
 	@echo '  KERNELS=LINE    Limit a target to one kernel line (now: $(KERNELS))'
 	@echo '  ANDROID=N       The version that aosp and programs build for (now: $(ANDROID))'
-	@echo '  ANDROIDS=N      Limit test-aosp to one version (now: $(ANDROIDS))'
+	@echo '  ANDROIDS=N      The versions for test-aosp (now: $(ANDROIDS); also $(NEWER_ANDROIDS))'
 	@echo '  SUITES=NAME     Limit test-guests or test-compat to some suites of its table'
 	@echo '  LINTERS=NAME    Limit lint and test to some of: $(LINTERS)'
 	@echo '  NETBINDER_CACHE Where downloads are kept (now: $(NETBINDER_CACHE))'

@@ -3,18 +3,17 @@
 # Builds a patched binder_linux.ko, netbinder.ko and netbinder_memory.ko for one
 # kernel:
 #
-#	make KSRC=<its source> KDIR=<its headers> LINE=<6.1|6.12> O=<output>
+#	make KSRC=<its source> KDIR=<its headers> O=<output>
 #
-# Add C=2 to run sparse.
+# Add WERROR=1 to fail on a warning, and C=2 to run sparse.
 
-$(foreach v,KSRC KDIR LINE O,$(if $($(v)),,$(error $(v) is not set)))
+$(foreach v,KSRC KDIR O,$(if $($(v)),,$(error $(v) is not set)))
 
 here := $(patsubst %/,%,$(dir $(abspath $(lastword $(MAKEFILE_LIST)))))
 tree := $(O)/tree
-hooks := $(here)/patches/binder-$(LINE).patch
+hooks := $(addprefix $(here)/,hooks place-hooks patches/binder-fix-node-leak.patch)
 stock := $(wildcard $(KSRC)/drivers/android/*.[ch])
 
-$(if $(wildcard $(hooks)),,$(error there is no hook patch for Linux $(LINE)))
 $(if $(stock),,$(error $(KSRC) has no drivers/android))
 
 # The modules must be built as the kernel was.
@@ -27,18 +26,17 @@ unexport O KERNELRELEASE
 
 .PHONY: modules
 modules: $(tree)/patched
-	@mkdir -p $(tree)/include/linux
 	@cp -pu $(here)/Kbuild $(tree)/
-	@cp -rpu $(here)/netbinder $(here)/memory $(tree)/
+	@cp -rpu $(here)/netbinder $(here)/memory $(here)/include $(tree)/
 	@cp -rpu $(here)/link $(tree)/drivers/android/
-	@cp -pu $(here)/include/linux/*.h $(here)/../uapi/linux/*.h $(tree)/include/linux/
+	@cp -pu $(here)/../uapi/linux/*.h $(tree)/include/linux/
 	$(MAKE) -C $(KDIR) M=$(tree) $(toolchain) CONFIG_NETBINDER=m \
-		CONFIG_NETBINDER_MEMORY=m modules
+		CONFIG_NETBINDER_MEMORY=m NETBINDER_WERROR=$(WERROR) modules
 	@cp -pu $(tree)/binder_linux.ko $(tree)/netbinder/netbinder.ko \
 		$(tree)/memory/netbinder_memory.ko $(O)/
 
 $(tree)/patched: $(hooks) $(stock)
 	@rm -rf $(tree) && mkdir -p $(tree)/drivers/android
 	@cp $(stock) $(tree)/drivers/android/
-	patch -d $(tree) -p1 --fuzz=0 --no-backup-if-mismatch <$(hooks)
+	$(here)/place-hooks $(tree)
 	@touch $@

@@ -123,19 +123,30 @@ Result<void> add_names(NameSet& names, std::string_view value) {
     return {};
 }
 
-Result<void> add_servicemanagers(MachineConfig& machine, std::string_view value) {
-    for (const std::string& item : ini::split_list(value)) {
+// Each item is VALUE or DEVICE:VALUE.
+Result<void> add_by_device(std::map<std::string, std::string>& values, std::string_view items,
+                           Result<std::string> (*read)(std::string_view)) {
+    for (const std::string& item : ini::split_list(items)) {
         const size_t colon = item.find(':');
-        const auto kind = read_servicemanager(item.substr(colon + 1));
-        if (!kind) {
-            return kind.error();
+        const auto value = read(item.substr(colon + 1));
+        if (!value) {
+            return value.error();
         }
         const std::string device = colon == item.npos ? "" : item.substr(0, colon);
-        if (!machine.servicemanagers.emplace(device, *kind).second) {
+        if (!values.emplace(device, *value).second) {
             return Error{"one device cannot have two"};
         }
     }
     return {};
+}
+
+std::string value_for(const std::map<std::string, std::string>& values,
+                      const std::string& device_path) {
+    auto found = values.find(device_name(device_path));
+    if (found == values.end()) {
+        found = values.find("");
+    }
+    return found == values.end() ? "auto" : found->second;
 }
 
 std::vector<Key> machine_keys(Config& config) {
@@ -164,7 +175,17 @@ std::vector<Key> machine_keys(Config& config) {
          }},
         {"device", Use::kList, [&](const ini::Setting& s) { return add_devices(config, s.value); }},
         {"servicemanager", Use::kList,
-         [&](const ini::Setting& s) { return add_servicemanagers(machine, s.value); }},
+         [&](const ini::Setting& s) {
+             return add_by_device(machine.servicemanagers, s.value, read_servicemanager);
+         }},
+        {"libbinder", Use::kList,
+         [&](const ini::Setting& s) {
+             return add_by_device(machine.libbinders, s.value, read_libbinder);
+         }},
+        {"shared-memory", Use::kOptional,
+         [&](const ini::Setting& s) {
+             return store(machine.shared_memory, read_memory_kind(s.value));
+         }},
         {"control-group", Use::kOptional,
          [&](const ini::Setting& s) { return store(machine.control_group, read_group(s.value)); }},
         {"control-socket", Use::kOptional,
@@ -198,6 +219,8 @@ std::vector<Key> peer_keys(PeerConfig& peer) {
          [&](const ini::Setting& s) {
              return store(peer.uids, UidMap::parse(ini::split_list(s.value)));
          }},
+        {"max-priority", Use::kOptional,
+         [&](const ini::Setting& s) { return store(peer.max_priority, read_priority(s.value)); }},
         {"writable-memfd", Use::kOptional,
          [&](const ini::Setting& s) { return read_writable_memfd(s.value, peer.descriptors); }},
         {"memory-timeout", Use::kOptional,
@@ -347,7 +370,8 @@ Result<void> read_section(Config& config, const ini::Section& section,
 
 // The devices may be listed after the settings that name them.
 Result<void> check_device_names(const Config& config, const ini::Setting& setting) {
-    if (setting.key != "export" && setting.key != "import" && setting.key != "servicemanager") {
+    if (setting.key != "export" && setting.key != "import" && setting.key != "servicemanager" &&
+        setting.key != "libbinder") {
         return {};
     }
     for (const std::string& item : ini::split_list(setting.value)) {
@@ -386,11 +410,15 @@ const XmppAddress* MachineConfig::xmpp_account() const {
 }
 
 std::string MachineConfig::servicemanager(const std::string& device_path) const {
-    auto found = servicemanagers.find(device_name(device_path));
-    if (found == servicemanagers.end()) {
-        found = servicemanagers.find("");
-    }
-    return found == servicemanagers.end() ? "auto" : found->second;
+    return value_for(servicemanagers, device_path);
+}
+
+std::string MachineConfig::libbinder_name(const std::string& device_path) const {
+    return value_for(libbinders, device_path);
+}
+
+std::optional<Generation> MachineConfig::libbinder(const std::string& device_path) const {
+    return generation_named(libbinder_name(device_path));
 }
 
 bool PeerConfig::has_key(const PublicKey& key) const {
@@ -409,6 +437,8 @@ std::vector<std::string> changed_settings(const PeerConfig& before, const PeerCo
         {"rename", before.renames.pairs() == after.renames.pairs()},
         {"timeout", before.timeout == after.timeout},
         {"uid", before.uids == after.uids},
+        {"max-priority", before.max_priority == after.max_priority},
+        {"shared-memory", old.memory_kind == policy.memory_kind},
         {"writable-memfd", old.shares_regions == policy.shares_regions &&
                                old.refuse_writable_regions == policy.refuse_writable_regions},
         {"memory-timeout", old.memory_timeout == policy.memory_timeout},
@@ -447,6 +477,9 @@ Result<Config> parse_config(std::string_view contents, const std::string& path) 
     }
     if (config.machine.devices.empty()) {
         config.machine.devices = {platform().device};
+    }
+    for (PeerConfig& peer : config.peers) {
+        peer.descriptors.memory_kind = config.machine.shared_memory;
     }
     for (const ini::Section& section : *sections) {
         for (const ini::Setting& setting : section.settings) {

@@ -9,6 +9,7 @@
 #include "config/name_set.h"
 #include "config/renames.h"
 #include "config/uid_map.h"
+#include "libbinder/generation.h"
 #include "net/channels/stream/address.h"
 #include "net/noise/key.h"
 #include "wire/descriptor_policy.h"
@@ -37,8 +38,14 @@ struct MachineConfig {
     // By the device's name, or by "" for all others: "auto", "standalone", "builtin" or
     // "android-...".
     std::map<std::string, std::string> servicemanagers;
+    // Likewise: "auto" or "android-...".
+    std::map<std::string, std::string> libbinders;
+    MemoryKind shared_memory = platform().is_android ? MemoryKind::kAshmem : MemoryKind::kAsSent;
 
     std::string servicemanager(const std::string& device_path) const;
+    // Nothing for "auto".
+    std::optional<Generation> libbinder(const std::string& device_path) const;
+    std::string libbinder_name(const std::string& device_path) const;
     const XmppAddress* xmpp_account() const;  // or null
 };
 
@@ -68,6 +75,7 @@ struct PeerConfig {
     NameSet imports;  // its services that it may offer here
     Renames renames;
     UidMap uids;
+    PriorityCeiling max_priority;
     DescriptorPolicy descriptors;
     Limits limits;
     std::chrono::seconds timeout{10};  // of a link that is silent

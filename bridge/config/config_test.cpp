@@ -212,6 +212,38 @@ TEST(Config, ReadsAPasswordAndNeverQuotesIt) {
     }
 }
 
+TEST(Config, ReadsWhatAndroidNeeds) {
+    const auto usual = parse_config(kPeer, "f");
+    EXPECT_EQ(usual->machine.libbinder("/dev/binder"), std::nullopt);
+    EXPECT_EQ(usual->peers.at(0).descriptors.memory_kind, MemoryKind::kAsSent);
+    EXPECT_EQ(usual->peers.at(0).max_priority, (PriorityCeiling{0, 0}));
+
+    const auto config =
+        parse_config("[peer b]\nmax-priority = Nice -4\npublic-key = " + kKey + "\n" + kMachine +
+                         "libbinder = binder:Android-16\nshared-memory = Ashmem",
+                     "f");
+    ASSERT_TRUE(config) << config.error().message;
+    EXPECT_EQ(config->machine.libbinder("/dev/binder"), Generation::kAndroid16);
+    EXPECT_EQ(config->peers.at(0).descriptors.memory_kind, MemoryKind::kAshmem);
+    EXPECT_EQ(config->peers.at(0).max_priority, (PriorityCeiling{-4, 0}));
+    EXPECT_THAT(changed_settings(usual->peers[0], config->peers[0]),
+                ElementsAre("max-priority", "shared-memory"));
+    EXPECT_EQ(parse_config(kPeer + "max-priority = realtime 99", "f")->peers.at(0).max_priority,
+              (PriorityCeiling{-20, 99}));
+
+    for (const char* bad :
+         {"-4", "nice", "nice -21", "nice 20", "realtime 0", "realtime 100", "nice 1 2"}) {
+        EXPECT_THAT(error_of(parse_config(kPeer + "max-priority = " + bad, "f")),
+                    HasSubstr("f:5: max-priority: expected 'nice N'"));
+    }
+    EXPECT_THAT(error_of(parse_config(kMachine + "libbinder = android16", "f")),
+                HasSubstr("did you mean 'android-16'?"));
+    EXPECT_THAT(error_of(parse_config(kMachine + "libbinder = vndbinder:auto", "f")),
+                HasSubstr("'vndbinder' is not among"));
+    EXPECT_THAT(error_of(parse_config(kMachine + "shared-memory = yes", "f")),
+                HasSubstr("expected 'as-sent'"));
+}
+
 TEST(Config, ReadsSettingsForEachDevice) {
     const std::string machine = kMachine +
                                 "servicemanager = Builtin vndbinder:android-11\n"

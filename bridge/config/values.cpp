@@ -5,13 +5,30 @@
 #include <grp.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "base/platform.h"
 #include "base/text.h"
 #include "config/ini.h"
-#include "wire/limits.h"
+#include "libbinder/generation.h"
 
 namespace netbinder {
+namespace {
+
+Result<std::string> read_generation_or(std::vector<std::string_view> known, std::string_view value,
+                                       std::string_view what) {
+    for (const NamedGeneration& each : kGenerations) {
+        known.push_back(each.name);
+    }
+    std::string word = to_lower(value);
+    if (std::find(known.begin(), known.end(), word) == known.end()) {
+        return Error{fmt::format("'{}' is no {}; did you mean '{}'?", value, what,
+                                 ini::nearest(word, known))};
+    }
+    return word;
+}
+
+}  // namespace
 
 Result<uint32_t> read_count(const std::string& value) {
     if (const auto count = parse_number<uint32_t>(value)) {
@@ -107,16 +124,46 @@ Result<gid_t> read_group(const std::string& value) {
 }
 
 Result<std::string> read_servicemanager(std::string_view value) {
-    const std::vector<std::string_view> known = {
-        "auto",       "standalone",    "builtin",    "android-8",  "android-9",
-        "android-10", "android-11",    "android-12", "android-13", "android-14",
-        "android-15", "android-15-r6", "android-16"};
-    const std::string word = to_lower(value);
-    if (std::find(known.begin(), known.end(), word) == known.end()) {
-        return Error{fmt::format("'{}' is no servicemanager; did you mean '{}'?", value,
-                                 ini::nearest(word, known))};
+    return read_generation_or({"auto", "standalone", "builtin"}, value, "servicemanager");
+}
+
+Result<std::string> read_libbinder(std::string_view value) {
+    return read_generation_or({"auto"}, value, "generation of libbinder");
+}
+
+Result<MemoryKind> read_memory_kind(const std::string& value) {
+    for (const MemoryKind kind : {MemoryKind::kAsSent, MemoryKind::kAshmem, MemoryKind::kMemfd}) {
+        if (to_lower(value) == to_string(kind)) {
+            return kind;
+        }
     }
-    return word;
+    return Error{"expected 'as-sent', 'ashmem' or 'memfd'"};
+}
+
+std::string_view to_string(MemoryKind kind) {
+    return kind == MemoryKind::kAsSent   ? "as-sent"
+           : kind == MemoryKind::kAshmem ? "ashmem"
+                                         : "memfd";
+}
+
+// A bare number would be a nice value to some, and to others one of the opposite sense.
+Result<PriorityCeiling> read_priority(const std::string& value) {
+    const auto words = ini::split_list(to_lower(value));
+    const auto number = words.size() == 2 ? parse_number<int32_t>(words[1]) : std::nullopt;
+    if (number && words[0] == "nice" && *number >= PriorityCeiling::kLowestNice &&
+        *number <= PriorityCeiling::kHighestNice) {
+        return PriorityCeiling{*number, 0};
+    }
+    if (number && words[0] == "realtime" && *number > 0 &&
+        std::cmp_less_equal(*number, PriorityCeiling::kHighestRealtime)) {
+        return PriorityCeiling{PriorityCeiling::kLowestNice, static_cast<uint32_t>(*number)};
+    }
+    return Error{"expected 'nice N' with N from -20 to 19, or 'realtime N' with N from 1 to 99"};
+}
+
+std::string to_string(const PriorityCeiling& ceiling) {
+    return ceiling.realtime != 0 ? fmt::format("realtime {}", ceiling.realtime)
+                                 : fmt::format("nice {}", ceiling.nice);
 }
 
 Result<Address> read_listen_address(const std::string& value) {

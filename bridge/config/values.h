@@ -8,7 +8,7 @@
 
 #include "base/result.h"
 #include "net/channels/stream/address.h"
-#include "wire/descriptor_policy.h"
+#include "wire/limits.h"
 
 // Readers of single values in the configuration.
 namespace netbinder {
@@ -23,8 +23,15 @@ Result<std::chrono::seconds> read_timeout(const std::string& value);
 Result<std::chrono::seconds> read_link_timeout(const std::string& value);
 Result<gid_t> read_group(const std::string& value);
 Result<std::string> read_servicemanager(std::string_view value);
+Result<std::string> read_libbinder(std::string_view value);
+Result<MemoryKind> read_memory_kind(const std::string& value);
+Result<PriorityCeiling> read_priority(const std::string& value);
 Result<Address> read_listen_address(const std::string& value);
 Result<Address> read_peer_address(const std::string& value);
 Result<TcpAddress> read_xmpp_server(const std::string& value);
+
+// As they are written.
+std::string_view to_string(MemoryKind kind);
+std::string to_string(const PriorityCeiling& ceiling);
 
 }  // namespace netbinder

@@ -22,7 +22,7 @@ wire::Hosted Exports::send(const netbinder_handle& object, Account sender) {
         entry->account = sender;
         shares_.add(sender);
         kernel_.get_ref(handle, false);
-        kernel_.watch(handle, raw(id));
+        kernel_.watch(handle, raw(id), watches_for_freezing_);
     }
 
     const bool strong = object.type == BINDER_TYPE_HANDLE;
@@ -34,6 +34,7 @@ wire::Hosted Exports::send(const netbinder_handle& object, Account sender) {
     hosted.id = raw(entry->id);
     hosted.weak = !strong;
     hosted.dead = entry->mourned || (object.limits.flags & NETBINDER_NODE_DEAD);
+    hosted.frozen = entry->frozen;
     hosted.accepts_fds = (entry->limits.flags & NETBINDER_NODE_ACCEPTS_FDS) != 0;
     hosted.owner = entry->limits.owner;
     hosted.oneway_limit = entry->limits.oneway_limit;

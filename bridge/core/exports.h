@@ -28,6 +28,7 @@ public:
         Counts pinned;    // by parcels on their way into the kernel
         bool held_strongly = false;
         bool mourned = false;  // the peer has been told of its death
+        bool frozen = false;   // as the peer was last told
         bool cut_off = false;  // dead for the peer, whatever it is here
     };
 
@@ -35,6 +36,9 @@ public:
 
     // Counts one send of a handle that the attachment holds at this point in the command ring.
     wire::Hosted send(const netbinder_handle& object, Account sender);
+
+    // For the exports that are made from now on.
+    void watch_for_freezing(bool on) { watches_for_freezing_ = on; }
 
     Result<void> release(const wire::Release& release);
 
@@ -60,6 +64,7 @@ private:
     std::pmr::unordered_map<Handle, Export*> by_handle_;
     Shares shares_;
     uint64_t last_id_ = 0;
+    bool watches_for_freezing_ = false;
 };
 
 }  // namespace netbinder

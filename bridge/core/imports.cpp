@@ -27,8 +27,10 @@ Result<bool> Imports::pin(const wire::Hosted& hosted, uint64_t tag) {
     }
     ++by_id_.try_emplace(id, Import{0, hosted.owner}).first->second.weak;
 
+    const bool frozen = hosted.frozen && kernel_.has(NETBINDER_F_FREEZING);
     const uint32_t flags = (hosted.accepts_fds ? NETBINDER_NODE_ACCEPTS_FDS : 0) |
-                           (hosted.dead ? NETBINDER_NODE_DEAD : 0);
+                           (hosted.dead ? NETBINDER_NODE_DEAD : 0) |
+                           (frozen ? NETBINDER_NODE_FROZEN : 0);
     kernel_.get_node(id, {hosted.oneway_limit, hosted.owner, flags}, !hosted.weak, tag);
     return true;
 }
@@ -63,6 +65,12 @@ Result<void> Imports::kill(ImportId id) {
         kernel_.kill_node(id);
     }
     return {};
+}
+
+void Imports::freeze(ImportId id, bool frozen) {
+    if (by_id_.contains(id) && kernel_.has(NETBINDER_F_FREEZING)) {
+        kernel_.freeze_node(id, frozen);
+    }
 }
 
 void Imports::kill_all_of(uint32_t owner) {

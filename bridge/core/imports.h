@@ -29,6 +29,7 @@ public:
 
     Result<wire::Release> release(const netbinder_release& event);
     Result<void> kill(ImportId id);
+    void freeze(ImportId id, bool frozen);
     void kill_all_of(uint32_t owner);
 
     size_t size() const { return by_id_.size(); }

@@ -75,6 +75,12 @@ void KernelPort::kill_node(ImportId id) {
     submit_quietly(node_command(NETBINDER_OP_NODE_KILL, id, false));
 }
 
+void KernelPort::freeze_node(ImportId id, bool frozen) {
+    netbinder_command command = node_command(NETBINDER_OP_NODE_FREEZE, id, false);
+    command.flags = frozen ? NETBINDER_CMD_FROZEN : 0;
+    submit_quietly(command);
+}
+
 void KernelPort::get_ref(Handle handle, bool strong) {
     submit_quietly(ref_command(NETBINDER_OP_REF_GET, handle, strong));
 }
@@ -83,8 +89,9 @@ void KernelPort::put_ref(Handle handle, bool strong) {
     submit_quietly(ref_command(NETBINDER_OP_REF_PUT, handle, strong));
 }
 
-void KernelPort::watch(Handle handle, uint64_t cookie) {
+void KernelPort::watch(Handle handle, uint64_t cookie, bool for_freezing) {
     netbinder_command command = ref_command(NETBINDER_OP_WATCH, handle, false);
+    command.flags = for_freezing ? NETBINDER_CMD_FROZEN : 0;
     command.ref.cookie = cookie;
     submit_quietly(command);
 }

@@ -35,6 +35,9 @@ public:
     // The attachment's binder mapping, where the parcels of events lie.
     virtual Bytes mapping() const = 0;
 
+    // Of NETBINDER_F_*.
+    virtual bool has(uint64_t /*feature*/) const { return false; }
+
     void fail(ContextId context, netbinder_failure failure, int error);
     void free(uint64_t buffer);
     void free_later(uint64_t buffer);
@@ -42,9 +45,10 @@ public:
     void get_node(ImportId id, const netbinder_limits& limits, bool strong, uint64_t tag = 0);
     void put_node(ImportId id, bool strong);
     void kill_node(ImportId id);
+    void freeze_node(ImportId id, bool frozen);
     void get_ref(Handle handle, bool strong);
     void put_ref(Handle handle, bool strong);
-    void watch(Handle handle, uint64_t cookie);
+    void watch(Handle handle, uint64_t cookie, bool for_freezing = false);
     void credit(uint32_t owner, uint32_t bytes);
     void screen(const netbinder_screen& screen);
 

@@ -19,6 +19,12 @@ Session::Session(Memory& memory, uint32_t device, Host& host, KernelPort& kernel
       submitted_(&memory),
       queues_(&memory) {}
 
+void Session::set_limits(const Limits& ours, const PeerLimits& theirs) {
+    quota_.set(ours, theirs);
+    exports_.watch_for_freezing(quota_.peer_has(wire::kFreezing) &&
+                                kernel_.has(NETBINDER_F_FREEZING));
+}
+
 Session::Counters Session::counters() const {
     Counters counters{calls_sent_,      calls_received_, calls_.ours() + calls_.theirs(),
                       exports_.size(),  imports_.size(), dropped_sent_,

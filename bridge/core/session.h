@@ -22,6 +22,9 @@ public:
     class Host {
     public:
         virtual uint32_t local_uid(uint32_t remote_uid) const = 0;
+        // 0 or a far pid.
+        virtual uint32_t local_pid(uint32_t /*remote_pid*/) { return 0; }
+        virtual PriorityCeiling max_priority() const { return {}; }
         // A value that no other chain of calls on any machine has.
         virtual uint64_t new_chain() = 0;
         // Whether any session of this device waits_in() the chain.
@@ -65,7 +68,7 @@ public:
 
     // Comes before all else, and after each change. Without it the defaults hold, and the kernel
     // screens no calls.
-    void set_limits(const Limits& ours, const PeerLimits& theirs) { quota_.set(ours, theirs); }
+    void set_limits(const Limits& ours, const PeerLimits& theirs);
 
     Result<void> on_frame(const wire::Frame& frame, Buffer body);
     Result<void> on_result(const netbinder_command& command);
@@ -105,6 +108,8 @@ private:
     void refuse_call(const netbinder_event& event, const Error& cause);
     Error with_service(const Error& cause, const Parties& parties) const;
     void mourn(Exports::Export& entry);
+    void watch_again(const Exports::Export& entry);
+    void tell_frozen(Exports::Export& entry, bool frozen);
     void lend(Outbox::Body& body, const netbinder_delivery& parcel, Account account);
     void on_sent(uint64_t token) override;
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 // The half of a session that turns the peer's frames into commands, and sees to their results.
 #include "base/errors.h"
+#include "core/callers.h"
 #include "core/session.h"
 #include "wire/cause.h"
 
@@ -57,6 +58,9 @@ Result<void> Session::on_frame(const wire::Frame& frame, Buffer body) {
         return exports_.release(*frame.release);
     case NETBINDER__WIRE__FRAME__KIND_DEATH:
         return imports_.kill(ImportId{frame.death->id});
+    case NETBINDER__WIRE__FRAME__KIND_FROZEN:
+        imports_.freeze(ImportId{frame.frozen->id}, frame.frozen->frozen);
+        return {};
     case NETBINDER__WIRE__FRAME__KIND_SEVER:
         receive_sever(frame.sever->owner);
         return {};
@@ -102,6 +106,7 @@ Result<void> Session::on_result(const netbinder_command& command) {
     case NETBINDER_OP_REPLY:
         return reply_done(command);
     case NETBINDER_OP_NODE_KILL:
+    case NETBINDER_OP_NODE_FREEZE:
         if (command.result == -ENOENT) {
             return {};  // its last release is on the way
         }
@@ -142,8 +147,8 @@ Result<void> Session::receive_call(const wire::Call& call, Buffer body) {
     netbinder_command& command = delivery.command;
     command.op = NETBINDER_OP_CALL;
     command.send.uid = host_.local_uid(call.parcel->uid);
-    command.send.sender = call.sender;
     if (oneway) {
+        command.send.sender = call.sender;
         tell_call({false, {}}, summary(command.send));
         return receive_oneway(one);
     }
@@ -176,6 +181,11 @@ Result<void> Session::receive_call(const wire::Call& call, Buffer body) {
         if (call.relayed && host_.is_waiting_in(call.chain)) {
             command.flags |= NETBINDER_CMD_NEEDS_LOOPER;
         }
+    }
+    if (kernel_.has(NETBINDER_F_CALLERS)) {
+        command.flags |= NETBINDER_CMD_CALLER;
+        command.send.pid = host_.local_pid(call.pid);
+        command.send.priority = priority_of(call, host_.max_priority());
     }
     submit(one);
     return {};

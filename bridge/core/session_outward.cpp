@@ -8,6 +8,8 @@ namespace {
 
 // The outbox's token for a parcel is its offset in the mapping, which is aligned, and this.
 constexpr uint64_t kFreeLater = 1;
+// That of a Frozen is its export's id, and this.
+constexpr uint64_t kFrozenFrame = uint64_t{1} << 63;
 
 // No process has this uid.
 constexpr Account kOffers{UINT32_MAX};
@@ -58,6 +60,12 @@ Result<void> Session::on_event(const netbinder_event& event) {
             wake(entry->limits.owner);
         }
         return {};
+    case NETBINDER_EV_FROZEN:
+    case NETBINDER_EV_THAWED:
+        if (Exports::Export* entry = exports_.find(ExportId{event.cookie})) {
+            tell_frozen(*entry, event.type == NETBINDER_EV_FROZEN);
+        }
+        return {};
     case NETBINDER_EV_SPACE:
         wake(event.queue);
         return {};
@@ -76,6 +84,12 @@ void Session::lend(Outbox::Body& body, const netbinder_delivery& parcel, Account
 }
 
 void Session::on_sent(uint64_t token) {
+    if (token & kFrozenFrame) {
+        if (const Exports::Export* entry = exports_.find(ExportId{token & ~kFrozenFrame})) {
+            watch_again(*entry);
+        }
+        return;
+    }
     const uint64_t offset = token & ~kFreeLater;
     const uint64_t buffer = reinterpret_cast<uintptr_t>(kernel_.mapping().data()) + offset;
     if (token & kFreeLater) {
@@ -125,10 +139,17 @@ Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parce
     wire::Call call = NETBINDER__WIRE__CALL__INIT;
     call.target = delivery.node;
     call.parcel = packed->header;
-    call.sender = delivery.sender;
     call.process = quota_.peer_has(wire::kShares) ? event.process : 0;
     const bool oneway = delivery.flags & TF_ONE_WAY;
-    if (!oneway) {
+    if (oneway) {
+        call.sender = delivery.sender;
+    } else {
+        if (quota_.peer_has(wire::kCallers) && kernel_.has(NETBINDER_F_CALLERS)) {
+            call.pid = delivery.pid;
+            call.nice = delivery.priority.nice;  // NOLINT(bugprone-signed-char-misuse)
+            call.policy = delivery.priority.policy;
+            call.realtime = delivery.priority.realtime;
+        }
         call.chain = delivery.chain != 0 ? delivery.chain : host_.new_chain();
         const auto ours = calls_.begin_ours(ContextId{delivery.context}, call.chain,
                                             account_of(delivery), delivery.owner);
@@ -243,6 +264,27 @@ void Session::mourn(Exports::Export& entry) {
     wire::Death death = NETBINDER__WIRE__DEATH__INIT;
     death.id = raw(entry.id);
     send(death, {.last = true}, {.bytes = {}, .storage = {}, .gate = descriptors_.gate_for({})});
+}
+
+// A handle has one cookie, and that of a dead export may have gone to its successor.
+void Session::watch_again(const Exports::Export& entry) {
+    if (!entry.mourned) {
+        kernel_.watch(entry.handle, raw(entry.id), true);
+    }
+}
+
+// The kernel is asked for the next change only when this one is out. So a process that is frozen
+// and thawed without end makes one frame wait for each of its objects, and no more.
+void Session::tell_frozen(Exports::Export& entry, bool frozen) {
+    if (entry.mourned || std::exchange(entry.frozen, frozen) == frozen) {
+        watch_again(entry);
+        return;
+    }
+    wire::Frozen message = NETBINDER__WIRE__FROZEN__INIT;
+    message.id = raw(entry.id);
+    message.frozen = frozen;
+    send(message, {.last = true},
+         {.bytes = {}, .storage = {}, .lender = this, .token = raw(entry.id) | kFrozenFrame});
 }
 
 Result<void> Session::offer(std::string_view name, const netbinder_handle& object,

@@ -4,6 +4,7 @@
 #include <random>
 
 #include "testing/model_scenario.h"
+#include "wire/features.h"
 
 namespace {
 
@@ -113,6 +114,45 @@ struct SessionTest : testing::Test, Pair {
     const Ref service = share(a, b, 1, {kOwner});
     wire::Parcel parcel = NETBINDER__WIRE__PARCEL__INIT;
 };
+
+TEST_F(SessionTest, EndlessFreezingMakesOneFrameWaitAndEndsRight) {
+    a.bridge.session.set_limits({}, {.features = Features(wire::kFreezing.bit)});
+    const Ref watched = share(a, b, 2, {kOwner});
+    const auto is_frozen = [&](const Ref& ref) {
+        return (b.kernel.nodes.at(ref.id).limits.flags & NETBINDER_NODE_FROZEN) != 0;
+    };
+    const uint64_t frames = a.bridge.outbox.serial();
+    for (int change = 0; change < 100; ++change) {
+        a.kernel.freeze(kOwner, change % 2 == 0);
+        while (a.kernel.run_command() || a.kernel.make_event() || a.kernel.reap(a.bridge)) {
+        }
+    }
+    EXPECT_EQ(a.bridge.outbox.serial(), frames + 1);
+    settle();
+    EXPECT_FALSE(is_frozen(watched));
+
+    a.kernel.freeze(kOwner, true);
+    settle();
+    EXPECT_TRUE(is_frozen(watched));
+    EXPECT_FALSE(is_frozen(service)) << "it was sent when the peer had not named the feature";
+    expect_clean_end();
+}
+
+TEST_F(SessionTest, ALateFrozenLeavesTheSuccessorOfItsExportWatched) {
+    a.bridge.session.set_limits({}, {.features = Features(wire::kFreezing.bit)});
+    share(a, b, 2, {kOwner + 1});
+    a.kernel.freeze(kOwner + 1, true);
+    while (a.kernel.make_event() || a.kernel.reap(a.bridge)) {
+    }
+    wire::Sever sever = NETBINDER__WIRE__SEVER__INIT;
+    sever.owner = kOwner + 1;
+    ASSERT_TRUE(a.bridge.session.on_frame(wire::frame_of(sever), {}));
+    const Ref successor = share(a, b, 2, {kOwner + 1});
+    EXPECT_FALSE(b.kernel.nodes.at(successor.id).dead());
+    a.kernel.kill(kOwner + 1);
+    settle();
+    EXPECT_TRUE(b.kernel.nodes.at(successor.id).dead());
+}
 
 TEST_F(SessionTest, ACallbackRunsInTheContextThatWaits) {
     b.kernel.objects[5] = {};

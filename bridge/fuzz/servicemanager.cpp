@@ -214,7 +214,10 @@ void record_requests(const Dialect& dialect) {
 
 void run(Input input) {
     Loop& loop = StandInAttachment::loop();
-    switch (input.byte() % kRoles) {
+    const uint8_t choice = input.byte();
+    const Generation generation =
+        kGenerations[choice / kRoles % std::size(kGenerations)].generation;
+    switch (choice % kRoles) {
     case kClient: {
         Client client(input.byte());
         while (!input.empty()) {
@@ -224,14 +227,14 @@ void run(Input input) {
     }
     case kBuiltin: {
         const auto servicemanager = BuiltinServicemanager::open(
-            loop, "binder", StandInAttachment::attach(), on_failure, "");
+            loop, "binder", generation, StandInAttachment::attach(), on_failure, "");
         call_services(input, [] {});
         break;
     }
     default: {
         Directory directory(loop, "binder", "auto", StandInAttachment::attach(), on_failure);
-        NetbinderService service(loop, "binder", "auto", StandInAttachment::attach(), directory,
-                                 on_failure);
+        NetbinderService service(loop, "binder", "auto", generation, StandInAttachment::attach(),
+                                 directory, on_failure);
         bool linked = false;
         call_services(input, [&] {
             linked = !linked;

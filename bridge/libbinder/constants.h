@@ -17,6 +17,9 @@ constexpr uint32_t kLastMethod = 0x00ffffff;
 constexpr uint32_t kPingTransaction = B_PACK_CHARS('_', 'P', 'N', 'G');
 constexpr uint32_t kInterfaceTransaction = B_PACK_CHARS('_', 'N', 'T', 'F');
 
+// On a bridge's calls to the servicemanager, so that ours knows them. Nothing else reads this flag.
+constexpr uint32_t kFromBridge = TF_ROOT_OBJECT;
+
 // Values of status_t, which a reply with TF_STATUS_CODE has.
 constexpr int32_t kUnknownTransaction = -EBADMSG;
 constexpr int32_t kNotEnoughData = -ENODATA;

@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 
 #include "base/errors.h"
+#include "base/file.h"
 #include "base/steward.h"
 #include "ring/features.h"
 
@@ -28,10 +29,26 @@ bool is_stock_binder() {
     return false;
 }
 
+// Android's kernels have both drivers, and say which is in use. Others have one.
+bool is_rust_binder() {
+    const UniqueFd choice(::open("/sys/module/binder/parameters/impl", O_RDONLY | O_CLOEXEC));
+    const auto name = read_all(choice.get(), 64);
+    return name ? name->starts_with("rust") : exists("/sys/module/rust_binder");
+}
+
+Error rust_error() {
+    return error(
+        "this kernel uses the Rust binder driver, which netbinder's hooks do not reach; boot with "
+        "binder.impl=c, or build the kernel with CONFIG_ANDROID_BINDER_IPC");
+}
+
 Error netbinder_error(int code) {
     if (code != ENOENT && code != ENODEV) {
         return error("cannot open {}: {}{}", kNetbinderDevice, std::strerror(code),
                      code == EACCES || code == EPERM ? "; run netbinderd as root" : "");
+    }
+    if (is_rust_binder()) {
+        return rust_error();
     }
     if (is_stock_binder()) {
         return error(
@@ -82,7 +99,9 @@ Features kernel_features() {
 Error BinderDevice::attach_error(const std::string& path, int code) {
     switch (code) {
     case ENOTTY:
-        return error("{} is not a binder device; correct 'device' in [machine]", path);
+        return is_rust_binder()
+                   ? rust_error()
+                   : error("{} is not a binder device; correct 'device' in [machine]", path);
     case EPERM:
         return error("cannot attach {}: it needs CAP_SETUID; run netbinderd as root", path);
     default:

@@ -16,9 +16,14 @@ constexpr Feature kEndAtExit{
     NETBINDER_F_END_AT_EXIT, "end-at-exit",
     "if the bridge is killed while a file stalls, its callers wait for that file"};
 constexpr Feature kGrants{NETBINDER_F_GRANTS, "grants", "the bridge keeps its uid and CAP_SETUID"};
+constexpr Feature kCallers{NETBINDER_F_CALLERS, "callers",
+                           "a remote caller has pid 0, and its priority does not cross"};
+constexpr Feature kFreezing{NETBINDER_F_FREEZING, "freezing",
+                            "nobody is told that a remote process is frozen"};
 
 // What the bridge asks the kernel for.
-constexpr Feature kRingFeatures[] = {kSenderPid, kWrapFiles, kEndAtExit, kGrants};
+constexpr Feature kRingFeatures[] = {kSenderPid, kWrapFiles, kEndAtExit,
+                                     kGrants,    kCallers,   kFreezing};
 
 // Those of them that the loaded netbinder.ko has. Each attachment gets the same.
 Features kernel_features();

@@ -10,12 +10,12 @@
 #include "base/buffer.h"
 #include "base/errors.h"
 #include "base/platform.h"
+#include "libbinder/constants.h"
 
 namespace netbinder {
 namespace {
 
 constexpr size_t kMappingSize = 1 << 20;
-constexpr uint32_t kPing = B_PACK_CHARS('_', 'P', 'N', 'G');
 // Any that the kernel might have made. A thread serves one call at a time.
 constexpr uint64_t kOnlyContext = 1;
 constexpr uint32_t kSomeAttachment = UINT32_MAX;
@@ -42,8 +42,6 @@ ssize_t read_returns(int binder, MutableBytes buffer) {
                : -errno;
 }
 
-// A bridge's calls have no process. Of the others, only oneway ones and those of another pid
-// namespace have none.
 netbinder_event event_of(const binder_transaction_data& call) {
     const bool is_oneway = call.flags & TF_ONE_WAY;
     netbinder_event event{};
@@ -58,7 +56,7 @@ netbinder_event event_of(const binder_transaction_data& call) {
     delivery.flags = call.flags;
     delivery.uid = call.sender_euid;
     const bool is_trusted = call.sender_euid == 0 || call.sender_euid == platform().starter;
-    delivery.origin = !is_oneway && call.sender_pid == 0 && is_trusted ? kSomeAttachment : 0;
+    delivery.origin = call.flags & kFromBridge && is_trusted ? kSomeAttachment : 0;
     return event;
 }
 
@@ -242,7 +240,7 @@ void PlainAttachment::dispatch() {
 bool has_context_manager(const std::string& path) {
     const UniqueFd binder(::open(path.c_str(), O_RDWR | O_CLOEXEC | O_NONBLOCK));
     binder_transaction_data ping{};
-    ping.code = kPing;
+    ping.code = kPingTransaction;
     ping.flags = TF_ONE_WAY;
     std::array<uint32_t, 32> returns{};
     return binder && write_command(binder.get(), BC_TRANSACTION, ping) == 0 &&

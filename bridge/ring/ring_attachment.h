@@ -5,6 +5,7 @@
 
 #include "io/loop.h"
 #include "ring/attachment.h"
+#include "ring/features.h"
 #include "ring/rings.h"
 
 namespace netbinder {
@@ -22,6 +23,7 @@ public:
     void submit(const netbinder_command& command) override;
     void submit_quietly(const netbinder_command& command) override;
     void submit_later(const netbinder_command& command) override;
+    bool has(uint64_t feature) const override { return kernel_features().bits() & feature; }
     Bytes mapping() const override { return rings_.parcels.bytes(); }
     void discard(const netbinder_event& event) const override;
     uint32_t number() const override { return rings_.number; }

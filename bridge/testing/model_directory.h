@@ -124,7 +124,7 @@ public:
             reconciler.on_servicemanager_died();
         }
     }
-    void start_servicemanager(Dialect::Generation generation = Dialect::kAndroid11) {
+    void start_servicemanager(Generation generation = Dialect::kAndroid11) {
         dialect = Dialect{generation};
         reconciler.on_registry_changed(now_);
     }

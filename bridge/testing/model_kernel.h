@@ -54,6 +54,7 @@ public:
     };
     struct Process {
         bool dead = false;
+        bool frozen = false;
         uint64_t room = UINT32_MAX;  // for oneway calls
     };
     // These arrays are indexed by "strong".
@@ -61,6 +62,8 @@ public:
         uint64_t object = 0;
         uint64_t counts[2]{};
         uint64_t cookie = 0;
+        bool hears_of_freezing = false;  // once
+        bool told_frozen = false;
     };
     struct Node {
         netbinder_limits limits{};
@@ -82,6 +85,7 @@ public:
     size_t refused_oneways = 0;  // by a verdict, which their senders wait for
 
     void submit(const netbinder_command& command) override { commands_.push_back(command); }
+    bool has(uint64_t feature) const override { return feature == NETBINDER_F_FREEZING; }
     Bytes mapping() const override { return {mapping_.get(), kMappingSize}; }
 
     // The steps of the rings. Each returns whether there was anything to do.
@@ -188,6 +192,13 @@ public:
         }
     }
 
+    void freeze(uint32_t owner, bool frozen) {
+        processes[owner].frozen = frozen;
+        for (auto& [handle, entry] : handles) {
+            tell_of_freezing(entry);
+        }
+    }
+
     bool is_dead(uint64_t object) { return processes[objects.at(object).owner].dead; }
 
     // The link's references to a local object.
@@ -241,6 +252,14 @@ private:
     netbinder_event& post(netbinder_event_type type) {
         work_.emplace_back().type = type;
         return work_.back();
+    }
+
+    void tell_of_freezing(HandleEntry& entry) {
+        const bool frozen = processes[objects.at(entry.object).owner].frozen;
+        if (frozen != entry.told_frozen && std::exchange(entry.hears_of_freezing, false)) {
+            entry.told_frozen = frozen;
+            post(frozen ? NETBINDER_EV_FROZEN : NETBINDER_EV_THAWED).cookie = entry.cookie;
+        }
     }
 
     void pop(uint64_t context, bool outward) {
@@ -447,6 +466,13 @@ private:
             }
             nodes.at(command.node.id).limits.flags |= NETBINDER_NODE_DEAD;
             return 0;
+        case NETBINDER_OP_NODE_FREEZE:
+            if (!nodes.contains(command.node.id)) {
+                return -ENOENT;
+            }
+            nodes.at(command.node.id).limits.flags &= ~NETBINDER_NODE_FROZEN;
+            nodes.at(command.node.id).limits.flags |= command.flags ? NETBINDER_NODE_FROZEN : 0;
+            return 0;
         case NETBINDER_OP_REF_GET:
             held(command.ref.handle, strong).counts[strong]++;
             return 0;
@@ -458,6 +484,9 @@ private:
             if (is_dead(handles.at(command.ref.handle).object)) {
                 post(NETBINDER_EV_DEATH).cookie = command.ref.cookie;
             }
+            handles.at(command.ref.handle).hears_of_freezing |=
+                (command.flags & NETBINDER_CMD_FROZEN) != 0;
+            tell_of_freezing(handles.at(command.ref.handle));
             return 0;
         case NETBINDER_OP_SCREEN:
             screen_ = command.screen;

@@ -6,6 +6,9 @@
 
 namespace netbinder {
 
+// What a peer's shared memory becomes here.
+enum class MemoryKind { kAsSent, kAshmem, kMemfd };
+
 // Which descriptors may cross one link.
 struct DescriptorPolicy {
     uint32_t max_descriptors = 2048;  // in each direction
@@ -15,6 +18,7 @@ struct DescriptorPolicy {
     bool has_memory_module = false;  // not a setting either
     bool shares_regions = true;
     std::chrono::seconds memory_timeout{10};
+    MemoryKind memory_kind = MemoryKind::kAsSent;
 
     bool operator==(const DescriptorPolicy&) const = default;
 };

@@ -19,8 +19,13 @@ constexpr Feature kResume{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_RESUM
                           "the link ends with its connection"};
 constexpr Feature kLimits{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_LIMITS, "limits",
                           "the peer hears of a changed limit only on its next link"};
+constexpr Feature kCallers{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_CALLERS, "callers",
+                           "a remote caller has pid 0, and its priority does not cross"};
+constexpr Feature kFreezing{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_FREEZING, "freezing",
+                            "nobody is told that a remote process is frozen"};
 
 // What our Hello names.
-constexpr Feature kFeatures[] = {kGoodbye, kDropped, kShares, kLive, kResume, kLimits};
+constexpr Feature kFeatures[] = {kGoodbye, kDropped, kShares,  kLive,
+                                 kResume,  kLimits,  kCallers, kFreezing};
 
 }  // namespace netbinder::wire

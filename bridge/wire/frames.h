@@ -24,6 +24,7 @@ using Buffer = Netbinder__Wire__Buffer;
 using DescriptorArray = Netbinder__Wire__DescriptorArray;
 using Release = Netbinder__Wire__Release;
 using Death = Netbinder__Wire__Death;
+using Frozen = Netbinder__Wire__Frozen;
 using Credit = Netbinder__Wire__Credit;
 using Offer = Netbinder__Wire__Offer;
 using Withdraw = Netbinder__Wire__Withdraw;
@@ -67,6 +68,7 @@ NETBINDER_FRAME_OF(Reply, reply, REPLY)
 NETBINDER_FRAME_OF(Failure, failure, FAILURE)
 NETBINDER_FRAME_OF(Release, release, RELEASE)
 NETBINDER_FRAME_OF(Death, death, DEATH)
+NETBINDER_FRAME_OF(Frozen, frozen, FROZEN)
 NETBINDER_FRAME_OF(Credit, credit, CREDIT)
 NETBINDER_FRAME_OF(Offer, offer, OFFER)
 NETBINDER_FRAME_OF(Withdraw, withdraw, WITHDRAW)

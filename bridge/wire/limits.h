@@ -24,6 +24,18 @@ struct Limits {
     bool operator==(const Limits&) const = default;
 };
 
+// The highest priority that a peer's callers can pass on.
+struct PriorityCeiling {
+    static constexpr int32_t kLowestNice = -20;
+    static constexpr int32_t kHighestNice = 19;
+    static constexpr uint32_t kHighestRealtime = 99;
+
+    int32_t nice = 0;
+    uint32_t realtime = 0;
+
+    bool operator==(const PriorityCeiling&) const = default;
+};
+
 // What the peer's Hello says of its own limits. With these a call can be refused before it leaves,
 // which for a oneway call is the only time.
 struct PeerLimits {

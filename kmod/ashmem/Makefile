@@ -15,11 +15,11 @@ unexport O
 
 $(O)/ashmem.ko: $(SOURCE)/ashmem.c $(here)/port.h $(here)/Makefile $(KDIR)/Module.symvers
 	@rm -rf $(tree) && mkdir -p $(tree)
-	@cp -r $(SOURCE)/ashmem.h $(SOURCE)/uapi $(here)/port.h $(here)/../memory/compat.h $(tree)/
+	@cp -r $(SOURCE)/ashmem.h $(SOURCE)/uapi $(here)/port.h $(tree)/
 	sed -e 's/^#include "ashmem.h"/&\n#include "port.h"/' \
 	    -e 's/vma->vm_flags &= ~\(.*\);/vm_flags_clear(vma, \1);/' \
-	    -e 's/current->mm->get_unmapped_area(/mm_get_unmapped_area(current->mm, /' \
+	    -e 's/current->mm->get_unmapped_area(/ashmem_unmapped_area(/' \
 	    $< >$(tree)/ashmem.c
-	@echo 'obj-m += ashmem.o' >$(tree)/Kbuild
+	@printf '%s\n' 'obj-m += ashmem.o' 'ccflags-y += -I$(here)/../include' >$(tree)/Kbuild
 	$(MAKE) -C $(KDIR) M=$(tree) modules
 	@cp $(tree)/ashmem.ko $@

@@ -3,7 +3,13 @@
 #ifndef _ASHMEM_PORT_H
 #define _ASHMEM_PORT_H
 
-#include "compat.h"
+#include <netbinder/compat.h>
+
+#define shmem_file_setup(name, size, ...) shmem_file_setup(name, size, NB_NORESERVE)
+
+#if !NB_HAS_MMAP_PREPARE
+#define vfs_mmap call_mmap
+#endif
 
 /* The kernel's is not exported. This leaves the mapping as that does. */
 static int ashmem_zero_setup(struct vm_area_struct *vma)
@@ -14,7 +20,7 @@ static int ashmem_zero_setup(struct vm_area_struct *vma)
 		return PTR_ERR(file);
 	swap(vma->vm_file, file);
 	fput(file);
-	return vma->vm_file->f_op->mmap(vma->vm_file, vma);
+	return vfs_mmap(vma->vm_file, vma);
 }
 
 #define shmem_zero_setup ashmem_zero_setup
@@ -22,8 +28,12 @@ static int ashmem_zero_setup(struct vm_area_struct *vma)
 /* Unpinned pages then go only with ASHMEM_PURGE_ALL_CACHES. */
 #define register_shrinker(shrinker) ((void)(shrinker), 0)
 
-#if KERNEL_VERSION(6, 10, 0) > LINUX_VERSION_CODE
-#define mm_get_unmapped_area(mm, ...) ((mm)->get_unmapped_area(__VA_ARGS__))
+#if NB_BEFORE(6, 10)
+#define ashmem_unmapped_area current->mm->get_unmapped_area
+#elif NB_BEFORE(6, 19)
+#define ashmem_unmapped_area(...) mm_get_unmapped_area(current->mm, __VA_ARGS__)
+#else
+#define ashmem_unmapped_area mm_get_unmapped_area
 #endif
 
 #endif /* _ASHMEM_PORT_H */

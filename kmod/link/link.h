@@ -15,8 +15,6 @@
  * and binder's own: outer_lock, node->lock, inner_lock. binder_links_lock is
  * never taken under one of binder's locks.
  *
- * The patches for Android's common kernel define BINDER_LINK_ANDROID.
- *
  * "Owner only" below means the serialised callers of <linux/binder_link.h>.
  */
 #ifndef _BINDER_LINK_H
@@ -33,6 +31,7 @@
 #include <linux/random.h>
 #include <linux/siphash.h>
 #include <net/sock.h>
+#include <netbinder/compat.h>
 
 /*
  * Work of type BINDER_WORK_LINK. All that a bridge must hear of passes through
@@ -81,6 +80,7 @@ struct link_budget {
  * @owner:	constant
  * @oneway_limit: constant
  * @dead:	written under both the node's lock and the inner lock
+ * @frozen:	likewise
  * @gets:	owner only: gets that are not yet released, by strength. A
  *		strong get counts as a weak one too.
  * @pins:	owner only: gets that are not yet put, by strength
@@ -91,6 +91,7 @@ struct link_node {
 	u32 owner;
 	u32 oneway_limit;
 	bool dead;
+	bool frozen;
 	u64 gets[2];
 	unsigned int pins[2];
 };
@@ -107,7 +108,8 @@ struct link_node {
  * @wait:	under the inner lock; NULL once the link is detached
  * @budgets:	under the inner lock
  * @verdicts:	under the inner lock: oneway calls that wait for the bridge
- * @screen:	which ones must. Senders read each field with no lock.
+ * @told_freezes: under the inner lock: watches whose last event has no answer
+ * @screen:	which oneway calls must wait. Senders read each field with no lock.
  * @intakes:	under the inner lock: parcels that are being copied in
  * @intake_wait: senders that wait for some of those to end
  * @control:	context 0, which sends oneway calls. It stays until binder
@@ -131,6 +133,7 @@ struct binder_link {
 	wait_queue_head_t *wait;
 	struct rb_root budgets;
 	struct list_head verdicts;
+	struct list_head told_freezes;
 	struct netbinder_screen screen;
 	struct list_head intakes;
 	wait_queue_head_t intake_wait;
@@ -142,6 +145,7 @@ struct binder_link {
 	struct link_work registry;
 	struct {
 		const struct netbinder_send *send;
+		bool has_caller;
 		kuid_t uid;
 		int error;
 	} sending;
@@ -181,26 +185,6 @@ static inline u64 link_buffer_address(const struct binder_buffer *buffer)
 {
 	return (unsigned long)buffer->user_data;
 }
-
-/*
- * Android's vendor hooks expect a task, and its binder_free_thread() puts one.
- * The hook patch keeps binder from changing this task's priority.
- */
-static inline void link_thread_init_task(struct binder_thread *thread)
-{
-#ifdef BINDER_LINK_ANDROID
-	thread->task = get_task_struct(thread->proc->tsk);
-	spin_lock_init(&thread->prio_lock);
-	thread->prio_state = BINDER_PRIO_SET;
-#endif
-}
-
-/* Android's 6.12 keeps alloc.vma for its ABI, and never sets it. */
-#ifdef BINDER_LINK_ALLOC_WRAP
-#define link_proc_is_mapped(proc) READ_ONCE(alloc_to_wrap(&(proc)->alloc)->mapped)
-#else
-#define link_proc_is_mapped(proc) READ_ONCE((proc)->alloc.vma)
-#endif
 
 static inline void link_work_init(struct link_work *work, int kind)
 {

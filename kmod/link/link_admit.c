@@ -150,6 +150,8 @@ static int link_admit_from(struct binder_link *link, struct binder_transaction *
 	t->sender_euid = link->sending.uid;
 	t->link_chain = send->chain;
 	t->link_origin = link->id;
+	if (link->sending.has_caller)
+		link_caller_give(t, send);
 	/* An update replaces a call of the same pid. No local pid is negative. */
 	if (t->flags & TF_UPDATE_TXN)
 		t->buffer->pid = siphash_1u32(send->sender, &link->key) | BIT(31);
@@ -187,6 +189,7 @@ int binder_link_admit(struct binder_transaction *t, struct binder_thread *thread
 			return ret;
 	} else {
 		t->link_sender = link_owner(t->to_proc->link, thread->proc, 0);
+		link_caller_take(t);
 	}
 
 	if (link_holds_io_uring(t)) {
@@ -269,6 +272,8 @@ u32 binder_link_queue_oneway(struct binder_transaction *t,
 		*error = -ENOSPC;
 	} else {
 		remote->budget->used += size;
+		if (remote->frozen)
+			link_tell_pending(tcomplete);
 		if (verdict)
 			list_add_tail(&verdict->entry, &proc->link->verdicts);
 		proc->outstanding_txns++;

@@ -11,16 +11,14 @@ static atomic_t binder_last_link_id;
 /* Returns -ENOMEM, or the size, which is 0 if there are no contexts. */
 static int link_secctx_size(const struct cred *cred)
 {
-	u32 secid, size;
-	char *secctx;
+	u32 secid;
 	int ret;
 
 	security_cred_getsecid(cred, &secid);
-	ret = security_secid_to_secctx(secid, &secctx, &size);
-	if (ret)
+	ret = link_secctx_length(secid);
+	if (ret < 0)
 		return ret == -ENOMEM ? ret : 0;
-	security_release_secctx(secctx, size);
-	return ALIGN(size, sizeof(u64));
+	return ALIGN(ret, sizeof(u64));
 }
 
 /* False after a fork or an exec. */
@@ -95,6 +93,7 @@ struct binder_link *binder_link_attach(struct file *file, bool directory,
 	link->secctx_size = secctx_size;
 	get_random_bytes(&link->key, sizeof(link->key));
 	INIT_LIST_HEAD(&link->verdicts);
+	INIT_LIST_HEAD(&link->told_freezes);
 	link->screen = (struct netbinder_screen) { U32_MAX, U32_MAX };
 	INIT_LIST_HEAD(&link->intakes);
 	init_waitqueue_head(&link->intake_wait);

@@ -70,6 +70,12 @@ static void link_describe_delivery(struct binder_link *link,
 	}
 	if (t->flags & TF_UPDATE_TXN)
 		delivery->sender = siphash_1u32(buffer->pid, &link->key);
+	if (link->features & NETBINDER_F_CALLERS && buffer->target_node &&
+	    !(t->flags & TF_ONE_WAY)) {
+		memcpy(&delivery->priority, &t->link_priority, sizeof(delivery->priority));
+		if (t->link_origin)
+			delivery->pid = t->link_pid;
+	}
 	if (buffer->target_node) {
 		delivery->node = buffer->target_node->ptr;
 		delivery->owner = to_link_node(buffer->target_node)->owner;
@@ -192,7 +198,8 @@ bool binder_link_next_event(struct binder_link *link, struct netbinder_event *ev
 
 		binder_inner_proc_lock(proc);
 		w = binder_dequeue_work_head_ilocked(&proc->todo);
-		if (!w) {
+		made = w && link_freeze_event_ilocked(link, w, event);
+		if (!w || made) {
 			binder_inner_proc_unlock(proc);
 			break;
 		}

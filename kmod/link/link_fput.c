@@ -56,7 +56,7 @@ void binder_link_fput(struct file *file)
 	struct link_fput *put;
 
 	/* Otherwise the worker's could become the last, after the owner's close(). */
-	if (atomic_long_add_unless(&file->f_count, -1, 1))
+	if (nb_fput_unless_last(file))
 		return;
 
 	put = kmalloc(sizeof(*put), GFP_KERNEL);

@@ -4,6 +4,9 @@
  * copied in, which takes as long as the sender likes if its data is in a mapped
  * file, and the bridge cannot see it yet. So a sender waits while its process,
  * or its user, has too much on the way in.
+ *
+ * Such a parcel's struct binder_link_intake is in binder_link.intakes, with the
+ * sender's uid and tgid. Its size is what it counts as, or 0 off the list.
  */
 
 #define LINK_INTAKE_PER_PROCESS	(2 * NETBINDER_MAX_PARCEL)

@@ -134,6 +134,7 @@ static struct binder_node *link_node_new(struct binder_link *link,
 	}
 	if (spec->limits.flags & NETBINDER_NODE_ACCEPTS_FDS)
 		object.flags = FLAT_BINDER_FLAG_ACCEPTS_FDS;
+	remote->frozen = spec->limits.flags & NETBINDER_NODE_FROZEN;
 	remote->owner = spec->limits.owner;
 	remote->oneway_limit = spec->limits.oneway_limit;
 
@@ -156,12 +157,14 @@ static struct binder_node *link_node_new(struct binder_link *link,
 int binder_link_node_get(struct binder_link *link,
 			 const struct netbinder_node *spec, bool strong)
 {
+	u32 flags = NETBINDER_NODE_ACCEPTS_FDS | NETBINDER_NODE_DEAD;
 	struct link_node *remote;
 	struct binder_node *node;
 
-	if (spec->reserved ||
-	    spec->limits.oneway_limit > NETBINDER_MAX_PARCEL / 2 ||
-	    spec->limits.flags & ~(NETBINDER_NODE_ACCEPTS_FDS | NETBINDER_NODE_DEAD))
+	if (link->features & NETBINDER_F_FREEZING)
+		flags |= NETBINDER_NODE_FROZEN;
+	if (spec->reserved || spec->limits.flags & ~flags ||
+	    spec->limits.oneway_limit > NETBINDER_MAX_PARCEL / 2)
 		return -EINVAL;
 
 	node = binder_get_node(link->proc, spec->id) ?: link_node_new(link, spec);

@@ -6,27 +6,31 @@
  * other sender, since in Linux 6.1 it would hold the allocator's mutex meanwhile.
  */
 
-struct page *binder_link_new_page(struct binder_alloc *alloc, size_t index)
+/* False if there is a page already, since two buffers can share one. */
+bool binder_link_add_page(struct binder_alloc *alloc, size_t index, struct page *page)
+{
+	/* The cmpxchg() publishes the bit too. */
+	set_bit(index, alloc->link_unmapped);
+	return !cmpxchg(&link_alloc_page(alloc, index), NULL, page);
+}
+
+/* For an allocator that keeps nothing in its pages. */
+int binder_link_new_page(struct binder_alloc *alloc, size_t index)
 {
 	struct page *page = alloc_page(GFP_KERNEL | __GFP_HIGHMEM | __GFP_ZERO);
-	struct page *other;
 
 	if (!page)
-		return NULL;
-
-	/* Two buffers can share a page. The cmpxchg() publishes the bit too. */
-	set_bit(index, alloc->link_unmapped);
-	other = cmpxchg(&alloc->pages[index].page_ptr, NULL, page);
-	if (other)
+		return -ENOMEM;
+	if (!binder_link_add_page(alloc, index, page))
 		__free_page(page);
-	return other ?: page;
+	return 0;
 }
 
 /* False if there is no memory for a page table. */
 static bool link_map_page(struct binder_proc *proc, size_t index)
 {
 	struct binder_alloc *alloc = &proc->alloc;
-	unsigned long address = (unsigned long)alloc->buffer + index * PAGE_SIZE;
+	unsigned long address = link_alloc_start(alloc) + index * PAGE_SIZE;
 	struct vm_area_struct *vma = vma_lookup(alloc->mm, address);
 	int ret;
 
@@ -34,7 +38,7 @@ static bool link_map_page(struct binder_proc *proc, size_t index)
 		return true;
 
 	/* The loser of a race for a page may set its bit after it was mapped. */
-	ret = vm_insert_page(vma, address, READ_ONCE(alloc->pages[index].page_ptr));
+	ret = vm_insert_page(vma, address, READ_ONCE(link_alloc_page(alloc, index)));
 	if (ret == -ENOMEM)
 		return false;
 	WARN_ON_ONCE(ret && ret != -EBUSY);
@@ -49,7 +53,7 @@ static bool link_map_page(struct binder_proc *proc, size_t index)
 void binder_link_map_buffer(struct binder_proc *proc, struct binder_buffer *buffer)
 {
 	struct binder_alloc *alloc = &proc->alloc;
-	size_t offset = link_buffer_address(buffer) - (unsigned long)alloc->buffer;
+	size_t offset = link_buffer_address(buffer) - link_alloc_start(alloc);
 	size_t end = PFN_UP(offset + link_buffer_size(buffer));
 	size_t index = PFN_DOWN(offset);
 

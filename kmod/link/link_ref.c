@@ -85,14 +85,14 @@ int binder_link_ref(struct binder_link *link, u32 handle, bool get, bool strong)
 EXPORT_SYMBOL_GPL(binder_link_ref);
 
 /* A watch needs no answer and no clearing: it ends with the handle. */
-int binder_link_watch(struct binder_link *link, const struct netbinder_ref *spec)
+int binder_link_watch(struct binder_link *link, const struct netbinder_ref *spec, bool freezing)
 {
 	struct binder_proc *proc = link->proc;
 	struct binder_ref_death *spare;
 	struct binder_ref *ref;
 	int ret = 0;
 
-	if (spec->reserved)
+	if (spec->reserved || (freezing && !(link->features & NETBINDER_F_FREEZING)))
 		return -EINVAL;
 	spare = kzalloc(sizeof(*spare), GFP_KERNEL_ACCOUNT);
 	if (!spare)
@@ -121,7 +121,7 @@ int binder_link_watch(struct binder_link *link, const struct netbinder_ref *spec
 out:
 	binder_proc_unlock(proc);
 	kfree(spare);
-	return ret;
+	return ret || !freezing ? ret : link_freeze_watch(link, spec);
 }
 EXPORT_SYMBOL_GPL(binder_link_watch);
 

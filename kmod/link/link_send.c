@@ -13,11 +13,14 @@ void binder_link_send_failed(struct binder_proc *proc, u32 code, int error)
 }
 
 static int link_send_prepare(struct binder_link *link,
-			     const struct netbinder_send *send)
+			     const struct netbinder_send *send, bool has_caller)
 {
 	link->sending.send = send;
+	link->sending.has_caller = has_caller;
 	link->sending.uid = make_kuid(link->proc->cred->user_ns, send->uid);
 	if (send->reserved || send->uid == (uid_t)-1)
+		return -EINVAL;
+	if (has_caller && !(link->features & NETBINDER_F_CALLERS && link_caller_is_valid(send)))
 		return -EINVAL;
 	return uid_valid(link->sending.uid) ? 0 : -EOVERFLOW;
 }
@@ -103,7 +106,7 @@ static int link_try_oneway(struct binder_link *link, struct link_target *target,
 		binder_inner_proc_unlock(proc);
 	} else {
 		room = binder_alloc_get_free_async_space(&proc->alloc) >= size ||
-		       !link_proc_is_mapped(proc);
+		       !link_alloc_is_mapped(&proc->alloc);
 	}
 	return room ? link_send(link, link->control, false) : -ENOSPC;
 }
@@ -200,7 +203,7 @@ int binder_link_call(struct binder_link *link,
 		     const struct netbinder_send *send, unsigned int flags)
 {
 	struct link_context *context;
-	int ret = link_send_prepare(link, send);
+	int ret = link_send_prepare(link, send, flags & NETBINDER_CMD_CALLER);
 
 	if (ret)
 		return ret;
@@ -231,7 +234,7 @@ EXPORT_SYMBOL_GPL(binder_link_call);
 int binder_link_reply(struct binder_link *link, const struct netbinder_send *send)
 {
 	struct link_context *context;
-	int ret = link_send_prepare(link, send);
+	int ret = link_send_prepare(link, send, false);
 
 	if (ret)
 		return ret;

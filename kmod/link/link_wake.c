@@ -66,3 +66,12 @@ bool binder_link_has_work(struct binder_link *link)
 	return !binder_worklist_empty(link->proc, &link->proc->todo);
 }
 EXPORT_SYMBOL_GPL(binder_link_has_work);
+
+#if IS_BUILTIN(CONFIG_ANDROID_BINDER_IPC) && IS_ENABLED(CONFIG_NETBINDER_MEMORY)
+/* For netbinder_memory. @work runs before the current task returns to its program. */
+int binder_link_task_work_add(struct callback_head *work)
+{
+	return task_work_add(current, work, TWA_RESUME);
+}
+EXPORT_SYMBOL_GPL(binder_link_task_work_add);
+#endif

@@ -97,6 +97,7 @@ static long nbm_ashmem_control(struct file *file, unsigned int cmd, unsigned lon
 	unsigned int number = _IOC_TYPE(cmd) == NBM_ASHMEM_TYPE ? _IOC_NR(cmd) : 0;
 	struct nbm_file *wrapped = nbm_file_of(file);
 	struct inode *inode = file_inode(wrapped->backing);
+	bool seals = false;
 	long ret;
 
 	/* As the driver does once the file has been mapped, which this one may not have been. */
@@ -107,13 +108,16 @@ static long nbm_ashmem_control(struct file *file, unsigned int cmd, unsigned lon
 			return -EINVAL;
 		if (!(arg & PROT_READ) && nbm_region_refuses(inode, NETBINDER_REFUSED_PROTECTION))
 			return -EPERM;
+		/* A file that was given only for reading has no say. */
+		seals = !(arg & PROT_WRITE) &&
+			inner(file, _IO(NBM_ASHMEM_TYPE, NBM_ASHMEM_GET_PROT_MASK), 0) & PROT_WRITE;
 	}
 	ret = inner(file, cmd, arg);
 	if (ret < 0)
 		return ret;
 	if (number == NBM_ASHMEM_GET_PROT_MASK && nbm_ashmem_is_protected(wrapped))
 		return ret & ~PROT_WRITE;
-	if (number == NBM_ASHMEM_SET_PROT_MASK && !(arg & PROT_WRITE)) {
+	if (seals) {
 		inode_lock(inode);
 		nbm_shmem_seal(inode, F_SEAL_FUTURE_WRITE);
 		inode_unlock(inode);
@@ -131,12 +135,6 @@ static long nbm_ashmem_compat_ioctl(struct file *file, unsigned int cmd, unsigne
 	return nbm_ashmem_control(file, cmd, arg, nbm_file_of(file)->inner->compat_ioctl);
 }
 
-/* remap_file_pages() would get round the protection mask. */
-static int nbm_ashmem_backing_mmap(struct file *file, struct vm_area_struct *vma)
-{
-	return -EPERM;
-}
-
 static void nbm_ashmem_release(struct nbm_file *wrapped, struct file *file)
 {
 	fput(wrapped->backing);
@@ -152,7 +150,8 @@ int nbm_ashmem_wrap(struct file *file, struct file *backing)
 	wrapped = nbm_file_prepare(file);
 	if (!wrapped)
 		return -ENOMEM;
-	WRITE_ONCE(nbm_file_of(backing)->ops.mmap, nbm_ashmem_backing_mmap);
+	/* remap_file_pages() would get round the protection mask. */
+	nbm_mapping_forbid(&nbm_file_of(backing)->ops);
 	wrapped->backing = get_file(backing);
 	wrapped->release = nbm_ashmem_release;
 	wrapped->ops.mmap = nbm_ashmem_mmap;

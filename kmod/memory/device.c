@@ -238,8 +238,12 @@ static long nbm_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 
 static int nbm_open(struct inode *inode, struct file *file)
 {
-	struct nbm_session *session = kzalloc(sizeof(*session), GFP_KERNEL_ACCOUNT);
+	struct nbm_session *session;
+	int ret = nbm_mapping_prepare();
 
+	if (ret)
+		return ret;
+	session = kzalloc(sizeof(*session), GFP_KERNEL_ACCOUNT);
 	if (!session)
 		return -ENOMEM;
 	mutex_init(&session->lock);
@@ -310,13 +314,12 @@ static struct miscdevice nbm_device = {
 static int __init nbm_init(void)
 {
 	/* shmem exports none of its operations. */
-	struct file *probe = shmem_file_setup(KBUILD_MODNAME, 0, VM_NORESERVE);
+	struct file *probe = shmem_file_setup(KBUILD_MODNAME, 0, NB_NORESERVE);
 	int ret;
 
 	if (IS_ERR(probe))
 		return PTR_ERR(probe);
 	nbm_shmem_init(probe);
-	nbm_mapping_init(probe);
 	fput(probe);
 	nbm_pages_init();
 

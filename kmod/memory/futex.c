@@ -190,7 +190,7 @@ static void __nbm_futex_see(unsigned long address, int count, u32 bitset, bool l
 	if (copy) {
 		*copy = op;
 		init_task_work(&copy->work, nbm_futex_work);
-		if (!task_work_add(current, &copy->work, TWA_RESUME)) {
+		if (!nb_add_own_task_work(&copy->work)) {
 			mmget(op.mm);
 			return;
 		}
@@ -216,15 +216,16 @@ static unsigned long nbm_argument(struct pt_regs *regs, unsigned int position)
 /* All four functions begin with an address and its flags. */
 static bool nbm_is_shared(struct pt_regs *regs)
 {
-	return nbm_argument(regs, 1) & NBM_FUTEX_SHARED;
+	return nbm_argument(regs, 1) & NB_FUTEX_SHARED;
 }
 
 static int nbm_on_wake(struct kprobe *probe, struct pt_regs *regs)
 {
-	u32 bitset = nbm_argument(regs, 3);
+	u32 bitset = nbm_argument(regs, NB_WAKE_COUNT_ARGUMENT + 1);
 
 	if (nbm_is_shared(regs) && bitset)
-		nbm_futex_see(nbm_argument(regs, 0), nbm_argument(regs, 2), bitset, false);
+		nbm_futex_see(nbm_argument(regs, 0), nbm_argument(regs, NB_WAKE_COUNT_ARGUMENT),
+			      bitset, nbm_argument(regs, 1) & NB_FUTEX_UNLOCKS);
 	return 0;
 }
 
@@ -244,7 +245,7 @@ static int nbm_on_requeue(struct kprobe *probe, struct pt_regs *regs)
 	if (!nbm_is_shared(regs))
 		return 0;
 	nbm_futex_see(nbm_argument(regs, 0), INT_MAX, FUTEX_BITSET_MATCH_ANY, false);
-	if ((int)nbm_argument(regs, NBM_REQUEUE_PI_ARGUMENT))
+	if ((int)nbm_argument(regs, NB_REQUEUE_PI_ARGUMENT))
 		nbm_futex_see(nbm_argument(regs, 2), 0, 0, false);
 	return 0;
 }

@@ -2,6 +2,7 @@
 /* The mappings of a region. One that is wrapped always has a wrapped file. */
 
 #include <linux/file.h>
+#include <linux/mman.h>
 #include <linux/pagemap.h>
 #include <linux/sched/coredump.h>
 #include <linux/sched/mm.h>
@@ -12,8 +13,8 @@
 /* Of one NETBINDER_MEMORY_ADOPT. */
 #define NBM_MOST_PROCESSES 64
 
-static const struct vm_operations_struct *shmem_ops __ro_after_init;
-static struct vm_operations_struct nbm_vm_ops __ro_after_init;
+/* Set once, before any session begins. */
+static const struct vm_operations_struct *shmem_ops;
 
 /* The bridge, and the rest of the process, may need its mmap_lock meanwhile. */
 static vm_fault_t nbm_fault_wait(struct vm_fault *vmf, struct nbm_region *region)
@@ -75,16 +76,54 @@ static vm_fault_t nbm_page_mkwrite(struct vm_fault *vmf)
 	return VM_FAULT_NOPAGE;
 }
 
-void __init nbm_mapping_init(struct file *probe)
-{
-	struct vm_area_struct vma = { .vm_file = probe };
+/* It is no copy of shmem's, some of which map pages with no fault, as for userfaultfd. */
+static struct vm_operations_struct nbm_vm_ops = {
+	.fault = nbm_fault,
+	.page_mkwrite = nbm_page_mkwrite,
+};
 
-	probe->f_op->mmap(probe, &vma);
-	shmem_ops = vma.vm_ops;
-	nbm_vm_ops = *shmem_ops;
-	nbm_vm_ops.fault = nbm_fault;
-	nbm_vm_ops.page_mkwrite = nbm_page_mkwrite;
-	nbm_vm_ops.map_pages = NULL;
+static int nbm_mapping_find_ops(void)
+{
+	struct file *probe = shmem_file_setup(KBUILD_MODNAME, 0, NB_NORESERVE);
+	struct vm_area_struct *vma;
+	unsigned long address;
+
+	if (IS_ERR(probe))
+		return PTR_ERR(probe);
+	address = vm_mmap(probe, 0, PAGE_SIZE, PROT_NONE, MAP_SHARED, 0);
+	if (!IS_ERR_VALUE(address)) {
+		mmap_read_lock(current->mm);
+		vma = vma_lookup(current->mm, address);
+		if (vma && vma->vm_file == probe)
+			shmem_ops = vma->vm_ops;
+		mmap_read_unlock(current->mm);
+		vm_munmap(address, PAGE_SIZE);
+	}
+	fput(probe);
+	if (!shmem_ops)
+		return IS_ERR_VALUE(address) ? address : -EAGAIN;
+#ifdef CONFIG_NUMA
+	nbm_vm_ops.set_policy = shmem_ops->set_policy;
+	nbm_vm_ops.get_policy = shmem_ops->get_policy;
+#endif
+	return 0;
+}
+
+/* Only a mapping shows shmem's operations, and only a process can make one. */
+int nbm_mapping_prepare(void)
+{
+	static DEFINE_MUTEX(lock);
+	int ret;
+
+	if (!current->mm)
+		return -EINVAL;
+	ret = mutex_lock_killable(&lock);
+	if (ret)
+		return ret;
+	if (!shmem_ops)
+		ret = nbm_mapping_find_ops();
+	mutex_unlock(&lock);
+	return ret;
 }
 
 bool nbm_mapping_is_shmem(struct vm_area_struct *vma)
@@ -97,6 +136,59 @@ void nbm_mapping_wrap(struct vm_area_struct *vma)
 {
 	vm_flags_set(vma, VM_NOHUGEPAGE);
 	WRITE_ONCE(vma->vm_ops, &nbm_vm_ops);
+}
+
+static int nbm_mmap(struct file *file, struct vm_area_struct *vma)
+{
+	int ret = vma->vm_file == file ? nbm_file_of(file)->inner->mmap(file, vma) : -ENODEV;
+
+	if (!ret)
+		nbm_mapping_wrap(vma);
+	return ret;
+}
+
+static int nbm_no_mmap(struct file *file, struct vm_area_struct *vma)
+{
+	return -EPERM;
+}
+
+#if NB_HAS_MMAP_PREPARE
+static int nbm_mmap_prepare(struct vm_area_desc *desc)
+{
+	int ret = nbm_file_of(desc->file)->inner->mmap_prepare(desc);
+
+	if (!ret) {
+		nb_forbid_huge_pages(desc);
+		desc->vm_ops = &nbm_vm_ops;
+	}
+	return ret;
+}
+
+static int nbm_no_mmap_prepare(struct vm_area_desc *desc)
+{
+	return -EPERM;
+}
+#endif
+
+/* A file keeps the kind of operation that it has, since mmap() looks for that only once. */
+void nbm_mapping_take_over(struct file_operations *ops)
+{
+	if (ops->mmap)
+		ops->mmap = nbm_mmap;
+#if NB_HAS_MMAP_PREPARE
+	if (ops->mmap_prepare)
+		ops->mmap_prepare = nbm_mmap_prepare;
+#endif
+}
+
+void nbm_mapping_forbid(struct file_operations *ops)
+{
+	if (ops->mmap)
+		WRITE_ONCE(ops->mmap, nbm_no_mmap);
+#if NB_HAS_MMAP_PREPARE
+	if (ops->mmap_prepare)
+		WRITE_ONCE(ops->mmap_prepare, nbm_no_mmap_prepare);
+#endif
 }
 
 struct nbm_region *nbm_mapping_region(struct vm_area_struct *vma)
@@ -149,7 +241,7 @@ static int nbm_mapping_adopt_process(struct nbm_sharing *sharing, struct mm_stru
 	int ret;
 
 	/* A fork that has failed leaves a marker among its mappings. */
-	if (test_bit(MMF_UNSTABLE, &mm->flags))
+	if (mm_flags_test(MMF_UNSTABLE, mm))
 		return -EAGAIN;
 	for_each_vma(vmi, vma) {
 		if (!vma->vm_file || vma->vm_file->f_mapping != sharing->own->f_mapping ||
@@ -179,7 +271,7 @@ int nbm_mapping_adopt(struct nbm_sharing *sharing)
 			return 0;
 		ret = -EAGAIN;
 		if (mmget_not_zero(mm)) {
-			if (nbm_mmap_write_trylock(mm)) {
+			if (nb_mmap_write_trylock(mm)) {
 				ret = nbm_mapping_adopt_process(sharing, mm);
 				mmap_write_unlock(mm);
 			}

@@ -28,8 +28,7 @@
 #include <linux/wait.h>
 #include <linux/workqueue.h>
 #include <linux/xarray.h>
-
-#include "compat.h"
+#include <netbinder/compat.h>
 
 /* All that programs share with a bridge. Nothing takes it from an interrupt. */
 extern spinlock_t nbm_lock;
@@ -222,7 +221,8 @@ struct nbm_probes {
  */
 static inline bool nbm_probe_enter(void)
 {
-	bool nmi = in_nmi();
+	/* With one bit, the kernel counts nested ones elsewhere. */
+	bool nmi = NMI_BITS > 1 && in_nmi();
 
 	if (nmi)
 		__preempt_count_sub(NMI_OFFSET + HARDIRQ_OFFSET - PREEMPT_OFFSET);
@@ -295,9 +295,11 @@ bool nbm_futex_next_event(struct nbm_session *session, struct netbinder_memory_e
 void nbm_futex_forget(struct nbm_sharing *sharing);
 
 /* mapping.c */
-void nbm_mapping_init(struct file *probe);
+int nbm_mapping_prepare(void);
 bool nbm_mapping_is_shmem(struct vm_area_struct *vma);
 void nbm_mapping_wrap(struct vm_area_struct *vma);
+void nbm_mapping_take_over(struct file_operations *ops);
+void nbm_mapping_forbid(struct file_operations *ops);
 struct nbm_region *nbm_mapping_region(struct vm_area_struct *vma);
 bool nbm_mapping_has_strays(struct nbm_sharing *sharing);
 int nbm_mapping_adopt(struct nbm_sharing *sharing);

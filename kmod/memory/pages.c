@@ -2,13 +2,12 @@
 /* Taking a region's pages away from the programs that have them mapped. */
 
 #include <linux/pagemap.h>
-#include <linux/pagevec.h>
 #include <linux/percpu.h>
 #include <linux/workqueue.h>
 
 #include "memory.h"
 
-#if KERNEL_VERSION(6, 5, 0) > LINUX_VERSION_CODE
+#if NB_HAS_NO_DIO_PINS
 /*
  * Direct I/O does not pin its pages yet, and only takes references. So does each
  * CPU for the pages in its LRU batches, which a module can drain only by a detour.

@@ -182,15 +182,6 @@ static long nbm_shmem_fallocate(struct file *file, int mode, loff_t offset, loff
 	return nbm_file_of(file)->inner->fallocate(file, mode, offset, size);
 }
 
-static int nbm_shmem_mmap(struct file *file, struct vm_area_struct *vma)
-{
-	int ret = vma->vm_file == file ? nbm_file_of(file)->inner->mmap(file, vma) : -ENODEV;
-
-	if (!ret)
-		nbm_mapping_wrap(vma);
-	return ret;
-}
-
 static void nbm_shmem_release(struct nbm_file *wrapped, struct file *file)
 {
 	nbm_region_put_file(wrapped->region);
@@ -218,7 +209,7 @@ int nbm_shmem_wrap(struct file *file, struct nbm_region *region)
 	wrapped->ops.splice_read = nbm_shmem_splice_read;
 	wrapped->ops.llseek = nbm_shmem_llseek;
 	wrapped->ops.fallocate = nbm_shmem_fallocate;
-	wrapped->ops.mmap = nbm_shmem_mmap;
+	nbm_mapping_take_over(&wrapped->ops);
 	if (nbm_file_commit(file, wrapped))
 		nbm_region_get_file(region);
 	return 0;

@@ -16,7 +16,8 @@ static const struct nb_form {
 } nb_forms[] = {
 	[NETBINDER_OP_CALL]	 = NB_FORM(send, NETBINDER_CMD_NEW_CONTEXT |
 						 NETBINDER_CMD_RESUME |
-						 NETBINDER_CMD_NEEDS_LOOPER),
+						 NETBINDER_CMD_NEEDS_LOOPER |
+						 NETBINDER_CMD_CALLER),
 	[NETBINDER_OP_REPLY]	 = NB_FORM(send, 0),
 	[NETBINDER_OP_FAIL]	 = NB_FORM(fail, 0),
 	[NETBINDER_OP_FREE]	 = NB_FORM(buffer, 0),
@@ -26,14 +27,16 @@ static const struct nb_form {
 	[NETBINDER_OP_NODE_KILL] = NB_FORM(node.id, 0),
 	[NETBINDER_OP_REF_GET]	 = NB_FORM(ref.handle, NETBINDER_CMD_STRONG),
 	[NETBINDER_OP_REF_PUT]	 = NB_FORM(ref.handle, NETBINDER_CMD_STRONG),
-	[NETBINDER_OP_WATCH]	 = NB_FORM(ref, 0),
+	[NETBINDER_OP_WATCH]	 = NB_FORM(ref, NETBINDER_CMD_FROZEN),
 	[NETBINDER_OP_CREDIT]	 = NB_FORM(credit, 0),
 	[NETBINDER_OP_SCREEN]	 = NB_FORM(screen, 0),
+	[NETBINDER_OP_NODE_FREEZE] = NB_FORM(node.id, NETBINDER_CMD_FROZEN),
 };
 
 int nb_command_run(struct binder_link *link, const struct netbinder_command *cmd)
 {
 	bool strong = cmd->flags & NETBINDER_CMD_STRONG;
+	bool frozen = cmd->flags & NETBINDER_CMD_FROZEN;
 	const struct nb_form *form;
 
 	if (!cmd->op || cmd->op >= ARRAY_SIZE(nb_forms))
@@ -65,12 +68,14 @@ int nb_command_run(struct binder_link *link, const struct netbinder_command *cmd
 	case NETBINDER_OP_REF_PUT:
 		return binder_link_ref(link, cmd->ref.handle, false, strong);
 	case NETBINDER_OP_WATCH:
-		return binder_link_watch(link, &cmd->ref);
+		return binder_link_watch(link, &cmd->ref, frozen);
 	case NETBINDER_OP_CREDIT:
 		return binder_link_credit(link, &cmd->credit);
 	case NETBINDER_OP_SCREEN:
 		binder_link_screen(link, &cmd->screen);
 		return 0;
+	case NETBINDER_OP_NODE_FREEZE:
+		return binder_link_node_freeze(link, cmd->node.id, frozen);
 	}
 	return -EOPNOTSUPP;
 }

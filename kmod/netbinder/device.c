@@ -16,7 +16,8 @@
 #include "netbinder.h"
 
 #define NB_FEATURES (NETBINDER_F_SENDER_PID | NETBINDER_F_WRAP_FILES | \
-		     NETBINDER_F_END_AT_EXIT | NETBINDER_F_GRANTS)
+		     NETBINDER_F_END_AT_EXIT | NETBINDER_F_GRANTS | \
+		     NETBINDER_F_CALLERS | NETBINDER_F_FREEZING)
 
 static const struct file_operations nb_fops;
 

@@ -21,6 +21,7 @@ TRACE_DEFINE_ENUM(NETBINDER_OP_REF_PUT);
 TRACE_DEFINE_ENUM(NETBINDER_OP_WATCH);
 TRACE_DEFINE_ENUM(NETBINDER_OP_CREDIT);
 TRACE_DEFINE_ENUM(NETBINDER_OP_SCREEN);
+TRACE_DEFINE_ENUM(NETBINDER_OP_NODE_FREEZE);
 TRACE_DEFINE_ENUM(NETBINDER_EV_CALL);
 TRACE_DEFINE_ENUM(NETBINDER_EV_REPLY);
 TRACE_DEFINE_ENUM(NETBINDER_EV_FAIL);
@@ -28,6 +29,8 @@ TRACE_DEFINE_ENUM(NETBINDER_EV_RELEASE);
 TRACE_DEFINE_ENUM(NETBINDER_EV_DEATH);
 TRACE_DEFINE_ENUM(NETBINDER_EV_SPACE);
 TRACE_DEFINE_ENUM(NETBINDER_EV_REGISTRY);
+TRACE_DEFINE_ENUM(NETBINDER_EV_FROZEN);
+TRACE_DEFINE_ENUM(NETBINDER_EV_THAWED);
 
 /* "subject" is the first 64 bits of the slot's payload: what it is about. */
 
@@ -63,7 +66,8 @@ TRACE_EVENT(netbinder_command,
 				   { NETBINDER_OP_REF_PUT, "ref_put" },
 				   { NETBINDER_OP_WATCH, "watch" },
 				   { NETBINDER_OP_CREDIT, "credit" },
-				   { NETBINDER_OP_SCREEN, "screen" }),
+				   { NETBINDER_OP_SCREEN, "screen" },
+				   { NETBINDER_OP_NODE_FREEZE, "node_freeze" }),
 		  __entry->flags, __entry->subject, __entry->result)
 );
 
@@ -91,7 +95,9 @@ TRACE_EVENT(netbinder_event,
 				   { NETBINDER_EV_RELEASE, "release" },
 				   { NETBINDER_EV_DEATH, "death" },
 				   { NETBINDER_EV_SPACE, "space" },
-				   { NETBINDER_EV_REGISTRY, "registry" }),
+				   { NETBINDER_EV_REGISTRY, "registry" },
+				   { NETBINDER_EV_FROZEN, "frozen" },
+				   { NETBINDER_EV_THAWED, "thawed" }),
 		  __entry->flags, __entry->subject)
 );
 

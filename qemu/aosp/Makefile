@@ -15,13 +15,13 @@ generated := $(LIBBINDER_AIDL:%.aidl=$(O)/gen/%.cpp)
 
 # NAME_SOURCES are AOSP's files, NAME_GLUE ours, NAME_FLAGS for both.
 TOOLS := dumpsys service servicemanager
-TESTS := binderDriverInterfaceTest binderLibTest probe-service
-TEST_SCRIPTS := aosp-lib.sh far-server run-aosp-tests
+TESTS := binderDriverInterfaceTest binderLibTest probe-service $(if $(LIBBINDER_AIDL),probe-view)
+TEST_SCRIPTS := aosp-lib.sh far-server run-aosp-tests run-client-tests
 
 native := frameworks/native
 
 dumpsys_SOURCES := $(patsubst %,$(native)/%.cpp, \
-	cmds/dumpsys/dumpsys cmds/dumpsys/main services/utils/PriorityDumper)
+	cmds/dumpsys/dumpsys cmds/dumpsys/main services/utils/PriorityDumper $(dumpsys_NEEDS))
 dumpsys_FLAGS := -O0 -include compat/mixed_max.h -isystem $(AOSP)/$(native)/services/utils/include
 
 service_SOURCES := $(native)/cmds/service/service.cpp
@@ -34,6 +34,9 @@ binderLibTest_FLAGS := -O0
 
 probe-service_GLUE := tests/probe-service.cpp
 probe-service_FLAGS := -O0
+
+probe-view_GLUE := tests/probe-view.cpp
+probe-view_FLAGS := -O0
 
 all: $(O)/libbinder.a $(TOOLS:%=$(O)/bin/%)
 
@@ -50,7 +53,7 @@ $(O)/gen/%.o: $(O)/gen/%.cpp | $(generated)
 	$(call compile_cxx,-w)
 
 $(O)/obj/%.o: $(AOSP)/%.cpp | $(generated)
-	$(call compile_cxx,-w $(flags))
+	$(call compile_cxx,-w $(flags) $(more_flags))
 
 $(O)/obj/%.o: $(AOSP)/%.c
 	$(call step,CC,$(notdir $<))
@@ -64,7 +67,7 @@ $(O)/glue/%.o: %.cpp | $(generated)
 $(O)/obj/$(binder)/IPCThreadState.o: flags := -D__ANDROID__
 
 $(O)/libbinder.a: $(LIBBINDER_SOURCES:%.cpp=$(O)/obj/%.o) $(LIBBINDER_GLUE:%.cpp=$(O)/glue/%.o) \
-		$(generated:.cpp=.o) android-$(ANDROID).mk
+		$(generated:.cpp=.o) $(filter %.mk,$(MAKEFILE_LIST))
 	$(call step,AR,$(notdir $@))
 	$(Q)rm -f $@ && $(AR) rcs $@ $(filter %.o,$^)
 

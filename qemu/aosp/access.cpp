@@ -14,6 +14,12 @@ Access::CallingContext Access::getCallingContext() {
     return {ipc->getCallingPid(), ipc->getCallingUid(), ""};
 }
 
+#ifdef HAS_DEBUG_STRING
+std::string Access::CallingContext::toDebugString() const {
+    return "pid " + std::to_string(debugPid);
+}
+#endif
+
 bool Access::canFind(const CallingContext& /*ctx*/, const std::string& /*name*/) {
     return true;
 }

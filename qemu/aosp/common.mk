@@ -4,24 +4,29 @@
 
 glue := $(abspath $(dir $(lastword $(MAKEFILE_LIST))))
 include $(glue)/../../scripts/lib/quiet.mk
-include $(glue)/android-$(ANDROID).mk
 
+# These serve Android 10 and 11. A later version's file replaces them.
 android_libs := /usr/lib/$(shell $(CC) -print-multiarch)/android
+AOSP_CXXFLAGS := -std=gnu++17 -O1
+AOSP_LIBS := -L$(android_libs) -Wl,-rpath,$(android_libs) -lutils -lcutils -lbase -llog
+run_aidl = aidl-cpp $(addprefix -I,$(1)) $< $(2) $@
+
+include $(glue)/android-$(ANDROID).mk
 
 # AOSP's code needs clang.
 BINDER_CXX := clang++
-BINDER_CXXFLAGS := -std=gnu++17 -O1 -pthread -include $(glue)/compat/prelude.h $(AOSP_CPPFLAGS) \
+BINDER_CXXFLAGS := $(AOSP_CXXFLAGS) -pthread -include $(glue)/compat/prelude.h $(AOSP_CPPFLAGS) \
 	$(addprefix -isystem ,$(glue)/compat $(addprefix $(AOSP)/,$(AOSP_INCLUDES)) \
 		$(AOSP_OUT)/gen /usr/include/android)
 # All of the archive, because libbinder relies on its static constructors.
 BINDER_LIBS := -pthread -Wl,--whole-archive $(AOSP_OUT)/libbinder.a -Wl,--no-whole-archive \
-	-L$(android_libs) -Wl,-rpath,$(android_libs) -lutils -lcutils -lbase -llog
+	$(AOSP_LIBS)
 
 # $(call compile_aidl,INCLUDE-DIRS,OUTPUT-DIR) turns $< into $@ and its headers.
 define compile_aidl
 $(call step,AIDL,$(notdir $<))
 $(Q)mkdir -p $(@D)
-$(Q)aidl-cpp $(addprefix -I,$(1)) $< $(2) $@
+$(Q)$(run_aidl)
 $(Q)sed -i '$(AIDL_OUTPUT_FIXUP)' $@
 endef
 

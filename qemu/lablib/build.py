@@ -23,29 +23,15 @@ def cache() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "netbinder"
 
 
-def is_debug(line: str) -> bool:
-    return line.startswith("debug")
-
-
-def kernel_dir(line: str, arm64: bool) -> Path:
-    if is_debug(line):
-        return modules_dir(line, arm64)
-    return cache() / "kernel" / (f"{line}-arm64" if arm64 else line)
-
-
-def daemon(line: str) -> Path:
-    return (BUILD / "bridge-sanitized" if is_debug(line) else BRIDGE) / "netbinderd"
-
-
-def modules_dir(line: str, arm64: bool) -> Path:
-    return (ARM64 if arm64 else BUILD) / "kmod" / line
+def daemon(sanitized: bool) -> Path:
+    return (BUILD / "bridge-sanitized" if sanitized else BRIDGE) / "netbinderd"
 
 
 def android_tools(version: str) -> Path:
     return BUILD / "aosp" / version / "bin"
 
 
-def build(line: str, androids: list[str], arm64: bool) -> None:
+def build(lines: set[str], androids: list[str], arm64: bool) -> None:
     """Builds what is missing. Labs that start together take turns."""
     if not shutil.which("make"):
         subprocess.run([TOP / "scripts/install-deps"], stdout=sys.stderr, check=False)
@@ -57,7 +43,8 @@ def build(line: str, androids: list[str], arm64: bool) -> None:
     BUILD.mkdir(exist_ok=True)
     with open(BUILD / "lab.lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        result = subprocess.run(["make", "lab", *(["arm64"] if arm64 else []), f"KERNELS={line}",
+        result = subprocess.run(["make", "lab", *(["arm64"] if arm64 else []),
+                                 f"KERNELS={' '.join(sorted(lines))}",
                                  f"ANDROID={' '.join(androids)}"],
                                 cwd=TOP, env=environment, stdin=subprocess.DEVNULL,
                                 stdout=sys.stderr)

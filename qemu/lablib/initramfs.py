@@ -22,11 +22,11 @@ def _tree(folder: Path, place: str) -> Iterator[tuple[str, Path]]:
             yield f"{place}/{path.relative_to(folder)}", path
 
 
-def _x86_files(options: Options) -> Iterator[tuple[str, Path]]:
+def _x86_files(options: Options, image: Image) -> Iterator[tuple[str, Path]]:
     yield "/bin/busybox", _BUSYBOX
     for version in options.androids:
         yield from _tree(build.android_tools(version), f"/opt/android/{version}")
-    yield "/usr/sbin/netbinderd", build.daemon(options.kernel)
+    yield "/usr/sbin/netbinderd", build.daemon(sanitized=image.kernel.is_debug)
     yield "/usr/sbin/netbinder-channel", build.BRIDGE / "netbinder-channel"
     yield "/usr/sbin/netbinder-servicemanager", build.BRIDGE / "netbinder-servicemanager"
     yield "/usr/bin/netbinder", build.BRIDGE / "netbinder"
@@ -46,7 +46,7 @@ def _files(options: Options, image: Image, folders: list[Path]) -> Iterator[tupl
     yield "/usr/sbin/lab-agent", agent / "lab-agent"
     for name in ("on", "bridge-status"):
         yield f"/usr/bin/{name}", agent / name
-    yield from _arm64_files() if image.arm64 else _x86_files(options)
+    yield from _arm64_files() if image.arm64 else _x86_files(options, image)
     if image.bridge:
         yield "/usr/sbin/netbinderd", image.bridge / "netbinderd"
         yield "/usr/bin/netbinder", image.bridge / "netbinder"
@@ -69,7 +69,7 @@ def write_initramfs(out: IO[bytes], options: Options, image: Image) -> None:
         name = Path(applet).name
         if any((folder / name).is_file() for folder in folders):
             say(f"busybox's shell prefers its own {name}: call yours as /usr/local/bin/{name}")
-    add_modules(archive, options.kernel, image)
+    add_modules(archive, image)
 
     libraries = Libraries(folders + [tree / "usr/lib/x86_64-linux-gnu" for tree in options.trees])
     for place, source in dict(_files(options, image, folders)).items():

@@ -17,7 +17,8 @@ from .run import Run
 
 
 def _lab(options: Options) -> int:
-    build.build(options.kernel, options.androids, bool(options.arm64))
+    lines = {image.kernel.line for image in options.image_of.values() if image.kernel.line}
+    build.build(lines, options.androids, bool(options.arm64))
     with contextlib.ExitStack() as stack:
         initramfs: dict[Image, IO[bytes]] = {}
         for image in set(options.image_of.values()):

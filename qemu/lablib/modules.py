@@ -2,6 +2,7 @@
 """A guest's /lib/modules."""
 
 import lzma
+import re
 from pathlib import Path
 
 from . import build
@@ -9,9 +10,8 @@ from .cpio import Archive
 from .errors import LabError
 from .options import Image
 
-_OURS = {"binder_linux.ko": "", "netbinder.ko": " binder_linux.ko"}
-# An older release has neither.
-_OPTIONAL = ("netbinder_memory.ko", "ashmem.ko")
+# A kernel may have binder built in, and an older release lacks the last two.
+_OURS = ("binder_linux", "netbinder", "netbinder_memory", "ashmem")
 
 
 def _name(path: str) -> str:
@@ -53,22 +53,38 @@ def _add_stock(archive: Archive, stock: Path, release: str) -> str:
     return table
 
 
-def add_modules(archive: Archive, line: str, image: Image) -> None:
-    """A debug kernel has binder and the rest built in."""
-    kernel = build.kernel_dir(line, image.arm64)
-    release = (kernel / "release").read_text().strip()
-    home = f"/lib/modules/{release}"
-    if build.is_debug(line):
-        ours, table = {"netbinder.ko": ""}, ""
-    else:
-        kernel /= "modules"
-        ours, table = _OURS, _add_stock(archive, kernel, release)
+def _depends(module: Path) -> list[str]:
+    found = re.search(rb"\0depends=([\w,-]*)\0", module.read_bytes())
+    return [_name(each) for each in found[1].decode().split(",") if each] if found else []
 
-    folder = image.modules or build.modules_dir(line, image.arm64)
-    ours = ours | {name: "" for name in _OPTIONAL if (folder / name).exists()}
-    for name, depends in ours.items():
-        archive.add_file(f"{home}/{name}", folder / name)
-        archive.add_link(f"/lib/modules/{name}", f"{release}/{name}")
-        table += f"{name}:{depends}\n"
-    archive.add_data(f"{home}/modules.dep", table.encode())
-    archive.add_file(f"{home}/modules.builtin", kernel / "modules.builtin")
+
+def _add_built(archive: Archive, files: dict[str, Path], names: list[str], release: str) -> str:
+    """Adds those of `names` that `files` has, and all they need. Returns lines of modules.dep."""
+    def needs(name: str) -> list[str]:
+        direct = [each for each in _depends(files[name]) if each in files]
+        return list(dict.fromkeys(direct + [other for each in direct for other in needs(each)]))
+
+    present = [name for name in names if name in files]
+    table = ""
+    for name in dict.fromkeys(present + [other for each in present for other in needs(each)]):
+        archive.add_file(f"/lib/modules/{release}/{name}.ko", files[name])
+        archive.add_link(f"/lib/modules/{name}.ko", f"{release}/{name}.ko")
+        table += " ".join([f"{name}.ko:", *(f"{each}.ko" for each in needs(name))]) + "\n"
+    return table
+
+
+def add_modules(archive: Archive, image: Image) -> None:
+    kernel = image.kernel
+    release = kernel.release
+    folder = kernel.folder / "modules" if kernel.is_debian else kernel.folder
+    table = _add_stock(archive, folder, release) if kernel.is_debian else ""
+
+    if kernel.tree:
+        built = [(folder / each).with_suffix(".ko")
+                 for each in (folder / "modules.order").read_text().split()]
+    else:
+        built = list((image.modules or kernel.our_modules).glob("*.ko"))
+    table += _add_built(archive, {_name(path.name): path for path in built},
+                        [*_OURS, *_wanted()], release)
+    archive.add_data(f"/lib/modules/{release}/modules.dep", table.encode())
+    archive.add_file(f"/lib/modules/{release}/modules.builtin", folder / "modules.builtin")

@@ -4,15 +4,16 @@
 import argparse
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from .control import COMMAND_MAX
+from .kernel import LINES, TREE_FILES, Kernel
 from .network import GUEST_NAMES
 
-KERNELS = ("6.1", "6.12", "debug", "debug-6.1")
-ANDROIDS = ("10", "11")
+ANDROIDS = ("10", "11", "14", "15")
+_DEFAULT_KERNEL = Kernel("6.12")
 _DEFAULT_ANDROID = "11"
 
 
@@ -26,14 +27,17 @@ class Command:
 @dataclass(frozen=True)
 class Image:
     """What can differ between the guests' root file systems. None stands for this tree's own."""
-    arm64: bool
+    kernel: Kernel
     bridge: Path | None
     modules: Path | None
+
+    @property
+    def arm64(self) -> bool:
+        return self.kernel.arm64
 
 
 @dataclass(frozen=True)
 class Options:
-    kernel: str
     guests: tuple[str, ...]
     android_of: dict[str, str]
     androids: list[str]  # all that the guests are given
@@ -66,6 +70,22 @@ def _guest_and_folder(text: str) -> tuple[str, Path]:
     return guest, Path(folder)
 
 
+def _guest_and_kernel(text: str) -> tuple[str, Kernel]:
+    guest, equals, name = text.partition("=")
+    if not equals or "/" in guest:
+        guest, name = "", text
+    if name in LINES:
+        return guest, Kernel(name)
+    if not Path(name).is_dir():
+        raise argparse.ArgumentTypeError(
+            f"invalid choice: {name!r} is no folder, and none of {', '.join(LINES)}")
+    for file in TREE_FILES:
+        if not (Path(name) / file).is_file():
+            raise argparse.ArgumentTypeError(
+                f"{name} has no {file}: run 'make bzImage modules' there")
+    return guest, Kernel(None, Path(name).absolute())
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="qemu/lab", allow_abbrev=False,
@@ -73,14 +93,16 @@ def _parser() -> argparse.ArgumentParser:
                     "With no command, open a shell on a.",
         epilog="The exit status is that of the first --run that failed, 124 at the time limit, "
                "and 125 if a kernel logged an oops or a warning or the lab itself failed.")
-    parser.add_argument("--kernel", choices=KERNELS, default="6.12",
-                        help="Debian's kernel of that line, or a debug kernel with a "
-                             "sanitized bridge (default: %(default)s)")
+    parser.add_argument("--kernel", type=_guest_and_kernel, action="append", default=[],
+                        metavar=f"[GUEST=]{{{','.join(LINES)},DIR}}",
+                        help="what the guests boot, or one guest boots. DIR is where you have "
+                             "built a kernel. A debug kernel has a sanitized bridge "
+                             f"(default: {_DEFAULT_KERNEL.line})")
     parser.add_argument("--guests", type=int, choices=range(1, len(GUEST_NAMES) + 1), default=2,
                         metavar="N", help="how many guests, 3 at most (default: %(default)s)")
     parser.add_argument("--android", action="append", default=[], metavar="[GUEST=]VERSION",
                         help="whose servicemanager and tools the guests run, or one guest runs: "
-                             f"{' or '.join(ANDROIDS)} (default: {_DEFAULT_ANDROID})")
+                             f"{', '.join(ANDROIDS)} (default: {_DEFAULT_ANDROID})")
     parser.add_argument("--arm64", action="append", default=[], metavar="GUEST",
                         help="make that guest an arm64 one, whose bridge is its servicemanager")
     parser.add_argument("--bridge", type=_guest_and_folder, action="append", default=[],
@@ -133,7 +155,7 @@ def parse() -> Options:
     for choice in args.android:
         guest, equals, version = choice.rpartition("=")
         if version not in ANDROIDS:
-            parser.error(f"--android: the version must be {' or '.join(ANDROIDS)}, not {version!r}")
+            parser.error(f"--android: the version must be 10 or 11, 14 or 15, not {version!r}")
         if equals:
             require_guest(guest)
         android_of |= dict.fromkeys([guest] if equals else guests, version)
@@ -150,27 +172,32 @@ def parse() -> Options:
     for folder in args.add + args.add_arm64 + args.add_root:
         if not folder.is_dir():
             parser.error(f"--add: {folder} is not a folder")
-    bridges = dict(args.bridge)
-    modules = {guest: folder / args.kernel for guest, folder in args.modules}
-    for guest in (*args.arm64, *bridges, *modules, *filter(None, [args.dialler])):
+    bridges, kernels = dict(args.bridge), dict(args.kernel)
+    for guest in filter(None, (*args.arm64, *bridges, *kernels, *dict(args.modules), args.dialler)):
         require_guest(guest)
+    kernel_of = {guest: replace(kernels.get(guest, kernels.get("", _DEFAULT_KERNEL)),
+                                arm64=guest in args.arm64) for guest in guests}
+    if any(kernel_of[guest].tree for guest, _ in args.modules):
+        parser.error("--modules: a kernel that you have built brings its own")
+    modules = {guest: folder / str(kernel_of[guest].line) for guest, folder in args.modules}
     for file in (*(folder / "netbinderd" for folder in bridges.values()),
                  *(folder / "netbinder.ko" for folder in modules.values())):
         if not file.is_file():
             parser.error(f"there is no {file}")
     if args.root and (bridges or modules or args.dialler):
         parser.error("--root has its own bridge, modules and configuration")
-    image_of = {guest: Image(guest in args.arm64, bridges.get(guest), modules.get(guest))
+    image_of = {guest: Image(kernel_of[guest], bridges.get(guest), modules.get(guest))
                 for guest in guests}
     if args.root and not (args.root / "lib/systemd/systemd").exists():
         parser.error(f"--root: {args.root} has no lib/systemd/systemd")
-    if (args.arm64 or args.root) and args.kernel.startswith("debug") or args.arm64 and args.root:
-        parser.error("--arm64, --root and a debug kernel do not go together")
+    if args.arm64 and args.root or any((kernel.arm64 or args.root) and not kernel.is_debian
+                                       for kernel in kernel_of.values()):
+        parser.error("--arm64, --root and a kernel that is not Debian's do not go together")
     for command in args.commands:
         require_guest(command.guest)
         if len(os.fsencode(command.text)) > COMMAND_MAX:
             parser.error(f"a command is over {COMMAND_MAX} bytes: put it in a script and use --add")
-    return Options(args.kernel, guests, android_of, sorted(androids), frozenset(args.arm64),
+    return Options(guests, android_of, sorted(androids), frozenset(args.arm64),
                    image_of, args.dialler, args.root, args.cpus, args.parallel,
                    args.bare or bool(args.root), args.icount, args.pin, args.timeout, args.add,
                    args.add_arm64, args.add_root, args.commands)

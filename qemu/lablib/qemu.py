@@ -23,6 +23,7 @@ _KERNEL_ARGUMENTS = (
     "panic=-1",
     "security=selinux",  # servicemanager asks binder for its callers' contexts
     "no_timer_check",  # that check fails on a busy host
+    "8250.nr_uarts=1",  # Android's kernels have none by default
     "sysrq_always_enabled",
     "printk.devkmsg=on",
 )
@@ -119,12 +120,12 @@ class Machines:
         command_line = (f"console={'ttyAMA0' if arm64 else 'ttyS0'}", *_KERNEL_ARGUMENTS,
                         f"lab_guest={guest}", f"lab_address={network.address(guest)}/24",
                         *(["lab_root=1"] if self._options.root else []),
-                        *(_debug_arguments() if build.is_debug(self._options.kernel) else ()))
+                        *(_debug_arguments() if image.kernel.is_debug else ()))
         self._spawn(guest, [
             *self._machine(arm64), *self._root(),
             *(("-icount", "shift=0") if self._options.icount else ()),
             "-smp", str(self._options.cpus), "-m", _MEMORY, "-no-reboot",
-            "-kernel", str(build.kernel_dir(self._options.kernel, arm64) / "vmlinuz"),
+            "-kernel", str(image.kernel.image),
             "-initrd", f"/proc/self/fd/{self._initramfs[image].fileno()}",
             "-append", " ".join(command_line),
             "-chardev", f"socket,id=console,fd={far_console.fileno()}",

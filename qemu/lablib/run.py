@@ -10,7 +10,7 @@ from collections.abc import Callable, Coroutine
 from pathlib import Path
 from typing import Any
 
-from . import bridges, build, stdio
+from . import bridges, stdio
 from .control import Port, Job
 from .errors import EXIT_LAB, EXIT_TIMEOUT, LabError, say
 from .guest import Guest
@@ -100,10 +100,10 @@ class Run:
         if not self._options.commands:
             self._activity = "the shell was open"
             await self._shell()
-        if build.is_debug(self._options.kernel):
-            self._activity = "scanning for leaks"
-            await asyncio.gather(*(guest.scan_for_leaks() for guest in self._guests.values()
-                                   if guest.port.running))
+        self._activity = "scanning for leaks"
+        await asyncio.gather(*(
+            guest.scan_for_leaks() for name, guest in self._guests.items()
+            if guest.port.running and self._options.image_of[name].kernel.is_debug))
         self._activity = "collecting the logs"
         await self._examine()
         # A guest that has just gone may have panicked; its console tells.

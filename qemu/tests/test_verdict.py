@@ -16,6 +16,8 @@ ONE = ("--bare", "--guests", "1")
 @pytest.mark.parametrize("arguments, cause", [
     (["--guests", "4"], "--guests"),
     (["--kernel", "5.10"], "--kernel"),
+    (["--kernel", "b=/"], "/ has no arch/x86/boot/bzImage"),
+    (["--kernel", "7.x", "--arm64", "a"], "a kernel that is not Debian's"),
     (["--android", "9"], "10 or 11"),
     (["--android", "c=10"], "no guest 'c'"),
     (["--timeout", "0"], "--timeout"),
@@ -30,7 +32,8 @@ ONE = ("--bare", "--guests", "1")
     (["--add-root", "/no/such/tree"], "/no/such/tree"),
     (["--run", "c", "true"], "no guest 'c'"),
     (["--run", "a", "x" * 40000], "a command is over"),
-], ids=["guests", "kernel", "android", "android guest", "timeout", "cpus", "parallel",
+], ids=["guests", "kernel", "unbuilt tree", "built arm64",
+        "android", "android guest", "timeout", "cpus", "parallel",
         "bridge's form", "bridge", "modules", "modules' guest", "dialler", "add", "add root",
         "guest", "command"])
 def test_bad_arguments(lab, arguments, cause):

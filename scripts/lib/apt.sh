@@ -18,6 +18,7 @@ apt_write_sources() {
 			case $suite:${2-} in
 			bookworm:?*)
 				echo "deb [arch=$apt_arch signed-by=$keyring] $uri $2 main"
+				echo "deb-src [arch=$apt_arch signed-by=$keyring] $uri $2 main"
 				;;
 			bookworm: | bookworm-updates: | bookworm-security:)
 				echo "deb [arch=$apt_arch signed-by=$keyring] $uri $suite main"
@@ -77,6 +78,11 @@ apt_names() {
 # apt_versions PACKAGE: the newest first.
 apt_versions() {
 	apt-cache "${apt_options[@]}" madison "$1" | awk '/Packages$/ { print $3 }'
+}
+
+# apt_source_versions PACKAGE: likewise.
+apt_source_versions() {
+	apt-cache "${apt_options[@]}" showsrc --only-source "$1" | sed -n 's/^Version: //p' | sort -ruV
 }
 
 # apt_kernel_headers LINE FLAVOUR: PACKAGE=VERSION of the newest headers whose source is there

@@ -38,6 +38,10 @@ def _debugging(selection: Selection) -> Selection:
     return replace(selection, kernels=[kernels.debug_of(line) for line in selection.kernels])
 
 
+def _newer(selection: Selection) -> Selection:
+    return replace(selection, kernels=kernels.NEWER)
+
+
 @dataclass(frozen=True)
 class Stage:
     test: Callable[[Console, Selection], Iterator[Result]]
@@ -106,10 +110,23 @@ def _channels(console: Console, selection: Selection) -> Iterator[Result]:
 
 def _aosp(console: Console, selection: Selection) -> Iterator[Result]:
     for version in selection.androids:
-        suite = suites.Suite(f"android-{version}", ["--android", version],
-                             f"run-aosp-tests {version}")
+        options = ["--android", version]
+        programs = f"build/aosp/{version}/tests"
         for kernel in selection.in_full:
-            yield from steps.lab(console, suite, kernel, f"build/aosp/{version}/tests")
+            yield from steps.lab(console, suites.Suite(
+                f"android-{version}", options, f"run-aosp-tests {version}"), kernel, programs)
+        if int(version) >= 14:
+            yield steps.make(console, "programs", f"ANDROID={version}",
+                             "SRC=Documentation/examples/location")
+        if version != "10":
+            yield from steps.lab(console, suites.Suite(
+                f"clients-{version}", options, f"run-client-tests {version}"),
+                selection.kernels[-1], programs)
+
+
+def _gbinder(console: Console, selection: Selection) -> Iterator[Result]:
+    suite = suites.Suite("gbinder", ["--add", "build/gbinder"], "run-client-tests gbinder")
+    yield from steps.lab(console, suite, selection.kernels[-1], "build/aosp/11/tests")
 
 
 def _demo(console: Console, selection: Selection) -> Iterator[Result]:
@@ -162,6 +179,8 @@ STAGES = {
 EXTRA_STAGES = {
     "examples": Stage(_examples, (*_SELFTESTS, "channel-servers", "example-programs"), _newest),
     "debug": replace(_GUESTS, narrow=_debugging),
+    "gbinder": Stage(_gbinder, ("lab", "gbinder-programs"), _newest),
+    "newer": replace(_GUESTS, narrow=_newer),
     "arm64": Stage(_arm64, (*_SELFTESTS, "arm64", "arm64-selftests"), _newest),
     "install": Stage(_install, (*_SELFTESTS, "demo-programs", "deb")),
 }

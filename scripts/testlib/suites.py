@@ -28,7 +28,7 @@ def _parse(line: str) -> Suite:
     if len(fields) != 4 or not all(fields[:2] + fields[3:]):
         raise ValueError("expected NAME | kernels | lab options | command")
     suite = Suite(fields[0], shlex.split(fields[2]), fields[3], fields[1])
-    if not any(map(suite.runs_on, ("999.0", "debug-999.0"))):
+    if not any(map(suite.runs_on, ("999.0", "debug-999.0", *kernels.NEWER))):
         raise ValueError(f"no kernel can be '{suite.kernels}'")
     return suite
 

@@ -31,9 +31,9 @@ def set_version(tree, version):
     write(tree / "Makefile", "".join(map("{} = {}\n".format, names, version.split("."))))
 
 
-def break_a_hunk(tree):
+def break_a_hook(tree):
     file = tree / "drivers/android/binder_internal.h"
-    file.write_text(file.read_text().replace("BINDER_WORK_NODE,", "BINDER_WORK_KNOT,"))
+    file.write_text(file.read_text().replace("} type;", "} kind;"))
 
 
 @pytest.fixture(params=["6.1", "6.12"])
@@ -98,7 +98,7 @@ def test_applying_twice_and_reversing(tree):
 
 
 @pytest.mark.parametrize("spoil, cause", [
-    (break_a_hunk, "a hunk does not fit"),
+    (break_a_hook, "the hook work-type does not fit"),
     (lambda tree: set_version(tree, "5.15.1"), "no patch for Linux 5.15"),
     (lambda tree: write(tree / "drivers/android/link/own.c", ""), "is in the way"),
     (lambda tree: write(tree / "tools/testing/selftests/Makefile", ""), "no list of drivers"),
@@ -147,10 +147,10 @@ def test_dkms_takes_binder_from_a_folder_or_a_tarball(tree, line):
 @pytest.mark.parametrize("spoil, cause", [
     (lambda dkms: shutil.rmtree(dkms.source), "is missing."),
     (lambda dkms: dkms.headers(f"{dkms.line}.8", "m"), ".8, is missing ("),
-    (lambda dkms: dkms.headers("6.6.1", "m"), "no patch for Linux 6.6"),
+    (lambda dkms: dkms.headers("5.15.1", "m"), "no patch for Linux 5.15"),
     (lambda dkms: dkms.headers(f"{dkms.line}.7", "y"), "binder is built into it"),
     (lambda dkms: shutil.rmtree(dkms.work / "headers"), "Install linux-headers-R"),
-    (lambda dkms: break_a_hunk(dkms.source), "does not fit"),
+    (lambda dkms: break_a_hook(dkms.source), "does not fit"),
 ])
 def test_dkms_says_why_it_cannot_build(tree, line, spoil, cause):
     dkms = Dkms(tree, line)
@@ -168,3 +168,18 @@ def test_the_module_imports_only_exported_symbols(line):
     assert {"binder_link_attach", "misc_register"} < symbols
     assert all(name.startswith("binder_link_") for name in symbols - set(exports))
     assert not [name for name in symbols if "kallsyms" in name or "kprobe" in name]
+
+
+@pytest.mark.parametrize("arguments, builds", [((), True), (("WERROR=1",), False)])
+def test_a_warning_fails_only_our_own_build(tmp_path, arguments, builds):
+    kernel = KERNELS / "6.12"
+    assert run("make", "-C", TOP, "kernels", "KERNELS=6.12").returncode == 0
+    shutil.copytree(TOP / "kmod/include", tmp_path / "include")
+    shutil.copy(TOP / "kmod/Kbuild", tmp_path)
+    write(tmp_path / "drivers/android/binder.c", "#warning a new compiler's\n")
+    plan = run("make", "-n", "-C", TOP / "kmod", f"KSRC={kernel}/source", f"KDIR={kernel}/headers",
+               f"O={tmp_path}/out", "MAKE=:", *arguments).stdout
+    setting = next(word for word in plan.split() if word.startswith("NETBINDER_WERROR="))
+    result = run("make", "-C", kernel / "headers", f"M={tmp_path}", setting,
+                 "drivers/android/binder.o")
+    assert "a new compiler's" in result.stderr and (result.returncode == 0) == builds

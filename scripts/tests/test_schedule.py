@@ -65,10 +65,10 @@ def test_the_short_run_has_all_on_the_newest_line_and_a_sample_on_the_rest(recor
     assert [lab for lab in short if lab[1] == "6.12"] == newest
     assert [lab for lab in short if lab[1] == "6.1"] == rows("suites-sample", "6.1")
     assert {lab[0] for lab in newest} - {lab[0] for lab in whole if lab[1] == "6.1"} == {
-        "full-size", "containers", "static"}
+        "full-size", "containers", "static", "clients-11"}
 
 
-@pytest.mark.parametrize("line", ["6.18", "7.3"])
+@pytest.mark.parametrize("line", ["6.19", "7.3"])
 def test_a_new_line_gets_every_suite(record, line):
     names = ["guests", "channels", "aosp", "compat"]
     today = labs(record, names, replace(SHORT, kernels=["6.12"]))
@@ -80,7 +80,7 @@ def test_a_suite_that_is_left_out_is_named(record, capfd):
     results = schedule.run(["guests"], Console(),
                            replace(WHOLE, kernels=["6.1"], suites=["containers"]))
     assert results == {"guests": []}
-    assert "containers is for 'debian >=6.12', so not for 6.1" in capfd.readouterr().out
+    assert "containers is for 'plain >=6.12', so not for 6.1" in capfd.readouterr().out
 
 
 def test_compat_is_on_the_newest_line_only(record):

@@ -18,14 +18,16 @@ def programs(*chosen):
 
 
 @pytest.mark.parametrize("conditions, expected", [
-    ("*", "6.1 6.12 6.18 7.3 debug-6.1 debug debug-7.3"),
-    ("debian", "6.1 6.12 6.18 7.3"),
+    ("*", "6.1 6.12 6.18 7.x debug-6.1 debug debug-7.3"),
+    ("debian", "6.1 6.12"),
+    ("built", "6.18 7.x debug-6.1 debug debug-7.3"),
+    ("plain", "6.1 6.12 6.18 7.x"),
     ("debug", "debug-6.1 debug debug-7.3"),
-    (">=6.2", "6.12 6.18 7.3 debug debug-7.3"),
-    ("debian >=6.12", "6.12 6.18 7.3"),
+    (">=6.2", "6.12 6.18 7.x debug debug-7.3"),
+    ("plain >=6.12", "6.12 6.18 7.x"),
 ])
 def test_conditions(conditions, expected):
-    every = "6.1 6.12 6.18 7.3 debug-6.1 debug debug-7.3".split()
+    every = "6.1 6.12 6.18 7.x debug-6.1 debug debug-7.3".split()
     assert [kernel for kernel in every if kernels.meets(kernel, conditions)] == expected.split()
 
 

@@ -18,8 +18,9 @@ set --
 case $part in
 all)
 	for program in calls_test objects_test nesting_test oneway_test references_test death_test \
-		concurrency_test weak_test buffers_test size_test flood_test freeze_test clear_test \
-		caller_test objects_test32 weak_test32 buffers_test32 descriptor_streams_test \
+		concurrency_test weak_test buffers_test size_test flood_test clear_test \
+		'freeze_test -T holders_are_told' caller_test objects_test32 weak_test32 \
+		buffers_test32 descriptor_streams_test \
 		'descriptor_kinds_test -T io_uring_is_refused' 'file_test -F fault'; do
 		set -- "$@" "$program -V local"
 	done

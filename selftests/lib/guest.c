@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <spawn.h>
 #include <stdarg.h>
+#include <string.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/utsname.h>
@@ -130,4 +131,13 @@ long guest_number(char guest, const char *format, ...)
 		die("no number from %c in: %s", guest, output);
 	free(output);
 	return number;
+}
+
+bool guest_tells_of_freezing(char guest)
+{
+	char *release = guest_output(guest, "uname -r");
+	bool tells = strverscmp(release, "6.12") >= 0;
+
+	free(release);
+	return tells;
 }

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: Apache-2.0
 /* Shared state among three machines, on links that stall or are lost, and by
  * policy. */
+#include <linux/userfaultfd.h>
 #include <sys/eventfd.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 
 #include "lib/memory_fixture.h"
@@ -335,6 +337,24 @@ TEST_F(machines, a_write_that_waits_cannot_pass_a_seal)
 	ASSERT_EQ(writer, waitpid(writer, &status, 0));
 	EXPECT_EQ(EPERM, WEXITSTATUS(status));
 	EXPECT_EQ(0, job_run(target, JOB_LOAD, 0));
+}
+
+/* It would map pages that this machine does not own. */
+TEST_F(machines, userfaultfd_is_refused)
+{
+	struct actor a = HERE(region_new(false, SIZE));
+	struct uffdio_register range = {
+		.range = { (uintptr_t)job_memory(a.fd), SIZE },
+		.mode = UFFDIO_REGISTER_MODE_MISSING,
+	};
+	struct uffdio_api api = { .api = UFFD_API };
+	int fd = (int)syscall(SYS_userfaultfd, O_CLOEXEC);
+
+	ASSERT_EQ(0, ioctl(fd, UFFDIO_API, &api));
+	ASSERT_EQ(0, ioctl(fd, UFFDIO_REGISTER, &range));
+	ASSERT_EQ(0, ioctl(fd, UFFDIO_UNREGISTER, &range.range));
+	give(self->b, a.fd);
+	EXPECT_EQ(-1, ioctl(fd, UFFDIO_REGISTER, &range));
 }
 
 TEST_F(machines, huge_pages_fail_the_call)

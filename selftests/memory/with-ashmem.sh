@@ -4,7 +4,8 @@
 set -e
 
 for guest in $(echo "$1" | sed 's/./& /g'); do
-	on "$guest" 'modprobe ashmem && chmod 666 /dev/ashmem' # as Android's ueventd does
+	on "$guest" '[ -c /dev/ashmem ] || modprobe ashmem'
+	on "$guest" 'chmod 666 /dev/ashmem' # as Android's ueventd does
 done
 shift
 exec run-selftests "$@"

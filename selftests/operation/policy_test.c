@@ -43,7 +43,7 @@ static struct report seen_as(struct server server, uid_t uid, uint32_t flags)
 	require(!syscall(SYS_setresuid, -1, 0, -1));
 	require(eventually((report = puppet_report(server.handle)).noted >
 			   noted));
-	require(report.sender_pid == 0);
+	require((report.sender_pid == 0) == (flags == TF_ONE_WAY));
 	return report;
 }
 

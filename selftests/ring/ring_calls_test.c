@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 /* Synchronous calls through the rings, and the end of an attachment. */
 #include <fcntl.h>
+#include <sched.h>
 #include <sys/resource.h>
 
 #include "lib/ring_fixture.h"
@@ -90,6 +91,65 @@ TEST_F(ring, only_a_bridge_that_asks_gets_the_senders_pid)
 	reply = ring_expect(&ring, NETBINDER_EV_REPLY);
 	EXPECT_EQ(self->host->pid, reply.delivery.pid);
 	EXPECT_EQ(host.limits.owner, reply.process);
+}
+
+/* Gives the new attachment's handle for the host. */
+static uint32_t attach_for_callers(FIXTURE_DATA(ring) * self, struct ring *ring,
+				   uint32_t flags)
+{
+	uint64_t features = NETBINDER_F_CALLERS;
+	struct netbinder_handle host;
+
+	ring_prepare(ring, DEVICE, flags);
+	require(!ring_ioctl(ring->fd, NETBINDER_FEATURES, &features));
+	require(!ring_attach(ring));
+	ring_map(ring);
+	require(!ring_copy(ring, &self->link, 0, self->handle, &host));
+	return host.handle;
+}
+
+TEST_F(ring, a_far_pid_is_never_a_local_one)
+{
+	static const struct netbinder_priority bad[] = {
+		{ .nice = -21 },
+		{ .nice = 20 },
+		{ .realtime = 1 },
+		{ .reserved = 1 },
+		{ .policy = SCHED_FIFO },
+		{ .policy = SCHED_RR, .realtime = 100 },
+		{ .policy = SCHED_IDLE },
+	};
+	const uint16_t flags = NEW | NETBINDER_CMD_CALLER;
+	struct netbinder_send send = TO_HOST(CONTEXT, HOST_ECHO);
+	struct ring ring;
+
+	EXPECT_EQ(-EINVAL, ring_call(&self->link, flags, send));
+	send.handle = attach_for_callers(self, &ring, 0);
+	send.pid = NETBINDER_FAR_PID_MIN - 1;
+	EXPECT_EQ(-EINVAL, ring_call(&ring, flags, send));
+	send.pid = NETBINDER_FAR_PID_MAX + 1;
+	EXPECT_EQ(-EINVAL, ring_call(&ring, flags, send));
+
+	send.pid = NETBINDER_FAR_PID_MAX;
+	ASSERT_EQ(0, ring_call(&ring, flags, send));
+	ring_consume(&ring, NETBINDER_EV_REPLY);
+	EXPECT_EQ(NETBINDER_FAR_PID_MAX, (uint32_t)self->host->sender_pid);
+	for (size_t i = 0; i < ARRAY_SIZE(bad); i++) {
+		send.priority = bad[i];
+		EXPECT_EQ(-EINVAL, ring_call(&ring, flags, send));
+	}
+}
+
+TEST_F(ring, a_directory_calls_with_the_bridges_pid)
+{
+	struct netbinder_send send = TO_HOST(CONTEXT, HOST_ECHO);
+	struct ring ring;
+
+	send.handle =
+		attach_for_callers(self, &ring, NETBINDER_ATTACH_DIRECTORY);
+	ASSERT_EQ(0, ring_call(&ring, NEW, send));
+	ring_consume(&ring, NETBINDER_EV_REPLY);
+	EXPECT_EQ(getpid(), (pid_t)self->host->sender_pid);
 }
 
 TEST_F(ring, failures_are_exact)

@@ -108,7 +108,7 @@ TEST_F(binder, ping_and_interface)
 	EXPECT_STREQ(PUPPET_INTERFACE, interface);
 }
 
-/* A pid means nothing on another machine. The lab's bridges keep the uid. */
+/* The lab's bridges keep the uid. For the rest, see identity_test.c. */
 TEST_F(binder, caller_identity)
 {
 	static const uid_t uids[] = { 1000, 10123, 0 };
@@ -122,11 +122,11 @@ TEST_F(binder, caller_identity)
 		ASSERT_EQ(0, seteuid(0));
 		report = puppet_report(self->puppet);
 		EXPECT_EQ(uids[i], report.sender_euid);
-		EXPECT_EQ(self->split ? 0 : getpid(), (pid_t)report.sender_pid);
+		EXPECT_EQ(!self->split, getpid() == (pid_t)report.sender_pid);
 	}
 }
 
-TEST_F(binder, priority_is_inherited_on_one_machine)
+TEST_F(binder, a_remote_caller_cannot_raise_the_priority_by_default)
 {
 	ASSERT_EQ(0, setpriority(PRIO_PROCESS, 0, -5));
 	ASSERT_EQ(CALL_OK,

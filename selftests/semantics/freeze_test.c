@@ -1,33 +1,19 @@
 // SPDX-License-Identifier: Apache-2.0
 /* A frozen process refuses synchronous calls and keeps its oneway calls. */
-#include <sys/utsname.h>
-
 #include "lib/flood.h"
 #include "lib/semantics.h"
 
 #define NOTED_CODE 1
 #define UPDATE (TF_ONE_WAY | TF_UPDATE_TXN)
 
-/* Linux 6.1 has neither BR_TRANSACTION_PENDING_FROZEN nor notifications. */
-static bool kernel_tells_of_freezing(void)
-{
-	struct utsname system;
-
-	require(!uname(&system));
-	return strverscmp(system.release, "6.12") >= 0;
-}
-
 TEST_F(binder, oneway_calls_wait_for_the_thaw)
 {
 	const uint32_t room = (self->split ? 2 : 1) * FLOOD_CALLS;
 	struct flood flood = { .puppet = self->puppet };
-	bool told = !self->split && kernel_tells_of_freezing();
 
 	server_freeze(self->server, true);
 	EXPECT_EQ(CALL_FROZEN, binder_ping(self->puppet));
 	ASSERT_EQ(CALL_OK, flood_send(&flood));
-	EXPECT_EQ(told ? BR_PENDING_FROZEN : BR_TRANSACTION_COMPLETE,
-		  binder_last_completion());
 	ASSERT_EVENTUALLY(flood_fill(&flood, room) == room);
 	EXPECT_EQ(CALL_FAILED, flood_send(&flood));
 	EXPECT_EQ(CALL_FROZEN, binder_ping(self->puppet));
@@ -89,26 +75,44 @@ TEST_F(binder, update_replaces_its_senders_last_call)
 	EXPECT_EQ((uint32_t)UPDATE, report.flags);
 }
 
-TEST_F(binder, notifications_stay_on_one_machine)
+static uint32_t completion(uint32_t puppet)
 {
-	static struct freeze_watch watch;
-	static struct watch death;
+	require(binder_call(puppet, NOTED_CODE, TF_ONE_WAY, NULL, NULL) ==
+		CALL_OK);
+	return binder_last_completion();
+}
+
+/* Whoever is told of nothing sees a process that is never frozen. */
+TEST_F(binder, holders_are_told)
+{
+	const bool asks = guest_tells_of_freezing('a');
+	const bool told = asks && guest_tells_of_freezing(variant->guest);
+	uint32_t second = puppet_fetch(self->puppet, OP_NEW, 1);
+	static struct freeze_watch early, late;
 
 	binder_start_pool(0);
-	ASSERT_EQ(kernel_tells_of_freezing(),
-		  binder_watch_frozen(&watch, self->puppet));
-	if (!kernel_tells_of_freezing())
-		return;
-	ASSERT_EVENTUALLY(watch.notices == 1);
-	EXPECT_FALSE((bool)watch.frozen);
+	ASSERT_EQ(asks, binder_watch_frozen(&early, self->puppet));
+	ASSERT_EVENTUALLY(early.notices == asks);
+	EXPECT_FALSE((bool)early.frozen);
 
-	/* A notice would reach our one looper before the obituary. */
-	binder_watch(&death, self->puppet);
-	server_freeze(self->server, true);
-	server_signal(self->server, SIGKILL);
-	ASSERT_EVENTUALLY(death.obituaries);
-	EXPECT_EQ(self->split ? 1 : 2, (int)watch.notices);
-	EXPECT_EQ(!self->split, (bool)watch.frozen);
+	for (int round = 0; round < 3; round++) {
+		server_freeze(self->server, true);
+		ASSERT_EVENTUALLY(early.frozen == told);
+		EXPECT_EQ(told ? BR_PENDING_FROZEN : BR_TRANSACTION_COMPLETE,
+			  completion(self->puppet));
+		if (round == 0 && told) {
+			ASSERT_EVENTUALLY(completion(second) ==
+					  BR_PENDING_FROZEN);
+			ASSERT_TRUE(binder_watch_frozen(&late, second));
+			ASSERT_EVENTUALLY(late.notices == 1);
+			EXPECT_TRUE((bool)late.frozen);
+		}
+		server_freeze(self->server, false);
+		ASSERT_EVENTUALLY(!early.frozen && !late.frozen);
+		EXPECT_EQ(BR_TRANSACTION_COMPLETE, completion(self->puppet));
+		ASSERT_EQ(CALL_OK, binder_ping(self->puppet));
+	}
+	EXPECT_EQ(asks + 6 * told, (int)early.notices);
 }
 
 TEST_HARNESS_MAIN

@@ -76,6 +76,27 @@ TEST_F(startup, binder_is_not_patched)
 		"this kernel's binder driver is not patched; boot with netbinder's binder_linux.ko in its place");
 }
 
+/* The lab has no such kernel, so its files in sysfs are made up. */
+TEST_F(startup, binder_is_the_rust_one)
+{
+	static const char *const signs[] = {
+		"mkdir rust_binder",
+		"mkdir -p binder/parameters && echo rust >binder/parameters/impl",
+	};
+
+	guest_run('a', "sed s,/dev/binder,/dev/null, " CONFIG " >/tmp/null");
+	for (size_t i = 0; i < ARRAY_SIZE(signs); i++) {
+		guest_run(
+			'a',
+			"mount -t tmpfs none /sys/module && cd /sys/module && %s",
+			signs[i]);
+		check_refusal(
+			_metadata, 'a', "netbinderd -c /tmp/null",
+			"this kernel uses the Rust binder driver, which netbinder's hooks do not reach; boot with binder.impl=c, or build the kernel with CONFIG_ANDROID_BINDER_IPC");
+		guest_run('a', "umount /sys/module");
+	}
+}
+
 /* ring_bad_files_test shows that the kernel gives this error, and its ABI. */
 TEST_F(startup, abi_differs)
 {

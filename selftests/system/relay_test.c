@@ -3,6 +3,8 @@
  * Three machines, each linked to both others. The client is on a. Its two
  * servers are on a in the variant "local", and on b and c in "split".
  */
+#include <linux/netbinder.h>
+
 #include "lib/flood.h"
 #include "lib/harness.h"
 
@@ -55,6 +57,32 @@ static uint32_t c_through_b(const FIXTURE_DATA(three) * self)
 	snprintf(name, sizeof(name), "test.relay.%d", getpid());
 	puppet_publish(self->c.handle, name);
 	return puppet_look_up(self->b.handle, name);
+}
+
+TEST_F(three, pids_and_freezing_cross_a_relay)
+{
+	const bool told = guest_tells_of_freezing('a');
+	uint32_t routes[] = { self->c.handle, c_through_b(self) }, pids[2];
+	static struct freeze_watch watch;
+
+	for (int i = 0; i < 2; i++) {
+		ASSERT_EQ(CALL_OK, binder_call(routes[i], 1, 0, NULL, NULL));
+		pids[i] = puppet_report(routes[i]).sender_pid;
+		EXPECT_EQ((uint32_t)getpid(), pids[i] % NETBINDER_FAR_PID_MIN);
+	}
+	/* A process of b with our number must not be taken for us. */
+	puppet_hold(self->b.handle, 0, HANDLE(routes[1]));
+	ASSERT_EQ(CALL_OK, puppet_call(self->b.handle, 0, 1));
+	EXPECT_EQ(self->split,
+		  puppet_report(routes[0]).sender_pid / NETBINDER_FAR_PID_MIN !=
+			  pids[1] / NETBINDER_FAR_PID_MIN);
+
+	binder_start_pool(0);
+	ASSERT_EQ(told, binder_watch_frozen(&watch, routes[1]));
+	server_freeze(self->c, true);
+	ASSERT_EVENTUALLY(watch.frozen == told);
+	server_freeze(self->c, false);
+	ASSERT_EVENTUALLY(!watch.frozen);
 }
 
 TEST_F(three, handed_on_object_is_called_counted_and_mourned)

@@ -80,6 +80,8 @@ struct netbinder_indices {
 
 #define NETBINDER_NODE_ACCEPTS_FDS	(1U << 0)
 #define NETBINDER_NODE_DEAD		(1U << 1)
+/* Only for NETBINDER_OP_NODE_GET, with NETBINDER_F_FREEZING. */
+#define NETBINDER_NODE_FROZEN		(1U << 2)
 
 /**
  * struct netbinder_limits - what a sender must know of an object
@@ -135,6 +137,13 @@ struct netbinder_copy {
 #define NETBINDER_F_END_AT_EXIT		(1ULL << 2)
 /* NETBINDER_GRANT, NETBINDER_NEW_RINGS and NETBINDER_NEW_BINDER. */
 #define NETBINDER_F_GRANTS		(1ULL << 3)
+/*
+ * A synchronous call has its caller's pid and priority, in both directions. The
+ * calls of a directory link have the bridge's own pid.
+ */
+#define NETBINDER_F_CALLERS		(1ULL << 4)
+/* NETBINDER_CMD_FROZEN, NETBINDER_OP_NODE_FREEZE and NETBINDER_NODE_FROZEN. */
+#define NETBINDER_F_FREEZING		(1ULL << 5)
 
 /* What /proc/self/fd/ gives for a wrapper, after "anon_inode:". */
 #define NETBINDER_WRAPPER_NAME		"[netbinder]"
@@ -199,6 +208,27 @@ enum netbinder_failure {
 	NETBINDER_FROZEN = 3,	/* BR_FROZEN_REPLY */
 };
 
+/*
+ * The pids of callers on other machines. No local pid is as high, and
+ * libbinder keeps a flag in the next bit.
+ */
+#define NETBINDER_FAR_PID_MIN	(1U << 22)
+#define NETBINDER_FAR_PID_MAX	((1U << 30) - 1)
+
+/**
+ * struct netbinder_priority - how a calling thread is scheduled
+ * @policy:	SCHED_NORMAL, SCHED_BATCH, SCHED_FIFO or SCHED_RR
+ * @realtime:	1 to 99 with the last two, and otherwise 0
+ * @nice:	-20 to 19
+ * @reserved:	zero
+ */
+struct netbinder_priority {
+	__u8 policy;
+	__u8 realtime;
+	__s8 nice;
+	__u8 reserved;
+};
+
 /**
  * struct netbinder_send - a call or a reply into this machine
  * @context:		the call context; 0 for a oneway call
@@ -213,7 +243,9 @@ enum netbinder_failure {
  * @flags:		TF_*
  * @uid:		what the receiver sees as sender_euid
  * @sender:		tells senders apart for TF_UPDATE_TXN
+ * @pid:		with NETBINDER_CMD_CALLER: the sender_pid; 0 or a far one
  * @queue:		oneway calls with one value are delivered in order
+ * @priority:		with NETBINDER_CMD_CALLER: what the receiver inherits
  * @reserved:		zero
  */
 struct netbinder_send {
@@ -228,8 +260,14 @@ struct netbinder_send {
 	__u32 code;
 	__u32 flags;
 	__u32 uid;
-	__u32 sender;
-	__u32 queue;
+	union {
+		__u32 sender;
+		__u32 pid;
+	};
+	union {
+		__u32 queue;
+		struct netbinder_priority priority;
+	};
 	__u32 reserved;
 };
 
@@ -304,6 +342,7 @@ enum netbinder_op {
 	NETBINDER_OP_WATCH,	/* ref */
 	NETBINDER_OP_CREDIT,	/* credit */
 	NETBINDER_OP_SCREEN,	/* screen */
+	NETBINDER_OP_NODE_FREEZE, /* node.id */
 };
 
 /* NODE_GET, NODE_PUT, REF_GET, REF_PUT: the reference is strong, not weak. */
@@ -314,6 +353,14 @@ enum netbinder_op {
 #define NETBINDER_CMD_RESUME		(1U << 2)
 /* CALL: fail with EDEADLK if all the target's loopers wait for replies. */
 #define NETBINDER_CMD_NEEDS_LOOPER	(1U << 3)
+/* CALL: this synchronous call has a pid and a priority. */
+#define NETBINDER_CMD_CALLER		(1U << 4)
+/*
+ * NODE_FREEZE: the node's process is frozen, not thawed. WATCH: also ask for one
+ * event, when the object's process has been frozen or thawed since the last one.
+ * At first it counts as thawed. None comes if binder has no freeze notifications.
+ */
+#define NETBINDER_CMD_FROZEN		(1U << 5)
 
 /**
  * struct netbinder_command - one slot of the command ring
@@ -364,11 +411,13 @@ struct netbinder_command {
  * @flags:		TF_*
  * @uid:		the sender's effective uid
  * @sender:		opaque, and equal for TF_UPDATE_TXN calls of one process
+ * @priority:		with NETBINDER_F_CALLERS: that of a synchronous call
  * @owner:		the owner of @node
  * @origin:		the number of the link that sent it, or 0 for a process
  * @pid:		with NETBINDER_F_SENDER_PID: the sending process, or 0
  *			if it has gone, is in no pid namespace that the reader
- *			sees, or is a link
+ *			sees, or is a link. With NETBINDER_F_CALLERS, a link's
+ *			synchronous call has the pid that it was given.
  * @reserved:		zero without that feature
  */
 struct netbinder_delivery {
@@ -382,7 +431,10 @@ struct netbinder_delivery {
 	__u32 code;
 	__u32 flags;
 	__u32 uid;
-	__u32 sender;
+	union {
+		__u32 sender;
+		struct netbinder_priority priority;
+	};
 	__u32 owner;
 	__u32 origin;
 	union {
@@ -411,6 +463,8 @@ enum netbinder_event_type {
 	NETBINDER_EV_DEATH,	/* cookie */
 	NETBINDER_EV_SPACE,	/* queue */
 	NETBINDER_EV_REGISTRY,	/* nothing; for directory links only */
+	NETBINDER_EV_FROZEN,	/* cookie */
+	NETBINDER_EV_THAWED,	/* cookie */
 };
 
 /* CALL: the sender of this oneway call waits for ACCEPT, or FREE to refuse. */

@@ -8,6 +8,7 @@
 #include <array>
 
 #include "base/log.h"
+#include "base/platform.h"
 #include "descriptors/files/file.h"
 
 namespace netbinder {
@@ -31,6 +32,11 @@ Result<UniqueFd> mount_detached(int device) {
     const auto set = [&](const char* key, const std::string& value) {
         return fsconfig(context.get(), FSCONFIG_SET_STRING, key, value.c_str(), 0) == 0;
     };
+    // Android's own label for FUSE is shared storage's, which system_server may never use. This
+    // fails if the policy lacks ours.
+    if (platform().is_android && set("fscontext", "u:object_r:netbinder_fusefs:s0")) {
+        set("context", "u:object_r:netbinder_fuse_file:s0");
+    }
     const bool configured =
         set("source", "netbinder") && set("fd", std::to_string(device)) &&
         set("rootmode", "40700") && set("user_id", std::to_string(geteuid())) &&

@@ -26,6 +26,8 @@ struct Description {
     uint32_t seals = 0;
     std::string name;
     bool ashmem = false;
+    // Programs here get it as ashmem, if the machine has that.
+    bool opens_as_ashmem = ashmem;
 };
 
 }  // namespace netbinder

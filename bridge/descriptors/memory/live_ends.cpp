@@ -45,6 +45,7 @@ public:
 private:
     void describe(wire::Open& open, Arena& arena) override {
         description_.write_to(open, arena).live = true;
+        open.writable = writable_;
     }
 
     void start() override {
@@ -192,6 +193,7 @@ public:
 private:
     void describe(wire::Open& open, Arena& arena) override {
         wire::RegionOpen& region = description_.write_to(open, arena);
+        open.writable = writable_;
         region.live = true;
         region.same = arena.make<wire::DescriptorName>(NETBINDER__WIRE__DESCRIPTOR_NAME__INIT);
         region.same->id = first_.id;

@@ -106,9 +106,9 @@ Result<std::shared_ptr<LiveRegion>> LiveRegion::of(Loop& loop, MemoryModule& mod
         }
     }
     // The module does not know of a protection mask that was set before.
-    if (description.ashmem) {
+    if (description.ashmem && (request.fd >= 0 || region->is_protected())) {
         region->description_.seals &= ~(description.seals & F_SEAL_FUTURE_WRITE);
-        region->add_seals(description.seals);
+        region->add_seals(description.seals & F_SEAL_FUTURE_WRITE);
     }
     return region;
 }
@@ -160,10 +160,16 @@ Result<UniqueFd> LiveRegion::open(int mode, uint64_t offset) {
     if (!object_) {
         return failure_.value_or(no_contents());
     }
-    auto fd = description_.ashmem ? ashmem::create(description_.name, description_.size, mode)
-                                  : UniqueFd();
+    auto fd = description_.opens_as_ashmem
+                  ? ashmem::create(description_.name, description_.size, O_RDWR)
+                  : UniqueFd();
     if (!fd) {
         return fd;
+    }
+    // Ashmem that is open only for reading would map zeroes.
+    if (auto masked = *fd && mode != O_RDWR ? ashmem::make_read_only(fd->get()) : Result<void>();
+        !masked) {
+        return masked.error();
     }
     Request request{};
     request.fd = fd->get();
@@ -415,6 +421,10 @@ void LiveRegion::add_seals(uint32_t added) {
         retry_in(kRetry);
     }
     tell_news();
+}
+
+bool LiveRegion::is_protected() const {
+    return seals() & F_SEAL_FUTURE_WRITE || fcntl(own_.get(), F_GET_SEALS) & F_SEAL_FUTURE_WRITE;
 }
 
 bool LiveRegion::may_write(Party party) const {

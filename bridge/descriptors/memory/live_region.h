@@ -94,6 +94,8 @@ public:
     bool is_deserted() const { return !used_ && adopted_ && neighbours_.size() == 1; }
     // Those that cross when they are added.
     uint32_t seals() const { return description_.seals & crossing_seals(); }
+    // As of now, which the events may not have told yet.
+    bool is_protected() const;
     bool may_write(Party party) const;
     const std::optional<Error>& failure() const { return failure_; }
 

@@ -92,8 +92,13 @@ Result<std::unique_ptr<SenderEnd>> Regions::make_sender(Port& port, UniqueFd fd,
             return region.error();
         }
         if (*region) {
+            // The mask of what was given only for reading is its own, and is no seal.
+            const bool is_masked = description->ashmem && description->seals & F_SEAL_FUTURE_WRITE;
+            if (is_masked && !(*region)->is_protected()) {
+                description->seals &= ~F_SEAL_FUTURE_WRITE;
+            }
             return make_live_sender(port, neighbours_, std::move(*region), std::move(*description),
-                                    info.writable);
+                                    info.writable && !is_masked);
         }
         description->seals |= F_SEAL_WRITE;
     }
@@ -108,6 +113,9 @@ Result<std::unique_ptr<ReceiverEnd>> Regions::make_receiver(Port& port, const wi
     Description description = Description::of(*open.region);
     if (auto allowed = check_policy(policy_, description); !allowed) {
         return allowed.error();
+    }
+    if (policy_.memory_kind != MemoryKind::kAsSent) {
+        description.opens_as_ashmem = policy_.memory_kind == MemoryKind::kAshmem;
     }
     if (!open.region->live) {
         OnSnapshot tell = on_snapshot(description);

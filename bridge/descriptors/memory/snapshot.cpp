@@ -109,7 +109,7 @@ private:
     }
 
     bool store(uint64_t offset, Bytes bytes) {
-        if (!description_.ashmem) {
+        if (!description_.opens_as_ashmem) {
             errno = ENOSPC;
             return pwrite(fd_.get(), bytes.data(), bytes.size(), static_cast<off_t>(offset)) ==
                    std::ssize(bytes);
@@ -127,11 +127,11 @@ private:
         if (failure_ || !contents_.done()) {
             return failure_.value_or(no_contents());
         }
-        if (auto sealed = seal(); !sealed) {
-            return sealed.error();
+        if (description_.opens_as_ashmem) {
+            return take_ashmem();
         }
-        if (description_.ashmem) {
-            return std::move(fd_);
+        if (auto sealed = description_.seal_memfd(fd_.get()); !sealed) {
+            return sealed.error();
         }
         UniqueFd fd = mode_ == O_RDWR
                           ? std::move(fd_)
@@ -142,12 +142,20 @@ private:
         return fd;
     }
 
-    Result<void> seal() {
-        if (!description_.ashmem) {
-            return description_.seal_memfd(fd_.get());
+    // Ashmem can be read, and has an offset, only once it has been mapped.
+    Result<UniqueFd> take_ashmem() {
+        if (!description_.ashmem && description_.size > 0 &&
+            !(store(0, {}) &&
+              lseek(fd_.get(), static_cast<off_t>(description_.offset), SEEK_SET) >= 0)) {
+            return errno_error("the bridge cannot give an ashmem region its offset");
         }
-        return description_.seals & F_SEAL_FUTURE_WRITE ? ashmem::make_read_only(fd_.get())
-                                                        : Result<void>();
+        const bool is_sealed = description_.seals & F_SEAL_WRITE || mode_ != O_RDWR;
+        if (description_.seals & F_SEAL_FUTURE_WRITE || (is_sealed && !description_.ashmem)) {
+            if (auto masked = ashmem::make_read_only(fd_.get()); !masked) {
+                return masked.error();
+            }
+        }
+        return std::move(fd_);
     }
 
     ContentsReceiver contents_;
@@ -165,10 +173,11 @@ std::unique_ptr<SenderEnd> make_snapshot_sender(Port& port, UniqueFd fd, Descrip
 
 Result<std::unique_ptr<ReceiverEnd>> make_snapshot_receiver(Port& port, Description description,
                                                             int mode, OnSnapshot on_snapshot) {
-    auto fd =
-        description.ashmem ? ashmem::create(description.name, description.size, mode) : UniqueFd();
+    auto fd = description.opens_as_ashmem ? ashmem::create(description.name, description.size,
+                                                           description.ashmem ? mode : O_RDWR)
+                                          : UniqueFd();
     if (fd && !*fd) {
-        description.ashmem = false;
+        description.opens_as_ashmem = false;
         fd = description.make_memfd();
     }
     if (!fd) {

@@ -18,9 +18,9 @@ Error foreign() {
 
 Detector::Detector(std::string_view setting)
     : setting_(setting),
-      fixed_(Dialect::named(setting).has_value()),
+      fixed_(generation_named(setting).has_value()),
       stage_(fixed_ ? kHeader : kInterface),
-      guess_{Dialect::named(setting).value_or(Dialect::kAndroid11), kMarkers.front()} {}
+      guess_{generation_named(setting).value_or(Dialect::kAndroid11), kMarkers.front()} {}
 
 Dialect::Request Detector::probe() const {
     return stage_ == kInterface ? Dialect::Request{kInterfaceTransaction, {}}
@@ -48,7 +48,9 @@ Detector::Verdict Detector::on_reply(const LocalParcel& reply) {
             found.error().message);
     }
     if (stage_ == kCheckForm) {
-        guess_.generation = found->in_union ? Dialect::kAndroid15r6 : Dialect::kAndroid16;
+        guess_.generation = !found->in_union      ? Dialect::kAndroid16
+                            : found->has_metadata ? Dialect::kAndroid15r20
+                                                  : Dialect::kAndroid15r6;
     } else if (found->in_union) {
         guess_.generation = Dialect::kAndroid15r6;
         stage_ = kCheckForm;

@@ -10,24 +10,6 @@
 namespace netbinder {
 namespace {
 
-constexpr uint32_t kParcelablePresent = 1;
-constexpr uint32_t kServiceTag = 0;
-
-struct Codes {
-    uint32_t get, check, add, list;
-};
-
-constexpr Codes codes(Dialect::Generation generation) {
-    switch (generation) {
-    case Dialect::kAndroid16:
-        return {1, 3, 5, 6};
-    case Dialect::kAndroid15r6:
-        return {1, 3, 4, 5};
-    default:
-        return {1, 2, 3, 4};
-    }
-}
-
 std::string marker_text(uint32_t marker) {
     return {static_cast<char>(marker >> 24), static_cast<char>(marker >> 16),
             static_cast<char>(marker >> 8), static_cast<char>(marker)};
@@ -51,22 +33,15 @@ std::string describe_layout(std::string_view layout) {
 
 }  // namespace
 
-std::optional<Dialect::Generation> Dialect::named(std::string_view setting) {
-    static const std::map<std::string_view, Generation> generations = {
-        {"builtin", kAndroid11},         {"android-8", kAndroid8},   {"android-9", kAndroid9},
-        {"android-10", kAndroid10},      {"android-11", kAndroid11}, {"android-12", kAndroid12},
-        {"android-13", kAndroid11},      {"android-14", kAndroid11}, {"android-15", kAndroid11},
-        {"android-15-r6", kAndroid15r6}, {"android-16", kAndroid16},
-    };
-    const auto found = generations.find(setting);
-    return found == generations.end() ? std::nullopt : std::optional(found->second);
-}
-
 std::string Dialect::name() const {
     static const std::map<Generation, std::string_view> names = {
-        {kAndroid8, "8"},   {kAndroid9, "8 or 9"},
-        {kAndroid10, "10"}, {kAndroid11, "11 or 13 to 15 r5"},
-        {kAndroid12, "12"}, {kAndroid15r6, "15 r6 or later"},
+        {kAndroid8, "8"},
+        {kAndroid9, "8 or 9"},
+        {kAndroid10, "10"},
+        {kAndroid11, "11 or 13 to 15 r5"},
+        {kAndroid12, "12"},
+        {kAndroid15r6, "15 r6 or later"},
+        {kAndroid15r20, "15 r6 or later"},
         {kAndroid16, "16"},
     };
     return fmt::format("Android {}{}", names.at(generation),
@@ -97,7 +72,7 @@ Dialect::Request Dialect::begin(uint32_t code) const {
 }
 
 Dialect::Request Dialect::list(uint32_t index) const {
-    Request request = begin(codes(generation).list);
+    Request request = begin(codes_of(generation).list);
     if (!aidl()) {
         request.parcel.int32(index);
     }
@@ -108,13 +83,14 @@ Dialect::Request Dialect::list(uint32_t index) const {
 }
 
 Dialect::Request Dialect::check(std::string_view name) const {
-    Request request = begin(codes(generation).check);
+    const uint32_t check = codes_of(generation).check;
+    Request request = begin(check != 0 ? check : codes_of(generation).check2);
     request.parcel.string16(name);
     return request;
 }
 
 Dialect::Request Dialect::get(std::string_view name) const {
-    Request request = begin(codes(generation).get);
+    Request request = begin(codes_of(generation).get);
     request.parcel.string16(name);
     return request;
 }
@@ -127,7 +103,7 @@ uint32_t Dialect::stability_word(uint32_t level) const {
 }
 
 Dialect::Request Dialect::add(std::string_view name, Handle handle, uint32_t stability) const {
-    Request request = begin(codes(generation).add);
+    Request request = begin(codes_of(generation).add);
     request.parcel.string16(name);
     request.parcel.handle(handle);
     if (aidl()) {
@@ -195,7 +171,8 @@ Result<Dialect::Found> Dialect::read_found(const LocalParcel& reply) const {
         if (tag && *tag != kServiceTag) {
             return found;  // an accessor for RPC binder, which is not the service
         }
-        if (reader.skip(kParcelablePresent)) {
+        found.has_metadata = reader.skip(kParcelablePresent);
+        if (found.has_metadata) {
             reader.int32();  // the size of a ServiceWithMetadata, from 15 r20 on
         }
     }

@@ -2,21 +2,14 @@
 #pragma once
 
 #include "libbinder/constants.h"
+#include "libbinder/generation.h"
 #include "libbinder/parcel.h"
 
 namespace netbinder {
 
 // How one generation of servicemanager is spoken to. It builds requests and reads replies.
 struct Dialect {
-    enum Generation {
-        kAndroid8,
-        kAndroid9,     // dump priorities, which Android 8 ignores
-        kAndroid10,    // a work source in the header
-        kAndroid11,    // AIDL, a marker in the header, stability; also 13 to 15 r5
-        kAndroid12,    // a version beside the stability
-        kAndroid15r6,  // other codes, and a look-up gives a union
-        kAndroid16,    // other codes again
-    };
+    using enum Generation;
 
     struct Request {
         uint32_t code;
@@ -30,14 +23,12 @@ struct Dialect {
     struct Found {
         std::optional<Service> service;
         bool in_union = false;
+        bool has_metadata = false;
         bool versioned = false;
     };
 
     Generation generation = kAndroid11;
     uint32_t marker = kSystemMarker;
-
-    // The generation that a value of the setting `servicemanager` stands for. Nothing for "auto".
-    static std::optional<Generation> named(std::string_view setting);
 
     // The AIDL servicemanager of Android 11 on, rather than the C one before it.
     bool aidl() const { return generation >= kAndroid11; }

@@ -24,7 +24,7 @@ constexpr uint32_t kUnkn = 0x554e4b4e;
 struct Case {
     Release release;
     const char* setting;
-    Dialect::Generation detected;
+    Generation detected;
     const char* layout;
 };
 
@@ -38,7 +38,7 @@ const std::vector<Case> kCases = {
     {Release::k14, "android-14", Dialect::kAndroid11, "android-11"},
     {Release::k15, "android-15", Dialect::kAndroid11, "android-11"},
     {Release::k15r6, "android-15-r6", Dialect::kAndroid15r6, "android-11"},
-    {Release::k15r20, "android-15-r6", Dialect::kAndroid15r6, "android-11"},
+    {Release::k15r20, "android-15-r20", Dialect::kAndroid15r20, "android-11"},
     {Release::k16, "android-16", Dialect::kAndroid16, "android-11"},
 };
 

@@ -2,6 +2,7 @@
 #include "names/client/local_client.h"
 
 #include "base/platform.h"
+#include "libbinder/constants.h"
 
 namespace netbinder {
 namespace {
@@ -62,6 +63,7 @@ void LocalClient::call(Handle target, uint32_t code, ParcelWriter request, OnAns
     send.context = last_context_;
     send.handle = raw(target);
     send.code = code;
+    send.flags = target == kServicemanager ? kFromBridge : 0;
     set_parcel(send, call.request);
     attachment_->submit(command);
 }

@@ -17,7 +17,9 @@ void CallerLayout::write(ParcelWriter& parcel, const Binder& binder) const {
         level = 0;
     }
     if (token.marker) {
-        parcel.int32(Stability{level, versioned}.word());
+        // What a program of Android 12 has given us has its version already.
+        parcel.int32(Stability::from_word(level).versioned ? level
+                                                           : Stability{level, versioned}.word());
     }
 }
 
@@ -29,7 +31,7 @@ Binder AidlCall::read_binder(LocalClient& client) {
     return {client.keep(*handle), {}, layout.token.marker ? arguments.int32().value_or(0) : 0};
 }
 
-Reply dispatch(const Request& request, std::string_view interface, bool versioned,
+Reply dispatch(const Request& request, std::string_view interface, Generation generation,
                const std::function<Reply(AidlCall&)>& method) {
     const uint32_t code = request.delivery.code;
     if (code == kPingTransaction) {
@@ -48,7 +50,7 @@ Reply dispatch(const Request& request, std::string_view interface, bool versione
     if (!token) {
         return status_reply(kBadType);
     }
-    AidlCall call{request.delivery, {*token, versioned}, arguments};
+    AidlCall call{request.delivery, {*token, generation == Generation::kAndroid12}, arguments};
     return method(call);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "libbinder/constants.h"
+#include "libbinder/generation.h"
 #include "libbinder/interface_token.h"
 #include "names/client/local_client.h"
 
@@ -28,7 +29,7 @@ struct Binder {
 // What the header of a request shows of its sender's libbinder.
 struct CallerLayout {
     TokenLayout token;
-    bool versioned = false;  // Android 12, which only its servicemanager shows
+    bool versioned = false;  // Android 12, which a request does not show
 
     void write(ParcelWriter& parcel, const Binder& binder) const;
 };
@@ -44,7 +45,7 @@ struct AidlCall {
 };
 
 // Answers what every binder object answers, checks the header, and leaves the rest to `method`.
-Reply dispatch(const Request& request, std::string_view interface, bool versioned,
+Reply dispatch(const Request& request, std::string_view interface, Generation generation,
                const std::function<Reply(AidlCall&)>& method);
 
 // The result, if there is one, is written after this.

@@ -56,19 +56,22 @@ Verdict check_name(const std::string& name) {
 
 }  // namespace
 
-BuiltinServicemanager::BuiltinServicemanager(Loop& loop, std::unique_ptr<Attachment> attachment,
+BuiltinServicemanager::BuiltinServicemanager(Loop& loop, Generation generation,
+                                             std::unique_ptr<Attachment> attachment,
                                              OnFailure on_failure)
     : on_failure_(std::move(on_failure)), client_(loop, std::move(attachment), *this) {
     client_.add_node(kListedNode);
     entries_["manager"] = {{.node = kListedNode}, kDefaultPriority, 0, true};
-    client_.serve([this](const Request& request) { return answer(request); });
+    client_.serve(
+        [this, generation](const Request& request) { return answer(request, generation); });
 }
 
 Result<std::unique_ptr<BuiltinServicemanager>> BuiltinServicemanager::open(
-    Loop& loop, const std::string& device, std::unique_ptr<Attachment> attachment,
-    OnFailure on_failure, std::string_view way_out) {
+    Loop& loop, const std::string& device, std::optional<Generation> libbinder,
+    std::unique_ptr<Attachment> attachment, OnFailure on_failure, std::string_view way_out) {
     std::unique_ptr<BuiltinServicemanager> servicemanager(
-        new BuiltinServicemanager(loop, std::move(attachment), std::move(on_failure)));
+        new BuiltinServicemanager(loop, libbinder.value_or(Generation::kAndroid11),
+                                  std::move(attachment), std::move(on_failure)));
     if (const int code = take_seat(servicemanager->client_); code != 0) {
         return seat_error(device, code, way_out);
     }

@@ -12,10 +12,11 @@ class BuiltinServicemanager final : private NameServer, private LocalClient::Lis
 public:
     using OnFailure = std::function<void(const Error&)>;
 
-    // `way_out` is advice for when it cannot have the device.
+    // `libbinder` is the setting of that name. `way_out` is advice for when it cannot have the
+    // device.
     static Result<std::unique_ptr<BuiltinServicemanager>> open(
-        Loop& loop, const std::string& device, std::unique_ptr<Attachment> attachment,
-        OnFailure on_failure, std::string_view way_out);
+        Loop& loop, const std::string& device, std::optional<Generation> libbinder,
+        std::unique_ptr<Attachment> attachment, OnFailure on_failure, std::string_view way_out);
 
 private:
     struct Entry {
@@ -25,7 +26,8 @@ private:
         bool from_bridge;
     };
 
-    BuiltinServicemanager(Loop& loop, std::unique_ptr<Attachment> attachment, OnFailure on_failure);
+    BuiltinServicemanager(Loop& loop, Generation generation, std::unique_ptr<Attachment> attachment,
+                          OnFailure on_failure);
 
     Binder find(const std::string& name) override;
     std::vector<std::string> list(uint32_t priorities) override;

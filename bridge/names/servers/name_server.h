@@ -5,11 +5,11 @@
 
 namespace netbinder {
 
-// Serves android.os.IServiceManager, as Android 11 has it and as the versions before it do. What
-// a subclass does not override is refused.
+// Serves android.os.IServiceManager, as one generation from Android 11 on has it, and as the
+// versions before those do. What a subclass does not override is refused.
 class NameServer {
 public:
-    Reply answer(const Request& request, bool versioned = false);
+    Reply answer(const Request& request, Generation generation);
 
     virtual Binder find(const std::string& name) = 0;
 
@@ -24,7 +24,7 @@ protected:
     virtual Verdict unwatch(const std::string& name, AidlCall& call);
 
 private:
-    Reply answer_aidl(AidlCall& call);
+    Reply answer_aidl(AidlCall& call, Generation generation);
     Reply answer_old(AidlCall& call);
 };
 

@@ -41,9 +41,11 @@ std::string machine_uri(const PublicKey& key) {
 
 NetbinderService::NetbinderService(Loop& loop, const std::string& device,
                                    const std::string& servicemanager,
+                                   std::optional<Generation> libbinder,
                                    std::unique_ptr<Attachment> attachment, Directory& directory,
                                    Directory::OnFailure on_failure)
-    : directory_(directory),
+    : libbinder_(libbinder),
+      directory_(directory),
       on_failure_(std::move(on_failure)),
       client_(loop, std::move(attachment), *this),
       next_node_(raw(kFirstNode)),
@@ -93,13 +95,13 @@ Reply NetbinderService::answer(const Request& request) {
     const ImportId node{request.delivery.node};
     for (const Machine& machine : machines_) {
         if (node == machine.service) {
-            return dispatch(request, "org.netbinder.IManager", registration_.versioned(),
+            return dispatch(request, "org.netbinder.IManager", generation(),
                             [&](AidlCall& call) { return answer_service(machine, call); });
         }
         if (node == machine.view) {
             return View(directory_, client_, machine.name, request.delivery.origin,
                         registration_.stability())
-                .answer(request, registration_.versioned());
+                .answer(request, generation());
         }
     }
     return {Reply::kDead};

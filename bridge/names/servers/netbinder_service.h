@@ -15,10 +15,10 @@ std::string machine_uri(const PublicKey& key);
 // linked peer.
 class NetbinderService final : private LocalClient::Listener {
 public:
-    // `servicemanager` is the setting of that name.
+    // `servicemanager` and `libbinder` are the settings of those names.
     NetbinderService(Loop& loop, const std::string& device, const std::string& servicemanager,
-                     std::unique_ptr<Attachment> attachment, Directory& directory,
-                     Directory::OnFailure on_failure);
+                     std::optional<Generation> libbinder, std::unique_ptr<Attachment> attachment,
+                     Directory& directory, Directory::OnFailure on_failure);
 
     void set_roster(const Roster& roster);
 
@@ -42,10 +42,12 @@ private:
     Reply answer(const Request& request);
     Reply answer_service(const Machine& machine, AidlCall& call);
     Reply answer_about_links(AidlCall& call);
+    Generation generation() const { return libbinder_.value_or(registration_.generation()); }
     Binder own(ImportId node) const { return {{}, node, registration_.stability()}; }
     void notify(const Callbacks::Callback& callback, Change change, const Machine& peer);
     void notify_all(Change change, const Machine& peer);
 
+    std::optional<Generation> libbinder_;
     Directory& directory_;
     Directory::OnFailure on_failure_;
     LocalClient client_;

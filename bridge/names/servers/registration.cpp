@@ -27,9 +27,8 @@ void Registration::verify() {
     step_.schedule();
 }
 
-bool Registration::versioned() const {
-    const auto dialect = servicemanager_.dialect();
-    return dialect && dialect->generation == Dialect::kAndroid12;
+Generation Registration::generation() const {
+    return servicemanager_.dialect().value_or(Dialect{}).generation;
 }
 
 // Our own add is a change too, so after a failure only the timer starts the next try.

@@ -19,8 +19,8 @@ public:
 
     // As the servicemanager gives it out, or 0.
     uint32_t stability() const { return stability_; }
-    // Whether a version goes with it in a parcel.
-    bool versioned() const;
+    // The servicemanager's, or Android 11's until that is known.
+    Generation generation() const;
 
 private:
     void step();

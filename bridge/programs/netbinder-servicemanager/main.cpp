@@ -5,6 +5,7 @@
 #include "base/privileges.h"
 #include "base/readiness.h"
 #include "config/config.h"
+#include "config/values.h"
 #include "io/signals.h"
 #include "names/servers/builtin_servicemanager.h"
 #include "ring/plain_attachment.h"
@@ -17,34 +18,45 @@ constexpr int kExitUsage = 2;
 struct Arguments {
     std::string config;  // empty for the default
     std::vector<std::string> devices;
+    std::optional<Generation> libbinder;
     bool detaches = false;
+};
+
+struct Served {
+    std::string device;
+    std::optional<Generation> libbinder;
 };
 
 void print_usage(FILE* to) {
     fmt::print(to,
                "Keep the names of binder services, as Android's servicemanager does.\n"
-               "Usage: netbinder-servicemanager [--detach] [--config FILE | DEVICE...]\n\n"
+               "Usage: netbinder-servicemanager [--detach] [--libbinder NAME] [--config FILE | "
+               "DEVICE...]\n\n"
                "Without a DEVICE, it serves those that have 'servicemanager = standalone' in the\n"
                "configuration, or {} if there is no configuration.\n\n"
-               "  -c, --config FILE  The configuration (default: {})\n"
-               "  -d, --detach       Go into the background once it answers\n"
-               "  -h, --help         Print this help and exit\n",
+               "  -c, --config FILE     The configuration (default: {})\n"
+               "  -d, --detach          Go into the background once it answers\n"
+               "  -l, --libbinder NAME  Serve that generation, such as android-16\n"
+               "  -h, --help            Print this help and exit\n",
                platform().device, platform().config_path);
 }
 
-Result<std::vector<std::string>> choose_devices(const Arguments& arguments) {
-    if (!arguments.devices.empty()) {
-        return arguments.devices;
+Result<std::vector<Served>> choose_devices(const Arguments& arguments) {
+    std::vector<Served> devices;
+    for (const std::string& device : arguments.devices) {
+        devices.push_back({device, arguments.libbinder});
+    }
+    if (!devices.empty()) {
+        return devices;
     }
     if (arguments.config.empty() && access(platform().config_path, F_OK) != 0 && errno == ENOENT) {
-        return std::vector<std::string>{platform().device};
+        return std::vector<Served>{{platform().device, arguments.libbinder}};
     }
     const auto config =
         load_config(arguments.config.empty() ? platform().config_path : arguments.config);
     if (!config) {
         return config.error();
     }
-    std::vector<std::string> devices;
     for (const std::string& device : config->machine.devices) {
         if (config->machine.servicemanager(device) != "standalone") {
             log::info("{} is left alone: {} has no 'servicemanager = standalone' for it", device,
@@ -52,7 +64,8 @@ Result<std::vector<std::string>> choose_devices(const Arguments& arguments) {
         } else if (has_context_manager(device)) {
             log::info("{} is left alone: it has a servicemanager", device);
         } else {
-            devices.push_back(device);
+            devices.push_back({device, arguments.libbinder ? arguments.libbinder
+                                                           : config->machine.libbinder(device)});
         }
     }
     return devices;
@@ -116,10 +129,11 @@ Result<void> serve(const Arguments& arguments) {
         loop.stop();
     };
     std::vector<std::unique_ptr<BuiltinServicemanager>> servicemanagers;
-    for (const std::string& device : *devices) {
+    for (const auto& [device, libbinder] : *devices) {
         auto attachment = PlainAttachment::open(loop, device);
-        auto opened = attachment ? BuiltinServicemanager::open(loop, device, std::move(*attachment),
-                                                               on_failure, "do without this one")
+        auto opened = attachment ? BuiltinServicemanager::open(loop, device, libbinder,
+                                                               std::move(*attachment), on_failure,
+                                                               "do without this one")
                                  : attachment.error();
         if (!opened) {
             return opened.error();
@@ -144,15 +158,23 @@ int main(int argc, char** argv) {
     using namespace netbinder;
     constexpr option kOptions[] = {{"config", required_argument, nullptr, 'c'},
                                    {"detach", no_argument, nullptr, 'd'},
+                                   {"libbinder", required_argument, nullptr, 'l'},
                                    {"help", no_argument, nullptr, 'h'},
                                    {}};
     Arguments arguments;
     int letter = 0;
-    while ((letter = getopt_long(argc, argv, "c:dh", kOptions, nullptr)) == 'c' || letter == 'd') {
+    while ((letter = getopt_long(argc, argv, "c:dl:h", kOptions, nullptr)) != -1) {
         if (letter == 'c') {
             arguments.config = optarg;
-        } else {
+        } else if (letter == 'd') {
             arguments.detaches = true;
+        } else if (letter != 'l') {
+            break;
+        } else if (const auto name = read_libbinder(optarg)) {
+            arguments.libbinder = generation_named(*name);
+        } else {
+            log::error("--libbinder: {}", name.error().message);
+            return kExitUsage;
         }
     }
     arguments.devices.assign(argv + optind, argv + argc);

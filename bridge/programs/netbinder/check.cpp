@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "config/secrets.h"
+#include "config/values.h"
 #include "programs/netbinder/commands.h"
 
 namespace netbinder::cli {
@@ -83,8 +84,12 @@ std::string describe(const MachineConfig& machine, const KeyPair& key) {
     for (const std::string& device : machine.devices) {
         text += field("names on " + escape(device),
                       describe_servicemanager(machine.servicemanager(device)));
+        if (machine.libbinder(device)) {
+            text += field("libbinder on " + escape(device), machine.libbinder_name(device));
+        }
     }
-    return text + field("control socket", machine.control_socket) +
+    return text + field("shared memory arrives", to_string(machine.shared_memory)) +
+           field("control socket", machine.control_socket) +
            field("controlled by", describe_users(machine.control_group)) +
            field("unfinished handshakes", fmt::format("at most {}", machine.max_handshakes));
 }
@@ -121,6 +126,7 @@ std::string describe(const PeerConfig& peer) {
            field("may use", join(peer.exports.patterns())) +
            field("may offer", join(peer.imports.patterns())) + describe(peer.renames) +
            field("callers' uid", peer.uids.to_string()) +
+           field("callers' priority", "at most " + to_string(peer.max_priority)) +
            field("link ends after", fmt::format("{} s of silence", peer.timeout.count())) +
            describe(peer.limits) +
            field("descriptors",
@@ -165,6 +171,7 @@ Json encode(const PeerConfig& peer) {
     json["memory_timeout"] = peer.descriptors.memory_timeout.count();
     json["public_keys"] = texts_of(values_of(peer.keys));
     json["addresses"] = texts_of(values_of(peer.addresses));
+    json["max_priority"] = to_string(peer.max_priority);
     return json;
 }
 
@@ -175,8 +182,9 @@ std::string to_json(const Config& config, const KeyPair& key) {
     machine["key_file"] = config.machine.key_file;
     machine["listen"] = texts_of(config.machine.listen);
     for (const std::string& device : config.machine.devices) {
-        machine["devices"].push_back(
-            {{"path", device}, {"servicemanager", config.machine.servicemanager(device)}});
+        machine["devices"].push_back({{"path", device},
+                                      {"servicemanager", config.machine.servicemanager(device)},
+                                      {"libbinder", config.machine.libbinder_name(device)}});
     }
     machine["control_socket"] = config.machine.control_socket;
     machine["control_group"] =
@@ -187,6 +195,7 @@ std::string to_json(const Config& config, const KeyPair& key) {
     machine["xmpp_password_file"] = or_null(config.machine.xmpp_password_file);
     machine["xmpp_server"] =
         config.machine.xmpp_server ? Json(config.machine.xmpp_server->authority()) : Json();
+    machine["shared_memory"] = to_string(config.machine.shared_memory);
     json["peers"] = Json::array();
     for (const PeerConfig& peer : config.peers) {
         json["peers"].push_back(encode(peer));

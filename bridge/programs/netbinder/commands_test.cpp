@@ -128,7 +128,8 @@ TEST_F(CommandTest, CheckSaysWhatEachSettingMeans) {
     ASSERT_EQ(run(check), "no error");
     EXPECT_THAT(
         output_,
-        HasSubstr(R"("listen":[],"devices":[{"path":"/dev/binder","servicemanager":"builtin"}])"));
+        HasSubstr(
+            R"("listen":[],"devices":[{"path":"/dev/binder","servicemanager":"builtin","libbinder":"auto"}])"));
     EXPECT_THAT(
         output_,
         HasSubstr(

@@ -17,6 +17,9 @@ std::optional<std::string_view> needs_restart(const MachineConfig& before,
     if (before.servicemanagers != after.servicemanagers) {
         return "servicemanager";
     }
+    if (before.libbinders != after.libbinders) {
+        return "libbinder";
+    }
     if (before.control_socket != after.control_socket) {
         return "control-socket";
     }
@@ -45,6 +48,7 @@ Bridge::Bridge(Loop& loop, const Config& config)
               files_,
               module_ ? module_->get() : nullptr,
               monitor_,
+              pids_,
               switchboard_,
               [this] { tell_devices(); }} {}
 

@@ -66,6 +66,7 @@ private:
     Devices devices_;
     Prober prober_;
     Monitor monitor_;
+    FarPids pids_;
     Switchboard switchboard_;
     Peer::Shared shared_;
     std::list<Peer> peers_;

@@ -22,9 +22,9 @@ Result<std::unique_ptr<Device>> Device::open(Loop& loop, const std::string& path
         if (!seat) {
             return seat.error();
         }
-        auto opened =
-            BuiltinServicemanager::open(loop, path, std::move(*seat), on_failure,
-                                        "remove 'servicemanager = builtin' from [machine]");
+        auto opened = BuiltinServicemanager::open(
+            loop, path, config.libbinder(path), std::move(*seat), on_failure,
+            "remove 'servicemanager = builtin' from [machine]");
         if (!opened) {
             return opened.error();
         }
@@ -36,8 +36,9 @@ Result<std::unique_ptr<Device>> Device::open(Loop& loop, const std::string& path
     if (!own) {
         return own.error();
     }
-    device->service_ = std::make_unique<NetbinderService>(
-        loop, path, config.servicemanager(path), std::move(*own), *device->directory_, on_failure);
+    device->service_ = std::make_unique<NetbinderService>(loop, path, config.servicemanager(path),
+                                                          config.libbinder(path), std::move(*own),
+                                                          *device->directory_, on_failure);
     return device;
 }
 

@@ -9,6 +9,7 @@ Endpoint::Endpoint(const Shared& shared, Device& device, uint32_t position,
                    std::unique_ptr<Attachment> attachment, const PeerLimits& peer_limits)
     : config_(shared.config),
       given_(shared.given),
+      pids_(shared.pids),
       owner_(shared.owner),
       device_(device),
       tap_(shared.monitor, config_.name, device_name(device.path())),
@@ -47,6 +48,15 @@ uint32_t Endpoint::local_uid(uint32_t remote_uid) const {
     const uint32_t uid = config_.uids.map(remote_uid);
     return uid == static_cast<uint32_t>(-1) ? platform().nobody
                                             : uid;  // the kernel has no such uid
+}
+
+uint32_t Endpoint::local_pid(uint32_t remote_pid) {
+    const auto pid = pids_.map(config_.name, remote_pid);
+    if (!pid) {
+        log_.warn("peer {}: its caller gets pid 0, since too many machines have callers here",
+                  config_.name);
+    }
+    return pid.value_or(0);
 }
 
 uint64_t Endpoint::new_chain() {

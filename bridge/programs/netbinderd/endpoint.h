@@ -2,6 +2,7 @@
 #pragma once
 
 #include "control/monitor.h"
+#include "core/callers.h"
 #include "programs/netbinderd/device.h"
 
 namespace netbinder {
@@ -27,6 +28,7 @@ public:
         Outbox& outbox;
         Descriptors& descriptors;
         Monitor& monitor;
+        FarPids& pids;
         Owner& owner;
     };
 
@@ -44,6 +46,8 @@ private:
     void on_failed(const Error& cause) override { owner_.fail(cause); }
 
     uint32_t local_uid(uint32_t remote_uid) const override;
+    uint32_t local_pid(uint32_t remote_pid) override;
+    PriorityCeiling max_priority() const override { return config_.max_priority; }
     uint64_t new_chain() override;
     bool is_waiting_in(uint64_t chain) const override;
     void on_offer(const std::string& name, ImportId id, uint32_t stability) override;
@@ -56,6 +60,7 @@ private:
 
     const PeerConfig& config_;
     Given& given_;
+    FarPids& pids_;
     Owner& owner_;
     Device& device_;
     uint64_t last_chain_ = 0;

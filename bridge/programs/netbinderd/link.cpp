@@ -22,12 +22,12 @@ std::vector<std::string> names_of(const Devices& devices) {
 }  // namespace
 
 Link::Link(Loop& loop, Memory& memory, const PeerConfig& config, const Devices& devices,
-           Files& files, MemoryModule* module, Monitor& monitor)
+           Files& files, MemoryModule* module, Monitor& monitor, FarPids& pids)
     : devices_(devices),
       most_objects_(config.limits.objects),
       outbox_(memory, *this),
       forwarder_(loop, memory, outbox_, files, module, *this, config.name, config.descriptors),
-      shared_{loop, memory, config, given_, outbox_, forwarder_, monitor, *this},
+      shared_{loop, memory, config, given_, outbox_, forwarder_, monitor, pids, *this},
       endpoints_(devices.size()),
       multiplexer_(names_of(devices), outbox_, *this, config.limits, forwarder_.policy()),
       inbox_(memory, multiplexer_, config.limits) {}

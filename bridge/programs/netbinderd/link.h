@@ -29,7 +29,7 @@ public:
     };
 
     Link(Loop& loop, Memory& memory, const PeerConfig& config, const Devices& devices, Files& files,
-         MemoryModule* module, Monitor& monitor);
+         MemoryModule* module, Monitor& monitor, FarPids& pids);
 
     void set_listener(Listener* listener) { listener_ = listener; }
     Outbox& outbox() { return outbox_; }

@@ -11,7 +11,7 @@ Peer::Peer(const Shared& shared, PeerConfig config)
 Link& Peer::begin_link() {
     log::info("peer {}: link up", name());
     link_ = std::make_unique<Link>(shared_.loop, shared_.memory, config_, shared_.devices,
-                                   shared_.files, shared_.module, shared_.monitor);
+                                   shared_.files, shared_.module, shared_.monitor, shared_.pids);
     shared_.on_state_changed();
     return *link_;
 }

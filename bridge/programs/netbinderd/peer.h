@@ -19,6 +19,7 @@ public:
         Files& files;
         MemoryModule* module;
         Monitor& monitor;
+        FarPids& pids;
         Switchboard& switchboard;
         std::function<void()> on_state_changed;
     };

@@ -183,6 +183,16 @@ int binder_link_node_put(struct binder_link *link, u64 id, bool strong);
 int binder_link_node_kill(struct binder_link *link, u64 id);
 
 /**
+ * binder_link_node_freeze() - say whether a remote node's process is frozen
+ * @link:	the link
+ * @id:		the node
+ * @frozen:	whether it is
+ *
+ * Return: 0 or a negative errno.
+ */
+int binder_link_node_freeze(struct binder_link *link, u64 id, bool frozen);
+
+/**
  * binder_link_credit() - return oneway bytes to an owner's budget
  * @link:	the link
  * @credit:	the owner and the bytes
@@ -208,11 +218,12 @@ int binder_link_ref(struct binder_link *link, u32 handle, bool get,
  * binder_link_watch() - ask for an event when a handle's object is dead
  * @link:	the link
  * @ref:	the handle, and a cookie that replaces any earlier one
+ * @freezing:	also for one event when its process is frozen or thawed
  *
  * Return: 0 or a negative errno.
  */
 int binder_link_watch(struct binder_link *link,
-		      const struct netbinder_ref *ref);
+		      const struct netbinder_ref *ref, bool freezing);
 
 /**
  * binder_link_copy() - take a strong reference to an object of another link

@@ -79,7 +79,8 @@ def lab_flags(tree):
 def test_flag_of_the_lab(old, new, item):
     before, now = lab_flags(old)[item], lab_flags(new)[item]
     if "{" in before:
-        assert set(before.strip(" {}").split(",")) <= set(now.strip(" {}").split(","))
+        had, has = (set(re.search("{(.*)}", text)[1].split(",")) for text in (before, now))
+        assert had <= has
     else:
         assert now == before
 

@@ -53,7 +53,7 @@ def test_the_modules_follow_a_tree_that_is_configured_for_clang(tree, tmp_path):
     tree.configure("ANDROID_BINDER_IPC=m")
     tree.make("vmlinux", "modules")
     run("make", "-C", TOP / "kmod", f"KSRC={CACHE}/kernel/{tree.line}/source", f"KDIR={tree.out}",
-        f"LINE={tree.line}", f"O={tmp_path}")
+        "WERROR=1", f"O={tmp_path}")
     for module in ("binder_linux.ko", "netbinder.ko"):
         assert "clang" in run("readelf", "-p.comment", tmp_path / module)
 
