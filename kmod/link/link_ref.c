@@ -58,6 +58,23 @@ static int link_ref_describe(struct binder_link *link, struct binder_node *node,
 	return 0;
 }
 
+/*
+ * A weak handle counts for nothing in its node. Yet older drivers refuse the
+ * first one if the node's owner has gone, or its thread has, before it read
+ * BR_INCREFS. So binder is not asked.
+ */
+static int link_ref_get_weak(struct binder_proc *proc, u32 handle)
+{
+	struct binder_ref *ref;
+
+	binder_proc_lock(proc);
+	ref = binder_get_ref_olocked(proc, handle, false);
+	if (ref)
+		ref->data.weak++;
+	binder_proc_unlock(proc);
+	return ref ? 0 : -ENOENT;
+}
+
 int binder_link_ref(struct binder_link *link, u32 handle, bool get, bool strong)
 {
 	struct binder_ref_data data;
@@ -80,6 +97,8 @@ int binder_link_ref(struct binder_link *link, u32 handle, bool get, bool strong)
 	if (get && count >= LINK_MAX_PINS)
 		return -EOVERFLOW;
 
+	if (get && !strong)
+		return link_ref_get_weak(link->proc, handle);
 	return binder_update_ref_for_handle(link->proc, handle, get, strong, NULL);
 }
 EXPORT_SYMBOL_GPL(binder_link_ref);

@@ -358,6 +358,13 @@ void binder_leave(void)
 	input.position = input.size;
 }
 
+void binder_send_and_leave(uint32_t handle, uint32_t code,
+			   const struct parcel *data)
+{
+	send_parcel(false, handle, code, TF_ONE_WAY, data);
+	binder_leave();
+}
+
 void binder_start_pool(uint32_t extra)
 {
 	require(!ioctl(binder_fd, BINDER_SET_MAX_THREADS, &extra));

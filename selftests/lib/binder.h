@@ -85,6 +85,9 @@ void binder_start_pool(uint32_t extra);
 pthread_t binder_thread(void *(*run)(void *), void *argument);
 /* End this thread's part in binder, whatever calls it is in. */
 void binder_leave(void);
+/* The same after a oneway call, of which the thread reads nothing. */
+void binder_send_and_leave(uint32_t handle, uint32_t code,
+			   const struct parcel *data);
 
 /* @data and @reply may be NULL. Nested calls are served while it waits. */
 enum outcome binder_call(uint32_t handle, uint32_t code, uint32_t flags,

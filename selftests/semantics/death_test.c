@@ -146,6 +146,29 @@ TEST_F(binder, dead_object_is_sent_next_door)
 				  server_start('a').handle);
 }
 
+/* Its thread has gone before BR_INCREFS, as that of a killed process can. */
+TEST_F(binder, object_that_was_never_acquired_is_sent_away)
+{
+	uint32_t keeper = server_start('a').handle;
+	PARCEL(hold);
+	PARCEL(give);
+	PARCEL(reply);
+
+	parcel_put_u32(&hold, 0);
+	parcel_put_ref(&hold, OBJECT(puppet_new()));
+	binder_send_and_leave(keeper, OP_HOLD, &hold);
+	/* Oneway calls keep their order. */
+	ASSERT_EQ(CALL_OK, puppet_sequence(keeper, 0, 0));
+	ASSERT_EVENTUALLY(puppet_report(keeper).sequenced == 1);
+
+	puppet_hold(self->puppet, 0, HANDLE(keeper));
+	puppet_put_call(&give, 0, OP_GIVE, 0);
+	parcel_put_u32(&give, 0);
+	ASSERT_EQ(CALL_OK,
+		  binder_call(self->puppet, OP_CALL, 0, &give, &reply));
+	EXPECT_EQ(CALL_OK, parcel_get_u32(&reply));
+}
+
 TEST_F(binder, identity_outlasts_death)
 {
 	struct server victim = server_start('a');
