@@ -211,6 +211,24 @@ int binder_link_node_put(struct binder_link *link, u64 id, bool strong)
 }
 EXPORT_SYMBOL_GPL(binder_link_node_put);
 
+int binder_link_node_holders(struct binder_link *link, u64 id)
+{
+	struct binder_node *node;
+	int holders;
+
+	if (!(link->features & NETBINDER_F_HOLDERS))
+		return -EOPNOTSUPP;
+	node = binder_get_node(link->proc, id);
+	if (!node)
+		return -ENOENT;
+	binder_node_lock(node);
+	holders = node->internal_strong_refs;
+	binder_node_unlock(node);
+	binder_put_node(node);
+	return holders;
+}
+EXPORT_SYMBOL_GPL(binder_link_node_holders);
+
 /*
  * BINDER_WORK_NODE for a link. It reports how many gets it gives back, not a
  * state, so a get that is still in the command ring does no harm.

@@ -31,6 +31,7 @@ static const struct nb_form {
 	[NETBINDER_OP_CREDIT]	 = NB_FORM(credit, 0),
 	[NETBINDER_OP_SCREEN]	 = NB_FORM(screen, 0),
 	[NETBINDER_OP_NODE_FREEZE] = NB_FORM(node.id, NETBINDER_CMD_FROZEN),
+	[NETBINDER_OP_NODE_HOLDERS] = NB_FORM(node.id, 0),
 };
 
 int nb_command_run(struct binder_link *link, const struct netbinder_command *cmd)
@@ -76,6 +77,8 @@ int nb_command_run(struct binder_link *link, const struct netbinder_command *cmd
 		return 0;
 	case NETBINDER_OP_NODE_FREEZE:
 		return binder_link_node_freeze(link, cmd->node.id, frozen);
+	case NETBINDER_OP_NODE_HOLDERS:
+		return binder_link_node_holders(link, cmd->node.id);
 	}
 	return -EOPNOTSUPP;
 }

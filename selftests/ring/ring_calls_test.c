@@ -140,6 +140,32 @@ TEST_F(ring, a_far_pid_is_never_a_local_one)
 	}
 }
 
+TEST_F(ring, the_holders_of_a_node_are_counted)
+{
+	const uint16_t op = NETBINDER_OP_NODE_HOLDERS;
+	uint64_t features = NETBINDER_F_HOLDERS;
+	struct netbinder_handle handle;
+	struct ring ring;
+
+	EXPECT_EQ(-EOPNOTSUPP, ring_on(&self->link, op, 0, NODE));
+	ring_prepare(&ring, DEVICE, 0);
+	ASSERT_EQ(0, ring_ioctl(ring.fd, NETBINDER_FEATURES, &features));
+	ASSERT_EQ(0, ring_attach(&ring));
+	ring_map(&ring);
+	EXPECT_EQ(-ENOENT, ring_on(&ring, op, 0, NODE));
+	ASSERT_EQ(0, ring_node_get(&ring, STRONG, NODE, LIMITS));
+	EXPECT_EQ(0, ring_on(&ring, op, 0, NODE));
+	for (int i = 0; i < 2; i++) {
+		ASSERT_EQ(0, ring_copy(&self->link, &ring, NETBINDER_COPY_NODE,
+				       NODE, &handle));
+	}
+	EXPECT_EQ(1, ring_on(&ring, op, 0, NODE));
+	ASSERT_EQ(0, ring_copy(&self->directory, &ring, NETBINDER_COPY_NODE,
+			       NODE, &handle));
+	EXPECT_EQ(2, ring_on(&ring, op, 0, NODE));
+	EXPECT_EQ(-EINVAL, ring_on(&ring, op, STRONG, NODE));
+}
+
 TEST_F(ring, a_directory_calls_with_the_bridges_pid)
 {
 	struct netbinder_send send = TO_HOST(CONTEXT, HOST_ECHO);

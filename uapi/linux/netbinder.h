@@ -144,6 +144,8 @@ struct netbinder_copy {
 #define NETBINDER_F_CALLERS		(1ULL << 4)
 /* NETBINDER_CMD_FROZEN, NETBINDER_OP_NODE_FREEZE and NETBINDER_NODE_FROZEN. */
 #define NETBINDER_F_FREEZING		(1ULL << 5)
+/* NETBINDER_OP_NODE_HOLDERS. */
+#define NETBINDER_F_HOLDERS		(1ULL << 6)
 
 /* What /proc/self/fd/ gives for a wrapper, after "anon_inode:". */
 #define NETBINDER_WRAPPER_NAME		"[netbinder]"
@@ -343,6 +345,7 @@ enum netbinder_op {
 	NETBINDER_OP_CREDIT,	/* credit */
 	NETBINDER_OP_SCREEN,	/* screen */
 	NETBINDER_OP_NODE_FREEZE, /* node.id */
+	NETBINDER_OP_NODE_HOLDERS, /* node.id */
 };
 
 /* NODE_GET, NODE_PUT, REF_GET, REF_PUT: the reference is strong, not weak. */
@@ -367,7 +370,8 @@ enum netbinder_op {
  * @op:		enum netbinder_op
  * @flags:	NETBINDER_CMD_*
  * @result:	written by the kernel before it moves command_head past the
- *		slot: 0 or a negative errno
+ *		slot: 0 or a negative errno. NETBINDER_OP_NODE_HOLDERS gives how
+ *		many processes and links hold the node strongly.
  * @tag:	the bridge's own; the kernel leaves it alone
  * @send:	see enum netbinder_op for the member that each operation uses
  * @fail:	likewise

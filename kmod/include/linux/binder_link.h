@@ -193,6 +193,15 @@ int binder_link_node_kill(struct binder_link *link, u64 id);
 int binder_link_node_freeze(struct binder_link *link, u64 id, bool frozen);
 
 /**
+ * binder_link_node_holders() - count the strong handles to a remote node
+ * @link:	the link
+ * @id:		the node
+ *
+ * Return: their number, which is one for each process, or a negative errno.
+ */
+int binder_link_node_holders(struct binder_link *link, u64 id);
+
+/**
  * binder_link_credit() - return oneway bytes to an owner's budget
  * @link:	the link
  * @credit:	the owner and the bytes
