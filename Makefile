@@ -126,6 +126,9 @@ test-guests: deps ## Run the kselftests of selftests/suites in guests, on every 
 test-channels: deps ## Link guests over each channel, through Dropbear, nginx and Prosody
 	$(Q)$(run_tests) channels
 
+test-watching: deps ## Give a guest's metrics to Prometheus, and read merged traces back
+	$(Q)$(run_tests) watching
+
 test-compat: deps ## Run released bridges, modules and files against today's (selftests/compat)
 	$(Q)$(run_tests) compat
 
@@ -203,6 +206,7 @@ kernels: $(foreach line,$(debian_lines),$(call kernel,$(line))/release) ## Downl
 downloads: deps ## Download all that test needs into the cache
 	$(Q)$(foreach line,$(debian_lines),scripts/fetch-kernel $(line) &&) :
 	$(Q)scripts/fetch-aosp 10 && scripts/fetch-aosp 11 && scripts/fetch-servers && scripts/fetch-ashmem
+	$(Q)scripts/fetch-servers prometheus
 
 modules: $(KERNELS:%=$(B)/kmod/%/.built) ## Build the three kernel modules in build/kmod/LINE
 
@@ -278,6 +282,12 @@ $(NETBINDER_CACHE)/gbinder/fetched: | deps
 
 $(NETBINDER_CACHE)/servers/fetched: | deps
 	$(Q)scripts/fetch-servers
+
+$(NETBINDER_CACHE)/prometheus/fetched: | deps
+	$(Q)scripts/fetch-servers prometheus
+
+prometheus: $(NETBINDER_CACHE)/prometheus/fetched ## Unpack Prometheus and its node exporter into the cache
+	@:
 
 $(B)/channels/.built: $(NETBINDER_CACHE)/servers/fetched $(call files,qemu/channels)
 	$(call step,MAKE,servers and keys for the channels)

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "base/file.h"
 
+#include <fcntl.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 
 namespace netbinder {
 
@@ -43,6 +45,37 @@ Result<void> write_all(int fd, std::string_view data) {
         }
     }
     return {};
+}
+
+// What is no regular file, such as /dev/stdout, is written in place.
+Result<void> replace_file(const std::string& path, std::string_view contents) {
+    struct stat status {};
+    const bool in_place = ::lstat(path.c_str(), &status) == 0 && !S_ISREG(status.st_mode);
+    const std::string first = in_place ? path : path + '.' + std::to_string(getpid());
+    const UniqueFd file(::open(
+        first.c_str(), O_WRONLY | O_CLOEXEC | O_CREAT | (in_place ? O_TRUNC : O_EXCL), 0644));
+    if (!file) {
+        return errno_error("cannot write " + path);
+    }
+    auto written = write_all(file.get(), contents);
+    if (written && !in_place && ::rename(first.c_str(), path.c_str()) != 0) {
+        written = Error{std::strerror(errno)};
+    }
+    if (!written && !in_place) {
+        ::unlink(first.c_str());
+    }
+    return written ? written : Error{"cannot write " + path + ": " + written.error().message};
+}
+
+Result<std::string> read_file(const std::string& path, size_t limit) {
+    const UniqueFd file(::open(path.c_str(), O_RDONLY | O_CLOEXEC));
+    // read_all() takes memory for all of its limit.
+    constexpr size_t kMostOfAStream = 64 << 20;
+    struct stat status {};
+    const bool has_size = file && fstat(file.get(), &status) == 0 && S_ISREG(status.st_mode);
+    limit = std::min<size_t>(limit, has_size ? status.st_size : kMostOfAStream);
+    auto contents = file ? read_all(file.get(), limit) : Error{std::strerror(errno)};
+    return contents ? contents : Error{path + ": " + contents.error().message};
 }
 
 Result<UniqueFd> file_with(std::string_view contents) {

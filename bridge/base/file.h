@@ -19,6 +19,11 @@ Result<std::string_view> read_into(int fd, std::span<char> buffer);
 
 Result<void> write_all(int fd, std::string_view data);
 
+// A reader sees the old contents or all of the new. The mode is 644, less the umask.
+Result<void> replace_file(const std::string& path, std::string_view contents);
+
+Result<std::string> read_file(const std::string& path, size_t limit);
+
 // A file in memory, to be read from its start.
 Result<UniqueFd> file_with(std::string_view contents);
 

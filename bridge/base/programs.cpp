@@ -1,11 +1,14 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "base/programs.h"
 
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <unistd.h>
 
 #include <climits>
 #include <cstdlib>
+
+#include "base/fd.h"
 
 namespace netbinder {
 
@@ -23,6 +26,15 @@ std::string find_program(std::string_view name) {
         }
     }
     return "";
+}
+
+// Unlike cmdline, this takes no lock that the process could hold.
+std::string command_of(uint32_t pid) {
+    const std::string path = "/proc/" + std::to_string(pid) + "/comm";
+    const UniqueFd file(::open(path.c_str(), O_RDONLY | O_CLOEXEC));
+    char name[64];
+    const ssize_t size = file ? ::read(file.get(), name, sizeof(name)) : 0;
+    return {name, static_cast<size_t>(size > 0 ? size - 1 : 0)};
 }
 
 }  // namespace netbinder

@@ -5,6 +5,9 @@
 
 #include <algorithm>
 #include <cassert>
+#include <numeric>
+#include <set>
+#include <tuple>
 
 namespace netbinder {
 namespace {
@@ -153,6 +156,51 @@ std::string to_lower(std::string_view text) {
         }
     }
     return lower;
+}
+
+size_t edit_distance(std::string_view a, std::string_view b) {
+    std::vector<size_t> row(b.size() + 1);
+    std::iota(row.begin(), row.end(), 0);
+    for (const char c : a) {
+        size_t diagonal = row[0]++;
+        for (size_t i = 1; i < row.size(); ++i) {
+            const size_t best = std::min({row[i] + 1, row[i - 1] + 1, diagonal + (c != b[i - 1])});
+            diagonal = std::exchange(row[i], best);
+        }
+    }
+    return row.back();
+}
+
+std::vector<std::string> near_spellings(std::string_view word, std::span<const std::string> known) {
+    constexpr size_t kMost = 3;
+    constexpr size_t kLeastPart = 4;
+    const std::string lower = to_lower(word);
+    const size_t far = 2 + lower.size() / 5;
+    std::set<std::pair<size_t, std::string>> ranked;
+    for (const std::string& each : known) {
+        const std::string other = to_lower(each);
+        const auto [shorter, longer] =
+            lower.size() < other.size() ? std::tie(lower, other) : std::tie(other, lower);
+        const size_t distance =
+            longer.size() - shorter.size() < far ? edit_distance(lower, other) : far;
+        const bool is_part = shorter.size() >= kLeastPart && longer.find(shorter) != longer.npos;
+        if (each != word && (distance < far || is_part)) {
+            ranked.emplace(std::min(distance, far), each);
+        }
+    }
+    std::vector<std::string> nearest;
+    for (auto each = ranked.begin(); each != ranked.end() && nearest.size() < kMost; ++each) {
+        nearest.push_back(each->second);
+    }
+    return nearest;
+}
+
+std::string join(std::span<const std::string> words, std::string_view separator) {
+    std::string text;
+    for (const std::string& word : words) {
+        text.append(&word == words.data() ? "" : separator).append(word);
+    }
+    return text;
 }
 
 }  // namespace netbinder

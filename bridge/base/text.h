@@ -6,6 +6,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "base/result.h"
 
@@ -30,12 +31,20 @@ std::string_view unquote(std::string_view text);
 
 std::string to_lower(std::string_view text);
 
-// A decimal number that fills `text` and fits in T.
+// How many characters must be added, dropped or changed to make one of the other.
+size_t edit_distance(std::string_view a, std::string_view b);
+
+// Up to three of `known` that `word` may be a misspelling of, or the reverse. The nearest is first.
+std::vector<std::string> near_spellings(std::string_view word, std::span<const std::string> known);
+
+std::string join(std::span<const std::string> words, std::string_view separator);
+
+// A number that fills `text` and fits in T.
 template <typename T>
-std::optional<T> parse_number(std::string_view text) {
+std::optional<T> parse_number(std::string_view text, auto... base) {
     T value{};
     const char* end = text.data() + text.size();
-    const auto result = std::from_chars(text.data(), end, value);
+    const auto result = std::from_chars(text.data(), end, value, base...);
     if (result.ec != std::errc() || result.ptr != end) {
         return std::nullopt;
     }

@@ -12,6 +12,7 @@
 #include "base/text.h"
 #include "config/ini.h"
 #include "config/values.h"
+#include "config/warnings.h"
 
 namespace netbinder {
 namespace {
@@ -115,12 +116,22 @@ Result<void> add_listens(MachineConfig& machine, std::string_view value) {
 }
 
 Result<void> add_names(NameSet& names, std::string_view value) {
-    for (const std::string& item : ini::split_list(value)) {
+    for (const std::string& item : split_names(value)) {
         if (auto added = names.add(item); !added) {
             return added;
         }
     }
     return {};
+}
+
+Result<void> add_exact_names(NameSet& names, std::string_view value) {
+    for (const std::string& item : split_names(value)) {
+        if (const NameSet::Entry entry(item); entry.excludes || !can_be_shared(entry.pattern)) {
+            return Error{"'" + item +
+                         "' is not the name of a shared service; list them one by one"};
+        }
+    }
+    return add_names(names, value);
 }
 
 // Each item is VALUE or DEVICE:VALUE.
@@ -186,6 +197,12 @@ std::vector<Key> machine_keys(Config& config) {
          [&](const ini::Setting& s) {
              return store(machine.shared_memory, read_memory_kind(s.value));
          }},
+        {"lazy", Use::kList,
+         [&](const ini::Setting& s) { return add_exact_names(machine.lazy, s.value); }},
+        {"service-lookups", Use::kOptional,
+         [&](const ini::Setting& s) {
+             return store(machine.serves_lookups, read_switch(s.value));
+         }},
         {"control-group", Use::kOptional,
          [&](const ini::Setting& s) { return store(machine.control_group, read_group(s.value)); }},
         {"control-socket", Use::kOptional,
@@ -209,6 +226,10 @@ std::vector<Key> peer_keys(PeerConfig& peer) {
          [&](const ini::Setting& s) { return add_names(peer.exports, s.value); }},
         {"import", Use::kList,
          [&](const ini::Setting& s) { return add_names(peer.imports, s.value); }},
+        {"allow-codes", Use::kList,
+         [&](const ini::Setting& s) { return peer.codes.allow(ini::split_list(s.value)); }},
+        {"deny-codes", Use::kList,
+         [&](const ini::Setting& s) { return peer.codes.deny(ini::split_list(s.value)); }},
         {"prefix", Use::kOptional,
          [&](const ini::Setting& s) { return peer.renames.set_prefix(s.value); }},
         {"rename", Use::kList,
@@ -370,19 +391,36 @@ Result<void> read_section(Config& config, const ini::Section& section,
 
 // The devices may be listed after the settings that name them.
 Result<void> check_device_names(const Config& config, const ini::Setting& setting) {
-    if (setting.key != "export" && setting.key != "import" && setting.key != "servicemanager" &&
-        setting.key != "libbinder") {
+    constexpr std::string_view kKeys[] = {"export",         "import",    "lazy",
+                                          "servicemanager", "libbinder", "allow-codes"};
+    if (std::ranges::count(kKeys, setting.key) == 0) {
         return {};
     }
-    for (const std::string& item : ini::split_list(setting.value)) {
-        const size_t colon = item.find(':');
-        if (colon != item.npos && !has_device(config.machine, item.substr(0, colon))) {
+    for (const std::string& item : split_names(setting.value)) {
+        const auto device = NameSet::Entry(item).device;
+        if (device && !has_device(config.machine, *device)) {
             return ini::error_at(config.path, setting.line,
                                  fmt::format("{}: '{}' is not among the devices of [machine]",
-                                             setting.key, item.substr(0, colon)));
+                                             setting.key, *device));
         }
     }
     return {};
+}
+
+void add_warnings(Config& config, const std::vector<ini::Section>& sections) {
+    auto peer = config.peers.begin();
+    for (const ini::Section& section : sections) {
+        const bool is_peer = to_lower(section.title).starts_with("peer");
+        for (const ini::Setting& setting : section.settings) {
+            const auto warnings = is_peer ? idle_entries(config.machine, *peer, setting)
+                                  : setting.key == "lazy" ? idle_lazy_names(config, setting)
+                                                          : std::vector<std::string>();
+            for (const std::string& text : warnings) {
+                config.warnings.push_back(ini::error_at(config.path, setting.line, text).message);
+            }
+        }
+        peer += is_peer;
+    }
 }
 
 Result<void> check_xmpp_peers(const Config& config) {
@@ -433,6 +471,9 @@ std::vector<std::string> changed_settings(const PeerConfig& before, const PeerCo
         {"address", before.addresses == after.addresses},
         {"export", before.exports == after.exports},
         {"import", before.imports == after.imports},
+        {"lazy", before.lazy == after.lazy},
+        {"allow-codes", before.codes.allowed() == after.codes.allowed()},
+        {"deny-codes", before.codes.denied() == after.codes.denied()},
         {"prefix", before.renames.prefix() == after.renames.prefix()},
         {"rename", before.renames.pairs() == after.renames.pairs()},
         {"timeout", before.timeout == after.timeout},
@@ -480,6 +521,7 @@ Result<Config> parse_config(std::string_view contents, const std::string& path) 
     }
     for (PeerConfig& peer : config.peers) {
         peer.descriptors.memory_kind = config.machine.shared_memory;
+        peer.lazy = config.machine.lazy;
     }
     for (const ini::Section& section : *sections) {
         for (const ini::Setting& setting : section.settings) {
@@ -491,6 +533,7 @@ Result<Config> parse_config(std::string_view contents, const std::string& path) 
     if (auto checked = check_xmpp_peers(config); !checked) {
         return checked.error();
     }
+    add_warnings(config, *sections);
     return config;
 }
 

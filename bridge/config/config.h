@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "base/platform.h"
+#include "config/codes.h"
 #include "config/name_set.h"
 #include "config/renames.h"
 #include "config/uid_map.h"
@@ -41,6 +42,8 @@ struct MachineConfig {
     // Likewise: "auto" or "android-...".
     std::map<std::string, std::string> libbinders;
     MemoryKind shared_memory = platform().is_android ? MemoryKind::kAshmem : MemoryKind::kAsSent;
+    NameSet lazy;                // exact names
+    bool serves_lookups = true;  // the netbinder service does
 
     std::string servicemanager(const std::string& device_path) const;
     // Nothing for "auto".
@@ -73,6 +76,8 @@ struct PeerConfig {
     std::vector<Listed<Address>> addresses;
     NameSet exports;  // our services that it may use
     NameSet imports;  // its services that it may offer here
+    NameSet lazy;     // as in [machine]
+    Codes codes;
     Renames renames;
     UidMap uids;
     PriorityCeiling max_priority;
@@ -90,6 +95,7 @@ struct Config {
     std::string path;
     MachineConfig machine;
     std::vector<PeerConfig> peers;
+    std::vector<std::string> warnings;  // of entries that can have no effect
 };
 
 constexpr size_t kMaxConfigSize = 1 << 20;

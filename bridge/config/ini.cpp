@@ -5,7 +5,6 @@
 #include <ini.h>
 
 #include <algorithm>
-#include <numeric>
 
 #include "base/text.h"
 
@@ -64,19 +63,6 @@ Result<void> add_line(std::vector<Section>& sections, int number, std::string_vi
             {number, to_lower(unquote(parsed->key)), std::string(trim(unquote(parsed->value)))});
     }
     return {};
-}
-
-size_t edit_distance(std::string_view a, std::string_view b) {
-    std::vector<size_t> row(b.size() + 1);
-    std::iota(row.begin(), row.end(), 0);
-    for (const char c : a) {
-        size_t diagonal = row[0]++;
-        for (size_t i = 1; i < row.size(); ++i) {
-            const size_t best = std::min({row[i] + 1, row[i - 1] + 1, diagonal + (c != b[i - 1])});
-            diagonal = std::exchange(row[i], best);
-        }
-    }
-    return row.back();
 }
 
 }  // namespace

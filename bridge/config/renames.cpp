@@ -64,6 +64,15 @@ std::optional<std::string> Renames::local_name(const std::string& theirs) const 
     return is_taken(ours) ? std::nullopt : std::optional(std::move(ours));
 }
 
+std::string Renames::remote_name(const std::string& ours) const {
+    for (const auto& [theirs, renamed] : pairs_) {
+        if (renamed == ours) {
+            return theirs;
+        }
+    }
+    return ours.starts_with(prefix_) ? ours.substr(prefix_.size()) : ours;
+}
+
 bool Renames::is_taken(const std::string& ours) const {
     return std::any_of(pairs_.begin(), pairs_.end(),
                        [&](const auto& pair) { return pair.second == ours; });

@@ -22,6 +22,8 @@ public:
 
     // Nothing if another service is renamed to the name that this one would get.
     std::optional<std::string> local_name(const std::string& theirs) const;
+    // The peer's name for what would have this name here. If nothing would, that name itself.
+    std::string remote_name(const std::string& ours) const;
 
     const std::string& prefix() const { return prefix_; }
     const std::map<std::string, std::string>& pairs() const { return pairs_; }

@@ -30,6 +30,17 @@ Result<std::string> read_generation_or(std::vector<std::string_view> known, std:
 
 }  // namespace
 
+Result<bool> read_switch(const std::string& value) {
+    const std::string word = to_lower(value);
+    if (word == "on" || word == "yes" || word == "true") {
+        return true;
+    }
+    if (word == "off" || word == "no" || word == "false") {
+        return false;
+    }
+    return Error{"expected 'on' or 'off'"};
+}
+
 Result<uint32_t> read_count(const std::string& value) {
     if (const auto count = parse_number<uint32_t>(value)) {
         return *count;

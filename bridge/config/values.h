@@ -13,6 +13,7 @@
 // Readers of single values in the configuration.
 namespace netbinder {
 
+Result<bool> read_switch(const std::string& value);
 Result<uint32_t> read_count(const std::string& value);
 Result<uint64_t> read_size(const std::string& value);
 Result<uint32_t> read_limit(const std::string& value);

@@ -29,6 +29,8 @@ public:
     // For an answer that does not end: begin_stream(), then read_line() as often as wanted.
     Result<void> begin_stream();
     Result<std::string> read_line();
+    // Whether that has one without waiting for fd().
+    bool has_line() const { return input_.find('\n') != input_.npos; }
 
 private:
     ControlClient(std::string path, UniqueFd socket)

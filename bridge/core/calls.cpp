@@ -5,32 +5,35 @@
 
 namespace netbinder {
 
-Result<Calls::Ours> Calls::begin_ours(ContextId context, uint64_t chain, Account account,
-                                      uint32_t callee) {
+Result<CallId> Calls::begin_ours(ContextId context, CallNote& note, Account account,
+                                 uint32_t callee) {
     Top& top = tops_[context];
     if (top.ours) {
         return error("the kernel made two calls at once in context {}", raw(context));
     }
-    const Ours call{CallId{++last_call_}, top.id};
-    ours_[call.id] = {context, call.parent, chain, account, callee};
+    const CallId parent = top.id;
+    note.key = {true, CallId{++last_call_}};
+    ours_.emplace(note.key.id, Call{context, parent, note, account, callee});
     our_shares_.add(account);
-    chains_.insert(chain);
-    top = {call.id, true, top.depth + 1};
-    return call;
+    chains_.insert(note.chain);
+    top = {note.key.id, true, top.depth + 1};
+    return parent;
 }
 
-Result<ContextId> Calls::end_ours(CallId id) {
+Result<Calls::Ended> Calls::end_ours(CallId id) {
     const auto call = our_top(id);
     if (!call) {
         return call.error();
     }
-    pop(*call, true);
+    const Ended ended{(*call)->context, (*call)->note};
+    pop(**call, true);
     ours_.erase(id);
-    chains_.erase(chains_.find(call->chain));
-    return call->context;
+    chains_.erase(chains_.find(ended.note.chain));
+    return ended;
 }
 
-Result<ContextId> Calls::begin_theirs(CallId id, CallId parent, Account account) {
+Result<ContextId> Calls::begin_theirs(const CallNote& note, CallId parent, Account account) {
+    const CallId id = note.key.id;
     if (theirs_.contains(id)) {
         return error("call {} is in flight already", raw(id));
     }
@@ -39,25 +42,25 @@ Result<ContextId> Calls::begin_theirs(CallId id, CallId parent, Account account)
         last_context_ += 2;
         context = ContextId{last_context_};
     } else if (const auto outer = our_top(parent)) {
-        context = outer->context;
+        context = (*outer)->context;
     } else {
         return outer.error();
     }
-    theirs_[id] = {context, parent, 0, account};
+    theirs_.emplace(id, Call{context, parent, note, account});
     their_shares_.add(account);
     Top& top = tops_[context];
     top = {id, false, top.depth + 1};
     return context;
 }
 
-Result<CallId> Calls::end_theirs(ContextId context) {
+Result<CallNote> Calls::end_theirs(ContextId context) {
     const auto top = tops_.find(context);
     if (top == tops_.end() || top->second.ours) {
         return error("the kernel ended a call that context {} has not made", raw(context));
     }
     const auto call = theirs_.extract(top->second.id);
     pop(call.mapped(), false);
-    return call.key();
+    return call.mapped().note;
 }
 
 uint32_t Calls::depth(ContextId context) const {
@@ -75,12 +78,27 @@ uint32_t Calls::callee(CallId ours) const {
     return call == ours_.end() ? 0 : call->second.callee;
 }
 
-Account Calls::caller(ContextId context) const {
+Calls::Caller Calls::caller(ContextId context) const {
     const auto top = tops_.find(context);
-    return top == tops_.end() || top->second.ours ? Account() : theirs_.at(top->second.id).account;
+    if (top == tops_.end() || top->second.ours) {
+        return {};
+    }
+    const Call& call = theirs_.at(top->second.id);
+    return {call.account, call.note.label};
 }
 
-Result<Calls::Call> Calls::our_top(CallId id) const {
+void Calls::list(std::vector<Flight>& flights) const {
+    using enum Flight::Place;
+    for (const auto* calls : {&ours_, &theirs_}) {
+        for (const auto& [id, call] : *calls) {
+            const Top& top = tops_.at(call.context);
+            const bool is_top = CallKey{top.ours, top.id} == call.note.key;
+            flights.push_back({call.note, !is_top ? kCallback : top.ours ? kPeer : kService});
+        }
+    }
+}
+
+Result<const Calls::Call*> Calls::our_top(CallId id) const {
     const auto found = ours_.find(id);
     if (found == ours_.end()) {
         const bool issued = raw(id) != 0 && raw(id) <= last_call_;
@@ -90,7 +108,7 @@ Result<Calls::Call> Calls::our_top(CallId id) const {
     if (!top.ours || top.id != id) {
         return error("call {} is not the innermost of its chain", raw(id));
     }
-    return found->second;
+    return &found->second;
 }
 
 void Calls::pop(const Call& call, bool ours) {

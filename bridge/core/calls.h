@@ -3,11 +3,12 @@
 
 #include <map>
 #include <set>
+#include <vector>
 
 #include "base/buffer.h"
 #include "base/result.h"
 #include "base/shares.h"
-#include "core/ids.h"
+#include "core/call_note.h"
 
 namespace netbinder {
 
@@ -15,9 +16,9 @@ namespace netbinder {
 // peer's take turns, and only the top one can end or have a call made inside it.
 class Calls {
 public:
-    struct Ours {
-        CallId id;
-        CallId parent;  // the peer's, or none
+    struct Ended {
+        ContextId context;
+        CallNote note;
     };
 
     explicit Calls(Memory& memory)
@@ -28,13 +29,14 @@ public:
           our_shares_(memory),
           their_shares_(memory) {}
 
-    // `callee` is the owner of its target.
-    Result<Ours> begin_ours(ContextId context, uint64_t chain, Account account, uint32_t callee);
-    Result<ContextId> end_ours(CallId id);
+    // Gives the note its id, and returns the peer's call that it is made inside, or none. `callee`
+    // is the owner of its target.
+    Result<CallId> begin_ours(ContextId context, CallNote& note, Account account, uint32_t callee);
+    Result<Ended> end_ours(CallId id);
 
     // Without a parent, the context is a new one.
-    Result<ContextId> begin_theirs(CallId id, CallId parent, Account account);
-    Result<CallId> end_theirs(ContextId context);
+    Result<ContextId> begin_theirs(const CallNote& note, CallId parent, Account account);
+    Result<CallNote> end_theirs(ContextId context);
 
     // Whether a local thread waits for the peer in this chain.
     bool waits_in(uint64_t chain) const { return chains_.contains(chain); }
@@ -46,8 +48,15 @@ public:
 
     // Who is at the far end of one of our calls, and of the peer's call on top of a context. Each
     // is 0 if there is no such call.
+    struct Caller {
+        Account account;
+        Label label;  // of what it has called
+    };
     uint32_t callee(CallId ours) const;
-    Account caller(ContextId context) const;
+    Caller caller(ContextId context) const;
+
+    // None is in the outbox, as far as this knows.
+    void list(std::vector<Flight>& flights) const;
 
     const Shares& our_shares() const { return our_shares_; }
     const Shares& their_shares() const { return their_shares_; }
@@ -59,7 +68,7 @@ private:
     struct Call {
         ContextId context;
         CallId parent;
-        uint64_t chain;
+        CallNote note;
         Account account;
         uint32_t callee = 0;
     };
@@ -69,7 +78,7 @@ private:
         uint32_t depth;
     };
 
-    Result<Call> our_top(CallId id) const;
+    Result<const Call*> our_top(CallId id) const;
     void pop(const Call& call, bool ours);
 
     std::pmr::map<CallId, Call> ours_;

@@ -76,6 +76,10 @@ Result<void> Delivery::set_target(ExportId id) {
     }
     target_ = *target;
     command.send.handle = raw(target_->handle);
+    note.label = target_->label;
+    if (target_->rests) {
+        refuse(error("its lazy service is not running"));
+    }
     return {};
 }
 
@@ -167,7 +171,7 @@ Result<void> Delivery::add_object(const wire::Object& object, Layout& layout) {
 
 Result<void> Delivery::add_hosted(const wire::Object& object) {
     const wire::Hosted& hosted = *object.hosted;
-    const auto pinned = imports_.pin(hosted);
+    const auto pinned = imports_.pin(hosted, note.label.inherited());
     if (!pinned) {
         return pinned.error();
     }
@@ -192,6 +196,9 @@ Result<void> Delivery::add_returned(const wire::Object& object) {
         return home.error();
     }
     pins_.push_back({*home, {}, strong});
+    if ((*home)->rests) {
+        refuse(error("it holds a lazy service that is not running"));
+    }
 
     flat_binder_object handle{};
     handle.hdr.type = strong ? BINDER_TYPE_HANDLE : BINDER_TYPE_WEAK_HANDLE;

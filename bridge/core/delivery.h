@@ -46,6 +46,7 @@ public:
 
     // build() fills in the parcel, and the user the rest.
     FarProcess sender;  // set before build()
+    CallNote note;      // likewise its label
     netbinder_command command{};
 
 private:

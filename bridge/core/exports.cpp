@@ -6,11 +6,21 @@
 #include "base/errors.h"
 
 namespace netbinder {
+namespace {
+
+// A cookie is an id, with the number of restarts from this bit on.
+constexpr unsigned kRestartsShift = 48;
+
+uint64_t cookie_of(const Exports::Export& entry) {
+    return raw(entry.id) | uint64_t{entry.restarts} << kRestartsShift;
+}
+
+}  // namespace
 
 Exports::Exports(Memory& memory, KernelPort& kernel)
     : kernel_(kernel), by_id_(&memory), by_handle_(&memory), shares_(memory) {}
 
-wire::Hosted Exports::send(const netbinder_handle& object, Account sender) {
+wire::Hosted Exports::send(const netbinder_handle& object, Account sender, Label label) {
     const Handle handle{object.handle};
     Export*& entry = by_handle_[handle];
     if (!entry) {
@@ -19,10 +29,14 @@ wire::Hosted Exports::send(const netbinder_handle& object, Account sender) {
         entry->id = id;
         entry->handle = handle;
         entry->limits = object.limits;
+        entry->limits.owner = owner_for(object.limits.owner);
         entry->account = sender;
+        entry->label = label;
         shares_.add(sender);
         kernel_.get_ref(handle, false);
-        kernel_.watch(handle, raw(id), watches_for_freezing_);
+        watch(*entry);
+    } else if (label.is_named && !entry->label.is_named) {
+        entry->label = label;
     }
 
     const bool strong = object.type == BINDER_TYPE_HANDLE;
@@ -84,6 +98,49 @@ void Exports::forget_handle(const Export& entry) {
     }
 }
 
+void Exports::set_rest(Export& entry, bool rests) {
+    entry.rests = rests;
+    entry.is_awaited = false;
+    settle(entry);
+}
+
+bool Exports::rebind(Export& entry, const netbinder_handle& object) {
+    const Handle handle{object.handle};
+    if (handle == entry.handle) {
+        return !entry.has_stopped;
+    }
+    // The peer knows the object by another id already, or a parcel names the old handle.
+    if (has(handle) || entry.pinned.weak > 0) {
+        return false;
+    }
+    forget_handle(entry);
+    kernel_.put_ref(std::exchange(entry.handle, handle), false);
+    kernel_.get_ref(handle, false);
+    by_handle_[handle] = &entry;
+    entry.has_stopped = false;
+    ++entry.restarts;
+    watch(entry);
+    first_owners_.erase(std::exchange(entry.local_owner, object.limits.owner));
+    if (entry.local_owner != 0) {
+        first_owners_[entry.local_owner] = entry.limits.owner;
+    }
+    return true;
+}
+
+uint32_t Exports::owner_for(uint32_t local_owner) const {
+    const auto found = first_owners_.find(local_owner);
+    return found == first_owners_.end() ? local_owner : found->second;
+}
+
+void Exports::watch(const Export& entry) {
+    kernel_.watch(entry.handle, cookie_of(entry), watches_for_freezing_);
+}
+
+Exports::Export* Exports::find_watched(uint64_t cookie) {
+    Export* entry = find(ExportId{cookie & ((uint64_t{1} << kRestartsShift) - 1)});
+    return entry && cookie_of(*entry) == cookie ? entry : nullptr;
+}
+
 Exports::Export* Exports::find(ExportId id) {
     const auto found = by_id_.find(id);
     return found == by_id_.end() ? nullptr : &found->second;
@@ -104,9 +161,11 @@ Error Exports::unknown(ExportId id) const {
     return error("object {} was {}", raw(id), issued ? "released already" : "never issued");
 }
 
-// Makes the kernel's references match the counts.
+// Makes the kernel's references match the counts. A weak handle cannot be made strong, so one that
+// rests stays strong only for the parcels that came before the rest.
 void Exports::settle(Export& entry) {
-    const bool strong = entry.sent.strong > 0 || entry.pinned.strong > 0;
+    const bool strong = entry.rests ? entry.held_strongly && entry.pinned.strong > 0
+                                    : entry.sent.strong > 0 || entry.pinned.strong > 0;
     if (strong && !entry.held_strongly) {
         kernel_.get_ref(entry.handle, true);
     } else if (!strong && entry.held_strongly) {
@@ -117,6 +176,7 @@ void Exports::settle(Export& entry) {
     if (entry.sent.weak == 0 && entry.pinned.weak == 0) {
         kernel_.put_ref(entry.handle, false);
         forget_handle(entry);
+        first_owners_.erase(entry.local_owner);
         shares_.remove(entry.account);
         by_id_.erase(ExportId{entry.id});
     }

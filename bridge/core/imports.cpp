@@ -5,7 +5,7 @@
 
 namespace netbinder {
 
-Result<bool> Imports::pin(const wire::Hosted& hosted, uint64_t tag) {
+Result<bool> Imports::pin(const wire::Hosted& hosted, Label label, uint64_t tag) {
     if (hosted.id == 0) {
         return error("malformed object: its id is 0");
     }
@@ -25,7 +25,8 @@ Result<bool> Imports::pin(const wire::Hosted& hosted, uint64_t tag) {
         give_back_(release);
         return false;
     }
-    ++by_id_.try_emplace(id, Import{0, hosted.owner}).first->second.weak;
+    ++by_id_.try_emplace(id, Import{0, hosted.owner, label}).first->second.weak;
+    rouse(id);  // a program is about to hold it
 
     const bool frozen = hosted.frozen && kernel_.has(NETBINDER_F_FREEZING);
     const uint32_t flags = (hosted.accepts_fds ? NETBINDER_NODE_ACCEPTS_FDS : 0) |
@@ -47,6 +48,7 @@ Result<wire::Release> Imports::release(const netbinder_release& event) {
     }
     found->second.weak -= event.weak;
     if (found->second.weak == 0) {
+        resting_.erase(found->first);
         by_id_.erase(found);
     }
 
@@ -61,10 +63,45 @@ Result<void> Imports::kill(ImportId id) {
     if (raw(id) == 0 || id > highest_) {
         return error("death of object {}, which was never issued", raw(id));
     }
-    if (by_id_.contains(id)) {
+    if (const auto found = by_id_.find(id); found != by_id_.end()) {
+        found->second.is_dead = true;
+        resting_.erase(id);
         kernel_.kill_node(id);
     }
     return {};
+}
+
+Label Imports::label(ImportId id) const {
+    const auto found = by_id_.find(id);
+    return found == by_id_.end() ? Label() : found->second.label;
+}
+
+void Imports::set_name(ImportId id, Label label) {
+    if (Label& own = by_id_.at(id).label; !own.is_named) {
+        own = label;
+    }
+}
+
+bool Imports::begin_rest(ImportId id) {
+    const auto found = by_id_.find(id);
+    return found != by_id_.end() && !found->second.is_dead && resting_.emplace(id, false).second;
+}
+
+bool Imports::end_rest(ImportId id) {
+    const auto found = resting_.find(id);
+    if (found == resting_.end() || !found->second) {
+        return false;
+    }
+    resting_.erase(found);
+    return true;
+}
+
+bool Imports::rouse(ImportId id) {
+    const auto found = resting_.find(id);
+    if (found != resting_.end() && !std::exchange(found->second, true)) {
+        rouse_(id);
+    }
+    return found != resting_.end();
 }
 
 void Imports::freeze(ImportId id, bool frozen) {

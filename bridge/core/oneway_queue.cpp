@@ -46,6 +46,14 @@ uint32_t OnewayQueue::take_credit() {
     return std::exchange(credit_, 0);
 }
 
+void OnewayQueue::list(std::vector<Flight>& flights, size_t most) const {
+    for (const Deliveries* calls : {&bounced_, &submitted_, &waiting_}) {
+        for (auto call = calls->begin(); call != calls->end() && most > 0; ++call, --most) {
+            flights.push_back({call->note, Flight::Place::kRoom});
+        }
+    }
+}
+
 void OnewayQueue::submit() {
     if (!bounced_.empty()) {
         if (!woken_ || !submitted_.empty()) {

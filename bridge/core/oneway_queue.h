@@ -31,6 +31,9 @@ public:
     // While more results are due it holds small sums back, so that a batch makes few credits.
     uint32_t take_credit();
 
+    // The oldest of those that wait for room.
+    void list(std::vector<Flight>& flights, size_t most) const;
+
     bool stalled() const { return !bounced_.empty() || !waiting_.empty(); }
     bool idle() const { return uncredited_ == 0; }
     size_t size() const { return waiting_.size() + submitted_.size() + bounced_.size(); }

@@ -28,7 +28,7 @@ Result<void> Packer::check(const netbinder_event& event, const LocalParcel& parc
 }
 
 Result<Packer::Packed> Packer::pack(Arena& arena, const netbinder_event& event, LocalParcel& parcel,
-                                    FarProcess receiver) {
+                                    FarProcess receiver, Label label) {
     if (auto checked = check(event, parcel); !checked) {
         return checked.error();
     }
@@ -54,7 +54,8 @@ Result<Packer::Packed> Packer::pack(Arena& arena, const netbinder_event& event, 
     header.buffers_size = delivery.buffers_size;
     header.objects = arena.make_array<wire::Object*>(parcel.objects.size());
     for (const auto& object : parcel.objects) {
-        header.objects[header.n_objects++] = describe(arena, object, account_of(delivery), fd_ids);
+        header.objects[header.n_objects++] =
+            describe(arena, object, account_of(delivery), label.inherited(), fd_ids);
     }
 
     packed.body.gate = descriptors_.gate_for(receiver);
@@ -68,7 +69,7 @@ Result<Packer::Packed> Packer::pack(Arena& arena, const netbinder_event& event, 
 }
 
 wire::Object* Packer::describe(Arena& arena, const LocalParcel::Object& object, Account sender,
-                               uint64_t*& fd_ids) {
+                               Label label, uint64_t*& fd_ids) {
     auto* out = arena.make<wire::Object>(NETBINDER__WIRE__OBJECT__INIT);
     out->offset = object.offset;
     out->flags = object.node.flags;
@@ -77,7 +78,7 @@ wire::Object* Packer::describe(Arena& arena, const LocalParcel::Object& object, 
     case BINDER_TYPE_HANDLE:
     case BINDER_TYPE_WEAK_HANDLE:
         out->kind_case = NETBINDER__WIRE__OBJECT__KIND_HOSTED;
-        out->hosted = arena.make(exports_.send(object.handle, sender));
+        out->hosted = arena.make(exports_.send(object.handle, sender, label));
         break;
     case BINDER_TYPE_BINDER:
     case BINDER_TYPE_WEAK_BINDER:

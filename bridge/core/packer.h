@@ -23,14 +23,14 @@ public:
         : memory_(memory), exports_(exports), descriptors_(descriptors), quota_(quota) {}
 
     // Counts the parcel's objects as sent. An error means that this parcel cannot cross, and that
-    // nothing was counted.
+    // nothing was counted. `label` is that of the call's target.
     Result<Packed> pack(Arena& arena, const netbinder_event& event, LocalParcel& parcel,
-                        FarProcess receiver = {});
+                        FarProcess receiver = {}, Label label = {});
 
 private:
     Result<void> check(const netbinder_event& event, const LocalParcel& parcel) const;
     wire::Object* describe(Arena& arena, const LocalParcel::Object& object, Account sender,
-                           uint64_t*& fd_ids);
+                           Label label, uint64_t*& fd_ids);
     Buffer scrubbed_copy(const LocalParcel& parcel);
 
     Memory& memory_;

@@ -60,7 +60,7 @@ struct Parcels : testing::Test, Descriptors {
     model::Kernel kernel;
     Exports exports{memory, kernel};
     Quota quota{memory, kernel};
-    Imports imports{memory, kernel, quota, nullptr};
+    Imports imports{memory, kernel, quota, nullptr, nullptr};
     Arena arena;
     std::map<uint64_t, int> opened;
     bool refuse = false;

@@ -122,16 +122,25 @@ void Quota::remove_held(uint64_t size, const Descriptors::Load& load) {
     held_descriptors_.bulk -= load.bulk;
 }
 
-void Quota::add_unsent(uint64_t parcel, Account account, uint64_t size) {
-    unsent_parcels_[parcel] = {account, size};
+void Quota::add_unsent(uint64_t parcel, Account account, uint64_t size, CallKey call) {
+    unsent_parcels_[parcel] = {account, size, call};
     unsent_.add(account, size + kOverhead);
     update_screen();
 }
 
-void Quota::remove_unsent(uint64_t parcel) {
+CallKey Quota::remove_unsent(uint64_t parcel) {
     const Charge charge = unsent_parcels_.extract(parcel).mapped();
     unsent_.remove(charge.account, charge.size + kOverhead);
     update_screen();
+    return charge.call;
+}
+
+std::set<CallKey> Quota::unsent_calls() const {
+    std::set<CallKey> calls;
+    for (const auto& [parcel, charge] : unsent_parcels_) {
+        calls.insert(charge.call);
+    }
+    return calls;
 }
 
 void Quota::add_uncredited(uint32_t owner, Account sender, uint32_t size) {

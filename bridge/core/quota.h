@@ -3,8 +3,10 @@
 
 #include <list>
 #include <map>
+#include <set>
 
 #include "base/shares.h"
+#include "core/call_note.h"
 #include "core/descriptors.h"
 #include "core/kernel_port.h"
 #include "wire/features.h"
@@ -55,8 +57,9 @@ public:
     Result<void> check_room_late() const;
     Result<void> check_reply(Account caller, uint64_t size) const;
     // `parcel` is any number that no other unsent one has.
-    void add_unsent(uint64_t parcel, Account account, uint64_t size);
-    void remove_unsent(uint64_t parcel);
+    void add_unsent(uint64_t parcel, Account account, uint64_t size, CallKey call = {});
+    CallKey remove_unsent(uint64_t parcel);
+    std::set<CallKey> unsent_calls() const;
     void add_uncredited(uint32_t owner, Account sender, uint32_t size);
     void credit(uint32_t owner, uint64_t bytes);
 
@@ -72,6 +75,7 @@ private:
     struct Charge {
         Account account;
         uint64_t size;
+        CallKey call = {};
     };
 
     uint64_t less_kept(uint64_t limit) const;

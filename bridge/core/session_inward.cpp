@@ -32,11 +32,9 @@ std::string_view explain(int result) {
     }
 }
 
-SessionObserver::Parcel summary(const netbinder_send& send) {
-    const auto* data =
-        reinterpret_cast<const uint8_t*>(send.data);  // NOLINT(performance-no-int-to-ptr)
-    return {send.code, send.flags, Bytes(data, send.data_size),
-            uint64_t{send.data_size} + send.buffers_size};
+Bytes data_of(const netbinder_send& send) {
+    // NOLINTNEXTLINE(performance-no-int-to-ptr)
+    return {reinterpret_cast<const uint8_t*>(send.data), send.data_size};
 }
 
 }  // namespace
@@ -55,9 +53,17 @@ Result<void> Session::on_frame(const wire::Frame& frame, Buffer body) {
     case NETBINDER__WIRE__FRAME__KIND_FAILURE:
         return receive_failure(*frame.failure);
     case NETBINDER__WIRE__FRAME__KIND_RELEASE:
-        return exports_.release(*frame.release);
+        return receive_release(*frame.release);
     case NETBINDER__WIRE__FRAME__KIND_DEATH:
-        return imports_.kill(ImportId{frame.death->id});
+        return receive_death(ImportId{frame.death->id});
+    case NETBINDER__WIRE__FRAME__KIND_REST:
+        receive_rest(ExportId{frame.rest->id});
+        return {};
+    case NETBINDER__WIRE__FRAME__KIND_ROUSE:
+        receive_rouse(ExportId{frame.rouse->id});
+        return {};
+    case NETBINDER__WIRE__FRAME__KIND_AWAKE:
+        return receive_awake(ImportId{frame.awake->id});
     case NETBINDER__WIRE__FRAME__KIND_FROZEN:
         imports_.freeze(ImportId{frame.frozen->id}, frame.frozen->frozen);
         return {};
@@ -79,6 +85,7 @@ Result<void> Session::on_frame(const wire::Frame& frame, Buffer body) {
     case NETBINDER__WIRE__FRAME__KIND_WITHDRAW:
         return receive_withdraw(wire::text(frame.withdraw->name));
     case NETBINDER__WIRE__FRAME__KIND_REOFFER:
+        forget_refusals();
         host_.on_reoffer();
         return {};
     case NETBINDER__WIRE__FRAME__KIND_LAYOUT:
@@ -105,6 +112,9 @@ Result<void> Session::on_result(const netbinder_command& command) {
         return call_done(command);
     case NETBINDER_OP_REPLY:
         return reply_done(command);
+    case NETBINDER_OP_NODE_HOLDERS:
+        holders_done(command);
+        return {};
     case NETBINDER_OP_NODE_KILL:
     case NETBINDER_OP_NODE_FREEZE:
         if (command.result == -ENOENT) {
@@ -147,20 +157,36 @@ Result<void> Session::receive_call(const wire::Call& call, Buffer body) {
     netbinder_command& command = delivery.command;
     command.op = NETBINDER_OP_CALL;
     command.send.uid = host_.local_uid(call.parcel->uid);
+    CallNote& note = delivery.note;
+    note.key = {false, CallId{call.id}};
+    note.oneway = oneway;
+    note.code = command.send.code;
+    note.size = command.send.data_size + command.send.buffers_size;
+    note.uid = call.parcel->uid;
+    note.pid = call.pid;
+    note.chain = call.chain;
+    note.began = observer_.now();
+    int refusal = -EINVAL;
+    if (guard_.has_rules()) {
+        if (const auto allowed = guard_.check(delivery.target(), note.code); !allowed) {
+            delivery.refuse(allowed.error());
+            refusal = -EPERM;
+        }
+    }
     if (oneway) {
         command.send.sender = call.sender;
-        tell_call({false, {}}, summary(command.send));
-        return receive_oneway(one);
+        observer_.on_call(note, labels_.name(note.label), data_of(command.send));
+        return receive_oneway(one, refusal);
     }
 
     const Account caller{call.parcel->uid, call.process};
     auto allowed =
         quota_.check_call(calls_.their_shares(), caller, calls_.depth(CallId{call.parent}) + 1);
-    const auto context = calls_.begin_theirs(CallId{call.id}, CallId{call.parent}, caller);
+    const auto context = calls_.begin_theirs(note, CallId{call.parent}, caller);
     if (!context) {
         return context.error();
     }
-    tell_call({false, CallId{call.id}}, summary(command.send));
+    observer_.on_call(note, labels_.name(note.label), data_of(command.send));
     if (delivery.target().cut_off) {
         return send_failure(*context, NETBINDER_DEAD, 0);
     }
@@ -171,7 +197,7 @@ Result<void> Session::receive_call(const wire::Call& call, Buffer body) {
     if (delivery.refusal()) {
         host_.on_refusal(fmt::format("its call with code {} cannot be delivered: {}",
                                      command.send.code, delivery.refusal()->message));
-        return send_failure(*context, NETBINDER_FAILED, -EINVAL);
+        return send_failure(*context, NETBINDER_FAILED, refusal);
     }
 
     command.send.context = raw(*context);
@@ -194,7 +220,7 @@ Result<void> Session::receive_call(const wire::Call& call, Buffer body) {
 // The commands that drop its pins follow it in the ring, so a usual one needs nothing on success.
 void Session::submit(Deliveries& one) {
     Delivery& delivery = one.front();
-    if (delivery.is_urgent() || host_.observer()) {
+    if (delivery.is_urgent()) {
         kernel_.submit(delivery.command);
     } else {
         kernel_.submit_quietly(delivery.command);
@@ -231,23 +257,23 @@ Result<void> Session::admit_oneway(const Delivery& call) const {
                                              : allowed;
 }
 
-Result<void> Session::receive_oneway(Deliveries& call) {
+Result<void> Session::receive_oneway(Deliveries& call, int refusal) {
     Delivery& delivery = call.front();
     const netbinder_limits limits = delivery.target().limits;
     if (const auto allowed = admit_oneway(delivery); !allowed) {
         delivery.refuse(allowed.error());
     }
     if (delivery.refusal()) {
-        tell_failure({false, {}}, NETBINDER_FAILED, -EINVAL);
+        observer_.on_failure(delivery.note, NETBINDER_FAILED, refusal);
         drop(delivery.target(), delivery.command.send.code, delivery.refusal()->message);
         send_credit(limits.owner, delivery.size());
         return {};
     }
     const auto queue = queues_.try_emplace(limits.owner, memory_, kernel_).first;
     if (delivery.target().mourned) {
-        tell_failure({false, {}}, NETBINDER_DEAD, 0);
+        observer_.on_failure(delivery.note, NETBINDER_DEAD, 0);
     } else {
-        tell_accepted({false, {}});
+        observer_.on_accepted(delivery.note);
     }
     delivery.command.send.queue = limits.owner;
     if (auto pushed = queue->second.push(call); !pushed) {
@@ -356,38 +382,45 @@ void Session::give_credit(Queues::iterator queue) {
 
 Result<void> Session::receive_reply(const wire::Reply& reply, Buffer body) {
     const FarProcess callee{device_, calls_.callee(CallId{reply.call})};
-    const auto context = calls_.end_ours(CallId{reply.call});
-    if (!context) {
-        return context.error();
+    const auto call = calls_.end_ours(CallId{reply.call});
+    if (!call) {
+        return call.error();
     }
     Deliveries one(&memory_);
     Delivery& delivery = one.emplace_back(memory_, exports_, imports_, quota_);
     delivery.sender = callee;
+    delivery.note = call->note;
+    delivery.note.answered = observer_.now();
     if (auto built = delivery.build(reply.parcel, std::move(body), descriptors_); !built) {
         return built;
     }
     if (delivery.refusal()) {
         host_.on_refusal(
             fmt::format("its reply cannot be delivered: {}", delivery.refusal()->message));
-        tell_failure({true, CallId{reply.call}}, NETBINDER_FAILED, -EINVAL);
-        kernel_.fail(*context, NETBINDER_FAILED, -EINVAL);
+        observer_.on_failure(delivery.note, NETBINDER_FAILED, -EINVAL);
+        kernel_.fail(call->context, NETBINDER_FAILED, -EINVAL);
         return {};
     }
 
     delivery.command.op = NETBINDER_OP_REPLY;
-    delivery.command.tag = reply.call;
-    delivery.command.send.context = raw(*context);
+    delivery.command.send.context = raw(call->context);
     delivery.command.send.uid = host_.local_uid(reply.parcel->uid);
+    observer_.on_answer();
     submit(one);
     return {};
 }
 
+void Session::tell_reply(const Delivery& reply) {
+    const netbinder_send& send = reply.command.send;
+    observer_.on_reply(reply.note,
+                       {send.flags, data_of(send), uint64_t{send.data_size} + send.buffers_size});
+}
+
 Result<void> Session::reply_done(const netbinder_command& command) {
-    const SessionObserver::Key key{true, CallId{command.tag}};
-    if (command.result == 0) {
-        tell_reply(key, summary(submitted_.front().command.send));
+    if (const Delivery& reply = submitted_.front(); command.result == 0) {
+        tell_reply(reply);
     } else {
-        tell_failure(key, NETBINDER_FAILED, command.result);
+        observer_.on_failure(reply.note, NETBINDER_FAILED, command.result);
     }
     submitted_.pop_front();
     switch (-command.result) {
@@ -407,9 +440,9 @@ Result<void> Session::reply_done(const netbinder_command& command) {
 }
 
 Result<void> Session::receive_failure(const wire::Failure& failure) {
-    const auto context = calls_.end_ours(CallId{failure.call});
-    if (!context) {
-        return context.error();
+    const auto call = calls_.end_ours(CallId{failure.call});
+    if (!call) {
+        return call.error();
     }
     // A peer may have put any number in the enum.
     const auto kind =
@@ -419,9 +452,23 @@ Result<void> Session::receive_failure(const wire::Failure& failure) {
                                       ? NETBINDER_FROZEN
                                       : NETBINDER_FAILED;
     const int code = failure.error <= kMaxErrno ? -static_cast<int>(failure.error) : 0;
-    tell_failure({true, CallId{failure.call}}, how, code);
-    kernel_.fail(*context, how, code);
+    observer_.on_failure(call->note, how, code);
+    kernel_.fail(call->context, how, code);
     return {};
+}
+
+Result<void> Session::receive_death(ImportId id) {
+    const bool may_be_awaited = imports_.rests(id);
+    auto killed = imports_.kill(id);
+    return killed && may_be_awaited ? send_waiting() : killed;
+}
+
+Result<void> Session::receive_release(const wire::Release& release) {
+    if (const Exports::Export* entry = exports_.find(ExportId{release.id});
+        entry && !entry->mourned && release.strong == entry->sent.strong) {
+        note_refusal(entry->id);
+    }
+    return exports_.release(release);
 }
 
 Result<void> Session::receive_offer(const wire::Offer& offer) {
@@ -429,7 +476,7 @@ Result<void> Session::receive_offer(const wire::Offer& offer) {
         return error("malformed offer: it needs a strong object and a name of at most {} bytes",
                      kMaxNameSize);
     }
-    const auto pinned = imports_.pin(*offer.object, kOfferTag);
+    const auto pinned = imports_.pin(*offer.object, {}, kOfferTag);
     if (!pinned) {
         return pinned.error();
     }
@@ -439,7 +486,7 @@ Result<void> Session::receive_offer(const wire::Offer& offer) {
         return {};
     }
     their_names_.add(wire::text(offer.name), offer.object->owner);
-    offers_.push_back({std::string(wire::text(offer.name)), offer.stability, {}});
+    offers_.push_back({std::string(wire::text(offer.name)), offer.stability, offer.lazy != 0, {}});
     return {};
 }
 
@@ -447,7 +494,7 @@ void Session::offer_done(const netbinder_command& command) {
     const PendingOffer offer = std::move(offers_.front());
     offers_.pop_front();
     const ImportId id{command.node.id};
-    host_.on_offer(offer.name, id, offer.stability);
+    host_.on_offer(offer.name, id, offer.stability, offer.is_lazy);
     imports_.unpin(id, true);
     for (const std::string& name : offer.withdrawals) {
         host_.on_withdraw(name);

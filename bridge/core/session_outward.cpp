@@ -11,19 +11,11 @@ constexpr uint64_t kFreeLater = 1;
 // That of a Frozen is its export's id, and this.
 constexpr uint64_t kFrozenFrame = uint64_t{1} << 63;
 
-// No process has this uid.
-constexpr Account kOffers{UINT32_MAX};
-
 // Such a parcel holds nothing but the target of a call that is still in flight.
 bool can_be_freed_later(const netbinder_delivery& parcel) {
     constexpr uint64_t kSmall = 1024;
     return parcel_size(parcel) <= kSmall && parcel.offsets_size == 0 &&
            !(parcel.flags & (TF_ONE_WAY | TF_CLEAR_BUF));
-}
-
-SessionObserver::Parcel summary(const netbinder_delivery& delivery, const LocalParcel& parcel) {
-    return {delivery.code, delivery.flags, parcel.data,
-            uint64_t{delivery.data_size} + delivery.buffers_size};
 }
 
 // The end of a log line about it.
@@ -41,8 +33,8 @@ Result<void> Session::on_event(const netbinder_event& event) {
         if (!parcel) {
             return parcel.error();
         }
-        return event.type == NETBINDER_EV_CALL ? send_call(event, *parcel)
-                                               : send_reply(event, *parcel);
+        return send_parcel(event, *parcel,
+                           event.type == NETBINDER_EV_CALL ? observer_.now() : CallNote::Time());
     }
     case NETBINDER_EV_FAIL:
         return send_failure(ContextId{event.fail.context}, event.fail.failure, event.fail.error);
@@ -55,14 +47,13 @@ Result<void> Session::on_event(const netbinder_event& event) {
         return {};
     }
     case NETBINDER_EV_DEATH:
-        if (Exports::Export* entry = exports_.find(ExportId{event.cookie})) {
-            mourn(*entry);
-            wake(entry->limits.owner);
+        if (Exports::Export* entry = exports_.find_watched(event.cookie)) {
+            on_death(*entry);
         }
         return {};
     case NETBINDER_EV_FROZEN:
     case NETBINDER_EV_THAWED:
-        if (Exports::Export* entry = exports_.find(ExportId{event.cookie})) {
+        if (Exports::Export* entry = exports_.find_watched(event.cookie)) {
             tell_frozen(*entry, event.type == NETBINDER_EV_FROZEN);
         }
         return {};
@@ -74,13 +65,24 @@ Result<void> Session::on_event(const netbinder_event& event) {
     }
 }
 
+Result<void> Session::send_parcel(const netbinder_event& event, LocalParcel& parcel,
+                                  CallNote::Time began) {
+    if (imports_.any_rests() && must_wait(event, parcel)) {
+        keep_waiting({event, std::move(parcel), began});
+        return {};
+    }
+    return event.type == NETBINDER_EV_CALL ? send_call(event, parcel, began)
+                                           : send_reply(event, parcel);
+}
+
 // A parcel is freed only when its frame is out. Until then it holds its target and the objects
 // that are going home, so that their releases cannot overtake it.
-void Session::lend(Outbox::Body& body, const netbinder_delivery& parcel, Account account) {
+void Session::lend(Outbox::Body& body, const netbinder_delivery& parcel, Account account,
+                   CallKey call) {
     const uint64_t offset = parcel.buffer - reinterpret_cast<uintptr_t>(kernel_.mapping().data());
     body.lender = this;
     body.token = offset | (can_be_freed_later(parcel) ? kFreeLater : 0);
-    quota_.add_unsent(body.token, account, parcel_size(parcel));
+    quota_.add_unsent(body.token, account, parcel_size(parcel), call);
 }
 
 void Session::on_sent(uint64_t token) {
@@ -97,7 +99,7 @@ void Session::on_sent(uint64_t token) {
     } else {
         kernel_.free(buffer);
     }
-    quota_.remove_unsent(token);
+    observer_.on_sent(quota_.remove_unsent(token));
 }
 
 Error Session::with_service(const Error& cause, const Parties& parties) const {
@@ -118,16 +120,30 @@ Result<void> Session::admit_call(const netbinder_event& event) const {
     return allowed ? quota_.check_room_out(account_of(call), parcel_size(call), false) : allowed;
 }
 
-Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parcel) {
+CallNote Session::note_of(const netbinder_delivery& call, CallNote::Time began) const {
+    return {.key = {true, {}},
+            .label = imports_.label(ImportId{call.node}),
+            .oneway = (call.flags & TF_ONE_WAY) != 0,
+            .code = call.code,
+            .size = call.data_size + call.buffers_size,
+            .uid = call.uid,
+            .pid = call.pid,
+            .began = began};
+}
+
+Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parcel,
+                                CallNote::Time began) {
     const netbinder_delivery& delivery = event.delivery;
+    CallNote note = note_of(delivery, began);
     Arena arena;
     const auto admitted = admit_call(event);
-    auto packed =
-        admitted ? packer_.pack(arena, event, parcel, {device_, delivery.owner}) : admitted.error();
+    auto packed = admitted
+                      ? packer_.pack(arena, event, parcel, {device_, delivery.owner}, note.label)
+                      : admitted.error();
     if (!packed) {
         descriptors_.discard(parcel.fds);
-        tell_call({true, {}}, summary(delivery, parcel));
-        tell_failure({true, {}}, NETBINDER_FAILED, -EINVAL);
+        observer_.on_call(note, labels_.name(note.label), parcel.data);
+        observer_.on_failure(note, NETBINDER_FAILED, -EINVAL);
         refuse_call(event,
                     with_service(packed.error(), {{device_, delivery.owner}, event.process}));
         return {};
@@ -139,8 +155,9 @@ Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parce
     wire::Call call = NETBINDER__WIRE__CALL__INIT;
     call.target = delivery.node;
     call.parcel = packed->header;
-    call.process = quota_.peer_has(wire::kShares) ? event.process : 0;
-    const bool oneway = delivery.flags & TF_ONE_WAY;
+    call.process = quota_.peer_has(wire::kShares) ? exports_.owner_for(event.process) : 0;
+    const bool oneway = note.oneway;
+    call.chain = note.chain = !oneway && delivery.chain != 0 ? delivery.chain : host_.new_chain();
     if (oneway) {
         call.sender = delivery.sender;
     } else {
@@ -150,26 +167,25 @@ Result<void> Session::send_call(const netbinder_event& event, LocalParcel& parce
             call.policy = delivery.priority.policy;
             call.realtime = delivery.priority.realtime;
         }
-        call.chain = delivery.chain != 0 ? delivery.chain : host_.new_chain();
-        const auto ours = calls_.begin_ours(ContextId{delivery.context}, call.chain,
-                                            account_of(delivery), delivery.owner);
-        if (!ours) {
-            return ours.error();
+        const auto parent = calls_.begin_ours(ContextId{delivery.context}, note,
+                                              account_of(delivery), delivery.owner);
+        if (!parent) {
+            return parent.error();
         }
-        call.id = raw(ours->id);
-        call.parent = raw(ours->parent);
+        call.id = raw(note.key.id);
+        call.parent = raw(*parent);
         call.relayed = delivery.chain != 0 && call.parent == 0;
     }
 
-    tell_call({true, CallId{call.id}}, summary(delivery, parcel));
+    observer_.on_call(note, labels_.name(note.label), parcel.data);
     if (oneway) {
-        tell_accepted({true, {}});
+        observer_.on_accepted(note);
         quota_.add_uncredited(delivery.owner, account_of(delivery), parcel_size(delivery));
     }
 
     // As on one machine, a process is handed a oneway call before any call that was made later.
     const uint64_t lane = (uint64_t{device_} + 1) << 32 | delivery.owner;
-    lend(packed->body, delivery, account_of(delivery));
+    lend(packed->body, delivery, account_of(delivery), note.key);
     send(call,
          {.lane = lane,
           .leads_lane = oneway,
@@ -211,10 +227,10 @@ void Session::refuse_call(const netbinder_event& event, const Error& cause) {
 Result<void> Session::send_reply(const netbinder_event& event, LocalParcel& parcel) {
     const ContextId context{event.delivery.context};
     Arena arena;
-    const Account caller = calls_.caller(context);
+    const auto [caller, label] = calls_.caller(context);
     const auto admitted = quota_.check_reply(Quota::far(caller), parcel_size(event.delivery));
-    auto packed =
-        admitted ? packer_.pack(arena, event, parcel, {device_, caller.process}) : admitted.error();
+    auto packed = admitted ? packer_.pack(arena, event, parcel, {device_, caller.process}, label)
+                           : admitted.error();
     if (!packed) {
         descriptors_.discard(parcel.fds);
         host_.on_refusal(fmt::format(
@@ -229,24 +245,25 @@ Result<void> Session::send_reply(const netbinder_event& event, LocalParcel& parc
         return call.error();
     }
 
-    tell_reply({false, *call}, summary(event.delivery, parcel));
+    observer_.on_reply(*call, {event.delivery.flags, parcel.data,
+                               uint64_t{event.delivery.data_size} + event.delivery.buffers_size});
     wire::Reply reply = NETBINDER__WIRE__REPLY__INIT;
-    reply.call = raw(*call);
+    reply.call = raw(call->key.id);
     reply.parcel = packed->header;
-    lend(packed->body, event.delivery, Quota::far(caller));
+    lend(packed->body, event.delivery, Quota::far(caller), call->key);
     send(reply, {.awaited = true, .sender = Quota::far(caller).key()}, std::move(packed->body));
     return {};
 }
 
 Result<void> Session::send_failure(ContextId context, uint32_t failure, int error) {
-    const FarProcess caller{device_, calls_.caller(context).process};
+    const FarProcess caller{device_, calls_.caller(context).account.process};
     const auto call = calls_.end_theirs(context);
     if (!call) {
         return call.error();
     }
-    tell_failure({false, *call}, failure, error);
+    observer_.on_failure(*call, failure, error);
     wire::Failure message = NETBINDER__WIRE__FAILURE__INIT;
-    message.call = raw(*call);
+    message.call = raw(call->key.id);
     message.error = -error;
     if (failure == NETBINDER_DEAD) {
         message.kind = NETBINDER__WIRE__FAILURE__KIND__DEAD;
@@ -257,7 +274,21 @@ Result<void> Session::send_failure(ContextId context, uint32_t failure, int erro
     return {};
 }
 
+// The peer is not told that a lazy service has stopped. Its handle stays until there is a new one,
+// but whoever sends that now sends a dead object, and not this export.
+void Session::on_death(Exports::Export& entry) {
+    if (entry.rests) {
+        entry.has_stopped = true;
+        exports_.forget_handle(entry);
+        tell_need(entry.id);
+    } else {
+        mourn(entry);
+    }
+    wake(entry.limits.owner);
+}
+
 void Session::mourn(Exports::Export& entry) {
+    entry.cut_off |= entry.rests;
     if (std::exchange(entry.mourned, true)) {
         return;
     }
@@ -268,8 +299,8 @@ void Session::mourn(Exports::Export& entry) {
 
 // A handle has one cookie, and that of a dead export may have gone to its successor.
 void Session::watch_again(const Exports::Export& entry) {
-    if (!entry.mourned) {
-        kernel_.watch(entry.handle, raw(entry.id), true);
+    if (!entry.mourned && !entry.has_stopped) {
+        exports_.watch(entry);
     }
 }
 
@@ -285,33 +316,6 @@ void Session::tell_frozen(Exports::Export& entry, bool frozen) {
     message.frozen = frozen;
     send(message, {.last = true},
          {.bytes = {}, .storage = {}, .lender = this, .token = raw(entry.id) | kFrozenFrame});
-}
-
-Result<void> Session::offer(std::string_view name, const netbinder_handle& object,
-                            uint32_t stability) {
-    const Handle handle{object.handle};
-    if (auto allowed = quota_.check_exports(exports_.shares(), kOffers, 1, handle);
-        !allowed && !exports_.has(handle)) {
-        kernel_.put_ref(handle, true);
-        return allowed;
-    }
-    wire::Hosted hosted = exports_.send(object, kOffers);
-    kernel_.put_ref(handle, true);
-
-    our_names_.add(name, hosted.owner);
-    wire::Offer offer = NETBINDER__WIRE__OFFER__INIT;
-    offer.name = wire::binary(name);
-    offer.object = &hosted;
-    offer.stability = stability;
-    send(offer);
-    return {};
-}
-
-void Session::withdraw(std::string_view name) {
-    our_names_.remove(name);
-    wire::Withdraw withdraw = NETBINDER__WIRE__WITHDRAW__INIT;
-    withdraw.name = wire::binary(name);
-    send(withdraw);
 }
 
 // The link may be stalled, so the death does not wait for the peer.

@@ -180,11 +180,14 @@ TEST_F(SessionTest, ACallbackRunsInTheContextThatWaits) {
 
 TEST(Calls, WaitInAChainUntilItsLastCallHasEnded) {
     Calls calls(*std::pmr::new_delete_resource());
-    const CallId first = calls.begin_ours(ContextId{1}, 9, {}, 0)->id;
-    const CallId second = calls.begin_ours(ContextId{3}, 9, {}, 0)->id;
-    ASSERT_TRUE(calls.end_ours(first));
+    CallNote first;
+    first.chain = 9;
+    CallNote second = first;
+    ASSERT_TRUE(calls.begin_ours(ContextId{1}, first, {}, 0));
+    ASSERT_TRUE(calls.begin_ours(ContextId{3}, second, {}, 0));
+    ASSERT_TRUE(calls.end_ours(first.key.id));
     EXPECT_TRUE(calls.waits_in(9));
-    ASSERT_TRUE(calls.end_ours(second));
+    ASSERT_TRUE(calls.end_ours(second.key.id));
     EXPECT_FALSE(calls.waits_in(9));
 }
 

@@ -326,6 +326,24 @@ void record_unusual_calls() {
     }
 }
 
+// The first export is lazy, so these are about it.
+void record_rest() {
+    wire::Rest rest = NETBINDER__WIRE__REST__INIT;
+    wire::Rouse rouse = NETBINDER__WIRE__ROUSE__INIT;
+    wire::Awake awake = NETBINDER__WIRE__AWAKE__INIT;
+    wire::Parcel parcel = NETBINDER__WIRE__PARCEL__INIT;
+    wire::Call call = NETBINDER__WIRE__CALL__INIT;
+    rest.id = rouse.id = awake.id = call.target = 1;
+    call.id = 9;
+    call.parcel = &parcel;
+    Seed seed;
+    for (const wire::Frame& frame : {wire::frame_of(rest), wire::frame_of(call),
+                                     wire::frame_of(rouse), wire::frame_of(awake)}) {
+        flatten(frame.base, seed.byte(kFrame));
+    }
+    seed.keep();
+}
+
 void record_greeting() {
     model::Machine machine(*std::pmr::new_delete_resource());
     machine.write_record();
@@ -378,6 +396,7 @@ void write_seeds() {
         record_scenario(number, number % 4 == 3);
     }
     record_unusual_calls();
+    record_rest();
     record_greeting();
     FilePort port;
     for (unsigned number = 0; number < 7; ++number) {

@@ -101,7 +101,7 @@ public:
     Memory& memory = *std::pmr::new_delete_resource();
     Exports exports{memory, *this};
     Quota quota{memory, *this};
-    Imports imports{memory, *this, quota, nullptr};
+    Imports imports{memory, *this, quota, nullptr, nullptr};
     std::multiset<int> opened;  // all that must be closed in the end
 
 private:

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 // The input answers the bridge's calls to a servicemanager, or calls the bridge's own services.
 #include "fuzz/stand_in_attachment.h"
+#include "libbinder/exception.h"
 #include "libbinder/interface_token.h"
 #include "names/servers/builtin_servicemanager.h"
 #include "names/servers/netbinder_service.h"
@@ -133,10 +134,14 @@ void call_services(Input input, const std::function<void()>& change_links) {
                     (options & kOneway ? 0 : 1),
                 "a call is not answered exactly once");
 
-        // The monitor reads the same header, in any program's calls.
+        // The monitor reads the same header in any program's calls, and exceptions in their
+        // replies.
         const std::string token = read_interface_token(std::vector(data.begin(), data.end()));
         require(std::all_of(token.begin(), token.end(), [](char c) { return c > ' ' && c < 0x7f; }),
                 "an interface's name is not plain text");
+        const std::string_view exception = read_exception(std::vector(data.begin(), data.end()));
+        require(exception.empty() || load<int32_t>(data, 0) < 0,
+                "a result is taken for an exception");
     }
 }
 

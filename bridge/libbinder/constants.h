@@ -16,6 +16,10 @@ constexpr uint32_t kLastMethod = 0x00ffffff;
 // Every object answers these two.
 constexpr uint32_t kPingTransaction = B_PACK_CHARS('_', 'P', 'N', 'G');
 constexpr uint32_t kInterfaceTransaction = B_PACK_CHARS('_', 'N', 'T', 'F');
+constexpr uint32_t kDumpTransaction = B_PACK_CHARS('_', 'D', 'M', 'P');
+constexpr uint32_t kShellCommandTransaction = B_PACK_CHARS('_', 'C', 'M', 'D');
+// What a HIDL object has for dump.
+constexpr uint32_t kHidlDebugTransaction = B_PACK_CHARS(0x0f, 'D', 'B', 'G');
 
 // On a bridge's calls to the servicemanager, so that ours knows them. Nothing else reads this flag.
 constexpr uint32_t kFromBridge = TF_ROOT_OBJECT;

@@ -36,11 +36,15 @@ std::string name_at(Bytes data, size_t offset) {
         return {};
     }
     const auto unit = [&](size_t i) { return load<char16_t>(data, offset + i * sizeof(char16_t)); };
-    std::string name;
+    std::string name(length, '\0');
+    char* const letters = name.data();
     for (size_t i = 0; i < length && unit(i) < 0x80; ++i) {
-        name += static_cast<char>(unit(i));
+        letters[i] = static_cast<char>(unit(i));
     }
-    return name.size() == length && unit(length) == 0 && is_name(name) ? name : "";
+    if (unit(length) != 0 || !is_name(name)) {
+        return {};
+    }
+    return name;
 }
 
 // Without a marker there is less to go by, so the name must have a package.

@@ -84,6 +84,7 @@ struct Switchboard::Line {
     Timer::Clock::time_point up_since;
     Backoff backoff;  // after connections that did not last
     std::string last_error;
+    uint64_t failures = 0;
     std::string last_logged;  // of incoming attempts
     log::RateLimiter log{5, std::chrono::seconds(10)};
     log::RateLimiter links{kLinksAtOnce, std::chrono::seconds(1)};
@@ -261,6 +262,10 @@ std::string Switchboard::last_error(const std::string& peer) const {
     const Line& line = *lines_.at(peer);
     const std::string trouble = line.connection || !line.dials.empty() ? "" : channels_.trouble();
     return trouble.empty() ? line.last_error : trouble;
+}
+
+uint64_t Switchboard::failures(const std::string& peer) const {
+    return lines_.at(peer)->failures;
 }
 
 // A peer that is gone may still end its link.
@@ -566,6 +571,7 @@ void Switchboard::on_failed(Attempt& attempt, std::string_view cause) {
     if (!has_more_keys &&
         (line->needs_connection() || (attempt.connection && attempt.connection->refused()))) {
         line->last_error = cause;
+        ++line->failures;
         std::string& last_logged = dial ? dial->last_logged : line->last_logged;
         if (cause != last_logged && line->log.allow()) {
             last_logged = cause;

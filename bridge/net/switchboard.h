@@ -73,6 +73,8 @@ public:
     // Why the last attempt failed, the last connection ended or the peer cannot dial us. It may be
     // empty.
     std::string last_error(const std::string& peer) const;
+    // How many attempts to connect have failed while it had no connection that worked.
+    uint64_t failures(const std::string& peer) const;
     void set_last_error(const std::string& peer, std::string_view cause);
 
 private:

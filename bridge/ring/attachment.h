@@ -31,6 +31,9 @@ public:
     // Comes before all else.
     virtual void start(Handler& handler) = 0;
 
+    // Hands over the results that were left to wait for other work. Not from a call to the handler.
+    virtual void collect() {}
+
     // Closes the descriptors of an event that nobody will handle.
     virtual void discard(const netbinder_event& event) const = 0;
 

@@ -2,6 +2,7 @@
 #include "ring/binder_device.h"
 
 #include <fcntl.h>
+#include <linux/android/binder.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 
@@ -94,6 +95,21 @@ Features kernel_features() {
     static const Features features =
         ask_for_features(UniqueFd(::open(kNetbinderDevice, O_RDWR | O_CLOEXEC)).get());
     return features;
+}
+
+Result<void> BinderDevice::check_module() {
+    const UniqueFd rings(::open(kNetbinderDevice, O_RDWR | O_CLOEXEC));
+    return rings || errno == EACCES || errno == EPERM ? Result<void>() : netbinder_error(errno);
+}
+
+Result<void> BinderDevice::check(const std::string& path) {
+    const UniqueFd binder(::open(path.c_str(), O_RDWR | O_CLOEXEC | O_NONBLOCK | O_NOCTTY));
+    if (!binder) {
+        return errno == EACCES || errno == EPERM ? Result<void>() : binder_error(path, errno);
+    }
+    binder_version version{};
+    return ioctl(binder.get(), BINDER_VERSION, &version) == 0 ? Result<void>()
+                                                              : attach_error(path, ENOTTY);
 }
 
 Error BinderDevice::attach_error(const std::string& path, int code) {

@@ -35,6 +35,11 @@ public:
     Result<Files> open_files() const;
 
     // Why the kernel would not take the device.
+    // Whether netbinder.ko is there, and whether the path is a binder device. What this user may
+    // not open passes.
+    static Result<void> check_module();
+    static Result<void> check(const std::string& path);
+
     static Error attach_error(const std::string& path, int code);
 
 private:

@@ -20,10 +20,12 @@ constexpr Feature kCallers{NETBINDER_F_CALLERS, "callers",
                            "a remote caller has pid 0, and its priority does not cross"};
 constexpr Feature kFreezing{NETBINDER_F_FREEZING, "freezing",
                             "nobody is told that a remote process is frozen"};
+constexpr Feature kHolders{NETBINDER_F_HOLDERS, "holders",
+                           "a peer's lazy service runs for as long as it is imported"};
 
 // What the bridge asks the kernel for.
-constexpr Feature kRingFeatures[] = {kSenderPid, kWrapFiles, kEndAtExit,
-                                     kGrants,    kCallers,   kFreezing};
+constexpr Feature kRingFeatures[] = {kSenderPid, kWrapFiles, kEndAtExit, kGrants,
+                                     kCallers,   kFreezing,  kHolders};
 
 // Those of them that the loaded netbinder.ko has. Each attachment gets the same.
 Features kernel_features();

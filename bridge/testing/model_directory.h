@@ -43,6 +43,11 @@ public:
             return object;
         }
         void withdraws(const std::string& name) { directory_.reconciler.on_withdraw(names, name); }
+        void needs(const std::string& name, Need need) {
+            needs_[name] = need;
+            has.erase(name);
+            directory_.reconciler.on_need(names, name);
+        }
         // What it has been sent since this was last asked, but for layouts.
         Lines heard() { return std::exchange(heard_, {}); }
 
@@ -50,10 +55,11 @@ public:
         PeerNames names{"/dev/binder", config, *this};
         std::map<std::string, ObjectRef> has;  // by the offers that it was sent
         Lines layouts;
+        Lines information;
         bool out_of_memory = false;
 
     private:
-        Result<bool> offer(const std::string& name, const Service& service) override {
+        Result<bool> offer(const std::string& name, const Service& service, bool is_lazy) override {
             if (out_of_memory) {
                 return Error{"no memory"};
             }
@@ -61,17 +67,27 @@ public:
                             [&](const auto& own) { return own.lock() == service.object; })) {
                 return false;
             }
+            if (need(name) == Need::kAwaited) {
+                needs_.erase(name);
+            }
             has[name] = service.object;
-            heard_.push_back("offer " + name);
+            heard_.push_back((is_lazy ? "lazy offer " : "offer ") + name);
             return true;
         }
         void withdraw(const std::string& name) override {
             has.erase(name);
+            needs_.erase(name);
             heard_.push_back("withdraw " + name);
         }
         void ask_for_offers() override { heard_.push_back("reoffer"); }
         void announce_layout(const std::string& name) override { layouts.push_back(name); }
-        Result<ObjectRef> keep(ImportId /*node*/) override {
+        Need need(const std::string& name) const override {
+            return needs_.contains(name) ? needs_.at(name) : Need::kHeld;
+        }
+        bool is_taken(const std::string& name) const override { return has.contains(name); }
+        bool rests(ImportId /*node*/) const override { return false; }
+        void inform(std::string_view text) override { information.emplace_back(text); }
+        Result<ObjectRef> keep(ImportId /*node*/, const std::string& /*name*/) override {
             return out_of_memory ? Result<ObjectRef>(Error{"no memory"}) : offering_;
         }
         uint32_t origin() const override { return 1; }
@@ -83,14 +99,17 @@ public:
         ObjectRef offering_;
         std::vector<std::weak_ptr<HeldObject>> own_;
         Lines heard_;
+        std::map<std::string, Need> needs_;
     };
 
     // The grants are patterns with spaces between them.
-    Peer& link(const std::string& name, const std::string& exports, const std::string& imports) {
+    Peer& link(const std::string& name, const std::string& exports, const std::string& imports,
+               const std::string& lazy = "") {
         PeerConfig config;
         config.name = name;
         config.exports = name_set(exports);
         config.imports = name_set(imports);
+        config.lazy = name_set(lazy);
         Peer& peer = peers_.emplace_back(*this, std::move(config));
         reconciler.join(peer.names);
         return peer;

@@ -85,7 +85,9 @@ public:
     size_t refused_oneways = 0;  // by a verdict, which their senders wait for
 
     void submit(const netbinder_command& command) override { commands_.push_back(command); }
-    bool has(uint64_t feature) const override { return feature == NETBINDER_F_FREEZING; }
+    bool has(uint64_t feature) const override {
+        return feature & (NETBINDER_F_FREEZING | NETBINDER_F_HOLDERS);
+    }
     Bytes mapping() const override { return {mapping_.get(), kMappingSize}; }
 
     // The steps of the rings. Each returns whether there was anything to do.
@@ -473,6 +475,10 @@ private:
             nodes.at(command.node.id).limits.flags &= ~NETBINDER_NODE_FROZEN;
             nodes.at(command.node.id).limits.flags |= command.flags ? NETBINDER_NODE_FROZEN : 0;
             return 0;
+        case NETBINDER_OP_NODE_HOLDERS:
+            return nodes.contains(command.node.id)
+                       ? static_cast<int>(nodes.at(command.node.id).holds[true])
+                       : -ENOENT;
         case NETBINDER_OP_REF_GET:
             held(command.ref.handle, strong).counts[strong]++;
             return 0;

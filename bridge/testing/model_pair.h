@@ -38,6 +38,7 @@ public:
     std::string failure;  // why it has ended the link
     std::vector<std::string> refusals;
     std::set<std::string> names;
+    std::vector<Need> needs;  // as it was told of them
     std::function<void(ImportId)> keep_offer = [](ImportId) {};
     std::function<Result<void>(const wire::Frame&, Bytes)> read_descriptor_frame;
 
@@ -65,11 +66,13 @@ private:
     uint32_t local_uid(uint32_t uid) const override { return uid; }
     uint64_t new_chain() override { return ++last_chain_; }
     bool is_waiting_in(uint64_t chain) const override { return session.waits_in(chain); }
-    void on_offer(const std::string& name, ImportId id, uint32_t) override {
+    void on_offer(const std::string& name, ImportId id, uint32_t, bool) override {
         names.insert(name);
+        session.name_import(id, name);
         keep_offer(id);
     }
     void on_withdraw(const std::string& name) override { names.erase(name); }
+    void on_need(const std::string& name) override { needs.push_back(session.need(name)); }
     void on_refusal(std::string_view cause) override { refusals.emplace_back(cause); }
     Result<void> send(std::span<UniqueFd>, std::span<uint64_t>, Account) override {
         return Error{"it holds a descriptor"};
@@ -142,10 +145,10 @@ struct Pair {
         }
     }
 
-    // Gives `to` a strong reference to a new object of `from`.
+    // Gives `to` a strong reference to a new object of `from`, which a Rest may be sent for.
     Ref share(Machine& from, Machine& to, uint64_t id, Kernel::Object object) {
         from.kernel.objects[id] = object;
-        require(bool(from.bridge.session.offer("name", from.kernel.copy(id), 0)),
+        require(bool(from.bridge.session.offer("name", from.kernel.copy(id), 0, true)),
                 "an offer is refused");
         settle();
         require(!to.offered.empty(), "an offer has not arrived");

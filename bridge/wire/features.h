@@ -23,9 +23,11 @@ constexpr Feature kCallers{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_CALL
                            "a remote caller has pid 0, and its priority does not cross"};
 constexpr Feature kFreezing{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_FREEZING, "freezing",
                             "nobody is told that a remote process is frozen"};
+constexpr Feature kLazy{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_LAZY, "lazy",
+                        "a lazy service runs for as long as it is imported"};
 
 // What our Hello names.
-constexpr Feature kFeatures[] = {kGoodbye, kDropped, kShares,  kLive,
-                                 kResume,  kLimits,  kCallers, kFreezing};
+constexpr Feature kFeatures[] = {kGoodbye, kDropped, kShares,   kLive, kResume,
+                                 kLimits,  kCallers, kFreezing, kLazy};
 
 }  // namespace netbinder::wire

@@ -33,6 +33,9 @@ using Layout = Netbinder__Wire__Layout;
 using Reoffer = Netbinder__Wire__Reoffer;
 using Goodbye = Netbinder__Wire__Goodbye;
 using Dropped = Netbinder__Wire__Dropped;
+using Rest = Netbinder__Wire__Rest;
+using Rouse = Netbinder__Wire__Rouse;
+using Awake = Netbinder__Wire__Awake;
 using Sever = Netbinder__Wire__Sever;
 using DescriptorLimits = Netbinder__Wire__DescriptorLimits;
 using Open = Netbinder__Wire__Open;
@@ -78,6 +81,9 @@ NETBINDER_FRAME_OF(Reoffer, reoffer, REOFFER)
 NETBINDER_FRAME_OF(Goodbye, goodbye, GOODBYE)
 NETBINDER_FRAME_OF(Dropped, dropped, DROPPED)
 NETBINDER_FRAME_OF(Sever, sever, SEVER)
+NETBINDER_FRAME_OF(Rest, rest, REST)
+NETBINDER_FRAME_OF(Rouse, rouse, ROUSE)
+NETBINDER_FRAME_OF(Awake, awake, AWAKE)
 NETBINDER_FRAME_OF(Open, open, OPEN)
 NETBINDER_FRAME_OF(Forward, forward, FORWARD)
 NETBINDER_FRAME_OF(Close, close, CLOSE)

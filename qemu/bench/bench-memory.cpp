@@ -2,6 +2,7 @@
 // bench-memory serve: the far side, as bench.memory.
 // bench-memory counts: what shared memory costs, in instructions under "qemu/lab --icount".
 // bench-memory link: what it puts on the link, which must have a long round trip.
+// bench-memory unwatched|watched: the instructions of an empty call, likewise.
 
 #include <binder/IPCThreadState.h>
 #include <fcntl.h>
@@ -149,6 +150,16 @@ void count_wakes(const std::string& state) {
     }
 }
 
+// An empty call while others watch, or do not.
+void count_watched(const char* state) {
+    const Binder far = find_service("bench.memory");
+    const Binder remote = find_service("bench.remote");
+    for (int round = 0; round < 5; round++) {
+        report(std::string("watching/") + state,
+               {instructions(far, 1000, [&] { call(remote, ignore); })});
+    }
+}
+
 void count_calls(const Binder& far) {
     const Binder remote = find_service("bench.remote");
     const auto count = [&] { return instructions(far, 200, [&] { call(remote, ignore); }); };
@@ -275,6 +286,10 @@ void link() {
 int main(int argc, char** argv) {
     using namespace bench;
     if (argc != 2)
-        errx(2, "usage: bench-memory serve|counts|link");
-    return run_part(argv[1], {{"serve", serve}, {"counts", counts}, {"link", bench::link}});
+        errx(2, "usage: bench-memory serve|counts|link|unwatched|watched");
+    return run_part(argv[1], {{"serve", serve},
+                              {"counts", counts},
+                              {"link", bench::link},
+                              {"unwatched", [] { count_watched("none"); }},
+                              {"watched", [] { count_watched("monitors"); }}});
 }

@@ -134,6 +134,10 @@ def _demo(console: Console, selection: Selection) -> Iterator[Result]:
         yield steps.make(console, "demo", f"KERNELS={kernel}")
 
 
+def _watching(console: Console, selection: Selection) -> Iterator[Result]:
+    yield from steps.pytest(console, "selftests/operator/tests")
+
+
 def _compat(console: Console, selection: Selection) -> Iterator[Result]:
     yield from steps.pytest(console, "scripts/compat/tests")
     yield from _table(console, selection,
@@ -170,6 +174,7 @@ STAGES = {
     "guests": _GUESTS,
     "aosp": Stage(_aosp, ("lab", "aosp-tests")),
     "demo": Stage(_demo, ("lab", "demo-programs")),
+    "watching": Stage(_watching, (*_SELFTESTS, "demo-programs", "prometheus"), _newest),
     "compat": Stage(_compat, (*_SELFTESTS, "compat-programs"), _newest),
     "channels": Stage(_channels, (*_SELFTESTS, "channel-servers")),
     "unit": Stage(_unit),

@@ -4,47 +4,14 @@
 #
 # The netbinder command, debugfs and the tracepoints, on guest a of two.
 
-# shellcheck source=selftests/lib/cases.sh
-. cases
+# shellcheck source=selftests/lib/commands.sh
+. commands
 
 patience=20
-CONFIG=/etc/netbinder/netbinder.conf
 PUPPET=netbinder.test.IPuppet
 ECHO=256
 STATUS=257
 TRACING=/sys/kernel/tracing
-out=/tmp/command_test.out
-err=/tmp/command_test.err
-
-# exits STATUS COMMAND...: its output goes to $out and $err.
-exits() {
-	local wanted="$1" status=0
-
-	shift
-	"$@" >$out 2>$err || status=$?
-	[ $status = "$wanted" ] || { echo "$*: exit status $status"; cat $out $err; return 1; }
-}
-
-prints() {
-	local pattern="$1"
-
-	shift
-	exits 0 "$@" && has $out "$pattern"
-}
-
-# Sets $server to the pid of a new service on b.
-serve_on_b() {
-	server=$(on b puppet-server serve "$1")
-	eventually prints ': found' service check "$1"
-}
-
-# start_monitor FILE [OPTION]: sets $monitor to its pid.
-start_monitor() {
-	rm -f "$1.err"
-	netbinder monitor ${2+"$2"} >"$1" 2>"$1.err" &
-	monitor=$!
-	eventually has "$1.err" listening
-}
 
 # Sets $link to b's file in debugfs.
 find_link() {
@@ -57,7 +24,7 @@ as_nobody() {
 }
 
 help_and_usage() {
-	for command in init check reload status list ping monitor genkey pubkey; do
+	for command in init check reload status list ping why calls monitor top metrics trace genkey pubkey; do
 		prints "Usage: netbinder $command" netbinder $command --help
 	done
 	exits 2 netbinder ping
@@ -199,12 +166,6 @@ socket_is_roots_or_a_groups() {
 	lab-bridge start
 	eventually prints '^peer b: up' as_nobody netbinder status
 	prints '^660 root nogroup$' stat -c '%a %U %G' /run/netbinder/control
-}
-
-# In these cases, every line must succeed.
-strictly() {
-	set -e
-	"$1"
 }
 
 set -- help_and_usage init_leaves_a_running_servicemanager_its_job status_has_the_round_trip \

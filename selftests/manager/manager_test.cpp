@@ -136,6 +136,32 @@ void passed_manager_of_a_third_machine_gives_nothing() {
     REQUIRE_EQ(1, Probe::hit(service(c, "c.one")));
 }
 
+void exclusions_hold_for_look_ups() {
+    run("a", R"(cp )" CONFIG R"( /tmp/wider.conf && sed -i "s/^import = b.*/& !b.two/" )" CONFIG
+             " && netbinder reload");
+    sp<IManager> b;
+    EVENTUALLY((b = peer("b")) != nullptr && names_in_view(b) == "b.one ");
+    REQUIRE(service(b, "b.two") == nullptr);
+    run("a", R"(sed -i "s/^export = for.b/export = for.* !for.c/" )" CONFIG " && netbinder reload");
+    const sp<IManager> a = local_netbinder();
+    EVENTUALLY(inspect(a, "for.c") == uri(a) + " names=for.b hit=-1 peer=-1 links=-1");
+    run("a", "mv /tmp/wider.conf " CONFIG " && netbinder reload");
+    EVENTUALLY(names_in_view(b) == "b.one b.two ");
+}
+
+void look_ups_can_be_turned_off() {
+    sp<IBinder> binder;
+    REQUIRE(peer("b")->getServiceManager(&binder).isOk());
+    const auto view = android::interface_cast<android::os::IServiceManager>(binder);
+    run("a", R"(sed -i "/^key-file/a service-lookups = off" )" CONFIG " && netbinder reload");
+    REQUIRE_EQ(Status::EX_SECURITY, peer("b")->getService("b.one", &binder).exceptionCode());
+    REQUIRE_EQ(Status::EX_SECURITY, local_netbinder()->getServiceManager(&binder).exceptionCode());
+    REQUIRE_EQ(Status::EX_SECURITY, view->checkService("b.one", &binder).exceptionCode());
+    REQUIRE(check_service("far.b.one") != nullptr);
+    run("a", "sed -i /^service-lookups/d " CONFIG " && netbinder reload");
+    REQUIRE(service(peer("b"), "b.one") != nullptr);
+}
+
 void android_10_uses_the_manager() {
     REQUIRE_EQ(uri(peer("c")), on("c", "manager-probe10 uri"));
     EVENTUALLY(on("c", "manager-probe10 view a") == "far.b.two for.b for.c ");
@@ -234,6 +260,8 @@ int main() {
         CASE(view_refuses_to_add),
         CASE(passed_manager_stays_within_the_callers_grants),
         CASE(passed_manager_of_a_third_machine_gives_nothing),
+        CASE(exclusions_hold_for_look_ups),
+        CASE(look_ups_can_be_turned_off),
         CASE(android_10_uses_the_manager),
         CASE(links_are_reported),
         CASE(stalls_are_reported),

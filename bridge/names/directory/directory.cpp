@@ -5,7 +5,9 @@ namespace netbinder {
 
 Directory::Directory(Loop& loop, std::string device, const std::string& servicemanager,
                      std::unique_ptr<Attachment> attachment, OnFailure on_failure)
-    : device_(std::move(device)),
+    : loop_(loop),
+      device_(std::move(device)),
+      setting_(servicemanager),
       on_failure_(std::move(on_failure)),
       client_(loop, std::move(attachment), *this),
       servicemanager_(client_, servicemanager),
@@ -46,6 +48,15 @@ void Directory::list() {
                       dialect ? "cannot list the servicemanager's names" : "no names are shared",
                       cause);
         }
+    });
+}
+
+// It has a client of its own, so that the reconciler's is left as it is.
+void Directory::survey(std::function<void(const Survey&)> done) {
+    const auto asker = std::make_shared<ServicemanagerClient>(client_, setting_);
+    asker->list([asker, done = std::move(done)](Result<std::optional<Reconciler::Names>> names) {
+        done({names ? "" : names.error().message, asker->dialect(),
+              names && *names ? std::move(**names) : Reconciler::Names{}});
     });
 }
 

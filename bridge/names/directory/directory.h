@@ -19,6 +19,16 @@ public:
     const std::string& device() const { return device_; }
     // In the order in which their links came up.
     const std::vector<PeerNames*>& peers() const { return reconciler_.peers(); }
+    // What the servicemanager has, whether or not a peer is linked.
+    struct Survey {
+        std::string trouble;  // why it cannot be spoken to, if it runs
+        std::optional<Dialect> dialect;
+        Reconciler::Names names;
+    };
+    // It looks no name up, since that would keep a lazy service running.
+    void survey(std::function<void(const Survey&)> done);
+
+    Loop& loop() const { return loop_; }
     Reconciler& reconciler() { return reconciler_; }
     LocalClient& client() { return client_; }
     const LocalClient& client() const { return client_; }
@@ -38,7 +48,9 @@ private:
 
     void step();
 
+    Loop& loop_;
     std::string device_;
+    std::string setting_;
     OnFailure on_failure_;
     LocalClient client_;
     ServicemanagerClient servicemanager_;

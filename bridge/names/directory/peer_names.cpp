@@ -17,11 +17,18 @@ PeerNames::PeerNames(std::string device, const PeerConfig& config, Port& port)
       port_(port),
       may_use_(config.exports.on_device(device_name(device_))),
       may_offer_(config.imports.on_device(device_name(device_))),
+      lazy_(config.lazy.on_device(device_name(device_))),
+      rules_(config.codes.on_device(device_name(device_))),
       renames_(config.renames) {}
 
 void PeerNames::regrant() {
     const std::string device = device_name(device_);
     may_use_ = config_.exports.on_device(device);
+    if (lazy_ != config_.lazy.on_device(device) || rules_ != config_.codes.on_device(device)) {
+        lazy_ = config_.lazy.on_device(device);
+        rules_ = config_.codes.on_device(device);
+        on_reoffer();
+    }
     if (NameSet granted = config_.imports.on_device(device);
         granted != may_offer_ || config_.renames != renames_) {
         may_offer_ = std::move(granted);
@@ -53,20 +60,87 @@ void PeerNames::compare_layouts() {
     warning_ = std::move(warning);
 }
 
+bool PeerNames::wants(const std::string& name) const {
+    return may_use_.matches(name) && (need(name) != Need::kNone || !lazy_.matches(name));
+}
+
+bool PeerNames::wants_started(const std::string& name) const {
+    return wants(name) && (may_use_.names_exactly(name) || lazy_.matches(name));
+}
+
+std::vector<std::string> PeerNames::names_to_start() const {
+    std::vector<std::string> names;
+    for (const NameSet* set : {&may_use_, &lazy_}) {
+        std::ranges::copy_if(set->patterns(), std::back_inserter(names), [this](const auto& name) {
+            return can_be_shared(name) && wants_started(name);
+        });
+    }
+    return names;
+}
+
+std::string PeerNames::export_trouble(const std::string& name) const {
+    const auto found = export_troubles_.find(name);
+    return found == export_troubles_.end() ? "" : found->second;
+}
+
+void PeerNames::on_need(const std::string& name) {
+    if (need(name) == Need::kAwaited) {
+        start_deadlines_.try_emplace(name);
+    } else {
+        start_deadlines_.erase(name);
+    }
+}
+
+std::optional<PeerNames::Time> PeerNames::give_up_starts(Time now) {
+    std::optional<Time> next;
+    for (auto each = start_deadlines_.begin(); each != start_deadlines_.end();) {
+        const std::string& name = each->first;
+        const Time deadline = *(each->second = each->second.value_or(now + kStartTimeout));
+        const bool is_awaited = need(name) == Need::kAwaited;
+        if (is_awaited && now < deadline) {
+            next = std::min(next.value_or(deadline), deadline);
+            ++each;
+            continue;
+        }
+        if (is_awaited) {
+            port_.warn(fmt::format(
+                "{} is now dead for it, since that lazy service has not started in {} s", name,
+                kStartTimeout.count()));
+            port_.withdraw(name);
+            offered_.erase(name);
+        }
+        each = start_deadlines_.erase(each);
+    }
+    return next;
+}
+
 bool PeerNames::share(const std::string& name, const Service& service) {
     const bool granted = service.alive() && (service.object->imported ? may_use_.names_exactly(name)
                                                                       : may_use_.matches(name));
     const auto offered = offered_.find(name);
-    if (granted && offered != offered_.end() && offered->second.object == service.object) {
+    const Need needed = need(name);
+    // A lazy service keeps its name on the peer while it is not needed, and while it starts.
+    if (offered != offered_.end() && !service.alive() && may_use_.matches(name) &&
+        (needed == Need::kAwaited || !wants(name))) {
+        offered->second = {};
+        return true;
+    }
+    if (granted && offered != offered_.end() && offered->second.object == service.object &&
+        needed != Need::kAwaited) {
+        offered->second = wants(name) ? service : Service{};
         return true;
     }
 
-    const Result<bool> sent = granted ? port_.offer(name, service) : false;
+    const Result<bool> sent =
+        granted ? port_.offer(name, service, lazy_.matches(name) && !service.object->imported)
+                : false;
+    export_troubles_.erase(name);
     if (!sent) {
+        export_troubles_[name] = sent.error().message;
         port_.warn(fmt::format("cannot export {}: {}", name, sent.error().message));
     }
     if (sent && *sent) {
-        offered_[name] = service;
+        offered_[name] = wants(name) ? service : Service{};
     } else if (offered != offered_.end()) {
         port_.withdraw(name);
         offered_.erase(offered);
@@ -95,9 +169,26 @@ bool PeerNames::count_name(const std::string& name, const Remembers& remembers) 
     return true;
 }
 
+void PeerNames::pass_over(const std::string& remote_name, std::string cause) {
+    if (passed_over_.size() == kMaxImports && !passed_over_.contains(remote_name)) {
+        return;
+    }
+    const bool is_new = passed_over_.insert_or_assign(remote_name, cause).second;
+    if (!cause.empty()) {
+        port_.warn(fmt::format("cannot import {}: {}", remote_name, cause));
+    } else if (is_new) {
+        port_.inform(fmt::format("it offers {}, which 'import' does not grant", remote_name));
+    }
+}
+
 std::optional<std::string> PeerNames::on_offer(const std::string& remote_name, ImportId node,
-                                               uint32_t stability, const Remembers& remembers) {
-    if (!can_be_shared(remote_name) || !may_offer_.matches(remote_name)) {
+                                               uint32_t stability, bool is_lazy,
+                                               const Remembers& remembers) {
+    if (!can_be_shared(remote_name)) {
+        return std::nullopt;
+    }
+    if (!may_offer_.matches(remote_name)) {
+        pass_over(remote_name, "");
         return std::nullopt;
     }
     auto name = config_.renames.local_name(remote_name);
@@ -111,27 +202,31 @@ std::optional<std::string> PeerNames::on_offer(const std::string& remote_name, I
         if (!count_name(*name, remembers)) {
             return error("it offers more than {} names", kMaxImports);
         }
-        auto kept = port_.keep(node);
+        auto kept = port_.keep(node, *name);
         lost_an_offer_ |= !kept;
         return kept;
     }();
     if (!object) {
-        port_.warn(fmt::format("cannot import {}: {}", remote_name, object.error().message));
+        pass_over(remote_name, object.error().message);
         return std::nullopt;
     }
+    passed_over_.erase(remote_name);
     if ((*object)->dead) {
         imports_.erase(*name);
         orphans_.insert(*name);
         return name;
     }
     orphans_.erase(*name);
-    if (Import& import = imports_[*name]; import.service.object != *object) {
-        import = {remote_name, Service { *object, stability }};
+    Import& import = imports_[*name];
+    if (import.service.object != *object) {
+        import = {remote_name, Service{*object, stability}, node};
     }
+    import.is_lazy = is_lazy;
     return name;
 }
 
 std::optional<std::string> PeerNames::on_withdraw(const std::string& remote_name) {
+    passed_over_.erase(remote_name);
     const auto name = config_.renames.local_name(remote_name);
     return name && imports_.erase(*name) + orphans_.erase(*name) > 0 ? name : std::nullopt;
 }

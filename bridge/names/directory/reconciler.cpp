@@ -75,9 +75,10 @@ void Reconciler::see_to_deadlines(Time now) {
         after_failure_.start(now);
         retry_at_ = after_failure_.end();
     }
-    orphans_due_.reset();
+    peers_due_.reset();
     for (PeerNames* peer : peers_) {
-        orphans_due_ = earlier(orphans_due_, peer->ask_for_orphans(now));
+        peers_due_ = earlier(peers_due_, peer->ask_for_orphans(now));
+        peers_due_ = earlier(peers_due_, peer->give_up_starts(now));
     }
     must_list_ |= take_if_due(rescan_at_, now);
     owes_list_ |= take_if_due(echo_due_, now);
@@ -91,7 +92,7 @@ void Reconciler::see_to_deadlines(Time now) {
 
 std::optional<Time> Reconciler::next_deadline() const {
     std::optional<Time> next = starts_.next_due();
-    for (const auto& deadline : {retry_at_, rescan_at_, echo_due_, orphans_due_}) {
+    for (const auto& deadline : {retry_at_, rescan_at_, echo_due_, peers_due_}) {
         next = earlier(next, deadline);
     }
     return later_visits_.empty() ? next : earlier(next, later_visits_.begin()->first);
@@ -130,11 +131,11 @@ void Reconciler::regrant(PeerNames& peer) {
 }
 
 void Reconciler::on_offer(PeerNames& peer, const std::string& remote_name, ImportId node,
-                          uint32_t stability) {
+                          uint32_t stability, bool is_lazy) {
     const auto remembers = [this](const std::string& name) {
         return entries_.contains(name) || unconfirmed_.contains(name) || visits_.contains(name);
     };
-    if (const auto name = peer.on_offer(remote_name, node, stability, remembers)) {
+    if (const auto name = peer.on_offer(remote_name, node, stability, is_lazy, remembers)) {
         visit_soon(*name, false);
     } else if (peer.lost_an_offer()) {
         on_passing_failure();
@@ -150,6 +151,13 @@ void Reconciler::on_withdraw(PeerNames& peer, const std::string& remote_name) {
 void Reconciler::on_reoffer(PeerNames& peer) {
     peer.on_reoffer();
     rescan();
+}
+
+void Reconciler::on_need(PeerNames& peer, const std::string& name) {
+    peer.on_need(name);
+    left_running_.erase(name);
+    starts_.forget(name);
+    visit_soon(name, false);
 }
 
 void Reconciler::on_registry_changed(Time now) {
@@ -232,6 +240,10 @@ void Reconciler::on_started(const Result<void>& started) {
 // visit tells whether this worked.
 void Reconciler::on_added(const Result<void>& added) {
     const Request add = end_request();
+    const auto peer = std::ranges::find(peers_, add.peer, &PeerNames::name);
+    if (auto* import = peer != peers_.end() ? (*peer)->live_import(add.name) : nullptr) {
+        import->refusal = added ? "" : added.error().message;
+    }
     if (!added) {
         port_.warn(fmt::format("peer {}: cannot register {} with the servicemanager: {}", add.peer,
                                add.name, added.error().message));
@@ -255,12 +267,27 @@ void Reconciler::set_dialect(const std::optional<Dialect>& dialect) {
     }
 }
 
+// A look-up counts as a client, and so would keep a lazy service running.
+bool Reconciler::is_left_alone(const std::string& name) const {
+    const auto rests_for = [&](const PeerNames* peer) { return peer->need(name) == Need::kNone; };
+    const auto wants = [&](const PeerNames* peer) { return peer->wants(name); };
+    return std::ranges::any_of(peers_, rests_for) && std::ranges::none_of(peers_, wants);
+}
+
 void Reconciler::visit_all(const Names& listed) {
+    const std::set<std::string> ran_before = std::exchange(left_running_, {});
     for (const std::string& name : listed) {
         if (name.empty() && !std::exchange(long_name_logged_, true)) {
             port_.warn(fmt::format(
                 "{}: a name is too long for the servicemanager to list, and is not exported",
                 device_));
+        }
+        // One that somebody else has started is looked at once, so that its export follows it.
+        if (is_left_alone(name)) {
+            left_running_.insert(name);
+            if (ran_before.contains(name)) {
+                continue;
+            }
         }
         const auto wants = [&](const PeerNames* peer) { return peer->may_use().matches(name); };
         if (can_be_shared(name) && std::any_of(peers_.begin(), peers_.end(), wants)) {
@@ -277,9 +304,12 @@ void Reconciler::visit_all(const Names& listed) {
         for (const auto& [name, import] : peer->imports()) {
             visits_.push(name, false);
         }
-        // A lazy service is not listed until it runs. No pattern with '*' is a name.
-        for (const std::string& name : peer->may_use().patterns()) {
-            if (can_be_shared(name)) {
+        // A lazy service is not listed until it runs.
+        for (const std::string& name : peer->names_to_start()) {
+            visits_.push(name, false);
+        }
+        for (const auto& [name, service] : peer->offered()) {
+            if (!service.object && !is_left_alone(name)) {
                 visits_.push(name, false);
             }
         }
@@ -289,8 +319,13 @@ void Reconciler::visit_all(const Names& listed) {
 void Reconciler::visit(const Request& check, Time now) {
     const std::string& name = check.name;
     const Service& found = *check.found;
+    for (PeerNames* peer : peers_) {
+        if (!peer->share(name, found)) {
+            on_passing_failure();
+        }
+    }
     const auto cares = [&](const PeerNames* peer) {
-        return peer->may_use().matches(name) || peer->imports().contains(name);
+        return peer->wants(name) || peer->imports().contains(name);
     };
     // An imported entry is remembered while it lives, so that it is never taken for a local one.
     if (found.alive() &&
@@ -300,10 +335,8 @@ void Reconciler::visit(const Request& check, Time now) {
         entries_.erase(name);
     }
     unconfirmed_.erase(name);
-    for (PeerNames* peer : peers_) {
-        if (!peer->share(name, found)) {
-            on_passing_failure();
-        }
+    if (found.alive() && is_left_alone(name)) {
+        left_running_.insert(name);
     }
     import(check, now);
 
@@ -319,7 +352,7 @@ void Reconciler::visit(const Request& check, Time now) {
 
 // Only the AIDL servicemanager has lazy services, and a name that a peer fills is not one.
 bool Reconciler::should_run(const std::string& name) const {
-    const auto names_it = [&](auto* peer) { return peer->may_use().names_exactly(name); };
+    const auto names_it = [&](auto* peer) { return peer->wants_started(name); };
     const auto fills_it = [&](auto* peer) { return peer->imports().contains(name); };
     return dialect_ && dialect_->aidl() && std::any_of(peers_.begin(), peers_.end(), names_it) &&
            std::none_of(peers_.begin(), peers_.end(), fills_it);
@@ -341,7 +374,8 @@ void Reconciler::import(const Request& check, Time now) {
         if (import->registered) {
             holder = peer;
             import->reset_backoff();
-            import->clash_logged = false;
+            import->clash.clear();
+            import->refusal.clear();
         } else {
             offers.emplace_back(peer, import);
         }
@@ -349,13 +383,18 @@ void Reconciler::import(const Request& check, Time now) {
 
     if (holder || (found.alive() && !found.object->imported)) {
         for (const auto& [peer, import] : offers) {
-            if (!std::exchange(import->clash_logged, true)) {
+            const std::string clash = holder ? "peer " + holder->name() : "a local service";
+            if (std::exchange(import->clash, clash).empty()) {
                 port_.warn(fmt::format("peer {}: not importing {}: {} has that name", peer->name(),
-                                       name,
-                                       holder ? "peer " + holder->name() : "a local service"));
+                                       name, clash));
             }
         }
-    } else if (!offers.empty() && may_add(check, *offers.front().second, now)) {
+        return;
+    }
+    for (const auto& [peer, import] : offers) {
+        import->clash.clear();
+    }
+    if (!offers.empty() && may_add(check, *offers.front().second, now)) {
         add(name, *offers.front().first, *offers.front().second, now);
     }
 }

@@ -53,9 +53,11 @@ public:
     void leave(PeerNames& peer);
     void regrant(PeerNames& peer);
     void on_offer(PeerNames& peer, const std::string& remote_name, ImportId node,
-                  uint32_t stability);
+                  uint32_t stability, bool is_lazy = false);
     void on_withdraw(PeerNames& peer, const std::string& remote_name);
     void on_reoffer(PeerNames& peer);
+    // What a peer needs of a lazy service has changed, or it has stopped.
+    void on_need(PeerNames& peer, const std::string& name);
 
     // There is a new servicemanager, or somebody has sent it an object.
     void on_registry_changed(Time now);
@@ -92,6 +94,7 @@ private:
     void import(const Request& check, Time now);
     bool may_add(const Request& check, PeerNames::Import& import, Time now);
     void add(const std::string& name, const PeerNames& peer, PeerNames::Import& import, Time now);
+    bool is_left_alone(const std::string& name) const;
     bool should_run(const std::string& name) const;
 
     std::string device_;
@@ -121,8 +124,9 @@ private:
                          std::chrono::seconds(30)};
     std::optional<Time> retry_at_;        // for all that has failed
     std::map<std::string, Pause> paces_;  // between the adds of a name, whoever offers it
-    std::optional<Time> orphans_due_;
+    std::optional<Time> peers_due_;
     LazyStarts starts_;
+    std::set<std::string> left_running_;  // lazy services that were listed when last left alone
 };
 
 }  // namespace netbinder

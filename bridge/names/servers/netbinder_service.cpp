@@ -30,6 +30,10 @@ constexpr const char* kLinkStateCallback = "org.netbinder.ILinkStateCallback";
 
 constexpr ImportId kFirstNode{1};
 
+Reply refuse_lookup() {
+    return reply_with(Refusal{Exception::kSecurity, "this machine has 'service-lookups = off'"});
+}
+
 }  // namespace
 
 std::string machine_uri(const PublicKey& key) {
@@ -98,6 +102,11 @@ Reply NetbinderService::answer(const Request& request) {
             return dispatch(request, "org.netbinder.IManager", generation(),
                             [&](AidlCall& call) { return answer_service(machine, call); });
         }
+        if (node == machine.view && !serves_lookups_) {
+            return dispatch(request, kServicemanagerInterface, generation(), [](AidlCall& call) {
+                return call.layout.token.marker ? refuse_lookup() : status_reply(kRefusedByC);
+            });
+        }
         if (node == machine.view) {
             return View(directory_, client_, machine.name, request.delivery.origin,
                         registration_.stability())
@@ -108,6 +117,10 @@ Reply NetbinderService::answer(const Request& request) {
 }
 
 Reply NetbinderService::answer_service(const Machine& machine, AidlCall& call) {
+    if (!serves_lookups_ &&
+        (call.delivery.code == kGetService || call.delivery.code == kGetServiceManager)) {
+        return refuse_lookup();
+    }
     switch (call.delivery.code) {
     case kGetUri: {
         Reply reply = reply_with();

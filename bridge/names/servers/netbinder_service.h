@@ -21,6 +21,7 @@ public:
                      Directory& directory, Directory::OnFailure on_failure);
 
     void set_roster(const Roster& roster);
+    void serve_lookups(bool on) { serves_lookups_ = on; }
 
 private:
     struct Machine {
@@ -53,6 +54,7 @@ private:
     LocalClient client_;
     std::vector<Machine> machines_;  // this one comes first
     uint64_t next_node_;
+    bool serves_lookups_ = true;
     Callbacks callbacks_;
     Registration registration_;
 };

@@ -3,8 +3,10 @@
 
 #include <nlohmann/json.hpp>
 
+#include "base/errors.h"
 #include "base/log.h"
 #include "base/text.h"
+#include "config/grants.h"
 #include "config/secrets.h"
 #include "config/values.h"
 #include "programs/netbinder/commands.h"
@@ -14,12 +16,8 @@ namespace {
 
 using Json = nlohmann::ordered_json;
 
-std::string join(const std::vector<std::string>& words) {
-    std::string text;
-    for (const std::string& word : words) {
-        text += (text.empty() ? "" : " ") + word;
-    }
-    return text.empty() ? "(nothing)" : text;
+std::string listed(const std::vector<std::string>& words) {
+    return words.empty() ? "(nothing)" : join(words, " ");
 }
 
 std::string field(std::string_view name, std::string_view value) {
@@ -79,8 +77,8 @@ std::string describe_relays(const MachineConfig& machine) {
 std::string describe(const MachineConfig& machine, const KeyPair& key) {
     std::string text = "machine\n" + field("public key", encode_key(key.public_key)) +
                        field("key file", machine.key_file) +
-                       field("listens on", join(texts_of(machine.listen))) +
-                       describe_relays(machine) + field("binder devices", join(machine.devices));
+                       field("listens on", listed(texts_of(machine.listen))) +
+                       describe_relays(machine) + field("binder devices", listed(machine.devices));
     for (const std::string& device : machine.devices) {
         text += field("names on " + escape(device),
                       describe_servicemanager(machine.servicemanager(device)));
@@ -88,7 +86,12 @@ std::string describe(const MachineConfig& machine, const KeyPair& key) {
             text += field("libbinder on " + escape(device), machine.libbinder_name(device));
         }
     }
-    return text + field("shared memory arrives", to_string(machine.shared_memory)) +
+    if (!machine.lazy.empty()) {
+        text += field("lazy services", listed(machine.lazy.patterns()));
+    }
+    return text +
+           field("look-ups in the netbinder service", machine.serves_lookups ? "on" : "off") +
+           field("shared memory arrives", to_string(machine.shared_memory)) +
            field("control socket", machine.control_socket) +
            field("controlled by", describe_users(machine.control_group)) +
            field("unfinished handshakes", fmt::format("at most {}", machine.max_handshakes));
@@ -104,6 +107,15 @@ std::string describe(const Renames& renames) {
                       renames.prefix() + "NAME");
     }
     return text;
+}
+
+std::string describe(const Codes& codes) {
+    std::string text;
+    for (const auto& [name, items] : codes.allowed()) {
+        text += field("may call " + escape(name) + " only with", listed(items));
+    }
+    return text +
+           (codes.denied().empty() ? "" : field("may call no object with", listed(codes.denied())));
 }
 
 std::string describe(const Limits& limits) {
@@ -123,8 +135,8 @@ std::string describe(const PeerConfig& peer) {
         text += field("dialled at", address);
     }
     return text + (peer.addresses.empty() ? field("dialled at", "(it dials us)") : "") +
-           field("may use", join(peer.exports.patterns())) +
-           field("may offer", join(peer.imports.patterns())) + describe(peer.renames) +
+           field("may use", listed(peer.exports.patterns())) + describe(peer.codes) +
+           field("may offer", listed(peer.imports.patterns())) + describe(peer.renames) +
            field("callers' uid", peer.uids.to_string()) +
            field("callers' priority", "at most " + to_string(peer.max_priority)) +
            field("link ends after", fmt::format("{} s of silence", peer.timeout.count())) +
@@ -146,6 +158,10 @@ std::string describe(const Config& config, const KeyPair& key) {
         text += describe(peer);
     }
     return text;
+}
+
+std::string dump(const Json& json) {
+    return json.dump(-1, ' ', true, Json::error_handler_t::replace) + '\n';
 }
 
 Json encode(const PeerConfig& peer) {
@@ -172,6 +188,8 @@ Json encode(const PeerConfig& peer) {
     json["public_keys"] = texts_of(values_of(peer.keys));
     json["addresses"] = texts_of(values_of(peer.addresses));
     json["max_priority"] = to_string(peer.max_priority);
+    json["allow_codes"] = peer.codes.allowed();
+    json["deny_codes"] = peer.codes.denied();
     return json;
 }
 
@@ -196,17 +214,82 @@ std::string to_json(const Config& config, const KeyPair& key) {
     machine["xmpp_server"] =
         config.machine.xmpp_server ? Json(config.machine.xmpp_server->authority()) : Json();
     machine["shared_memory"] = to_string(config.machine.shared_memory);
+    machine["lazy"] = config.machine.lazy.patterns();
+    machine["service_lookups"] = config.machine.serves_lookups;
     json["peers"] = Json::array();
     for (const PeerConfig& peer : config.peers) {
         json["peers"].push_back(encode(peer));
     }
-    return json.dump(-1, ' ', true, Json::error_handler_t::replace) + '\n';
+    return dump(json);
+}
+
+// Each of the peers and devices that the arguments leave, in both directions.
+Result<void> check_grants(const Config& config, const Arguments& arguments, const Print& print) {
+    const size_t colon = arguments.name.find(':');
+    const std::string name = arguments.name.substr(colon + 1);
+    Json grants = Json::array();
+    std::string text;
+    bool is_granted = false;
+    const auto add = [&](const PeerConfig& peer, const std::string& device, bool is_export,
+                         const std::string& subject, const Grant& grant,
+                         std::vector<std::string> notes) {
+        is_granted |= grant.is_granted;
+        notes.resize(grant.is_granted ? notes.size() : 0);
+        const char* const direction = is_export ? "export" : "import";
+        grants.push_back({{"peer", peer.name},
+                          {"device", device},
+                          {"direction", direction},
+                          {"granted", grant.is_granted},
+                          {"cause", grant.cause},
+                          {"notes", notes}});
+        text += escape(fmt::format("{} of {} {} {} on {}: {}, as {}", direction, subject,
+                                   is_export ? "to" : "from", peer.name, device,
+                                   grant.is_granted ? "granted" : "not granted", grant.cause)) +
+                '\n';
+        for (const std::string& note : notes) {
+            text += "  " + escape(note) + '\n';
+        }
+    };
+    bool has_peer = false;
+    for (const PeerConfig& peer : config.peers) {
+        if (!arguments.peer.empty() && arguments.peer != peer.name) {
+            continue;
+        }
+        has_peer = true;
+        for (const std::string& path : config.machine.devices) {
+            const std::string device = device_name(path);
+            if (colon != name.npos && arguments.name.substr(0, colon) != device) {
+                continue;
+            }
+            std::vector<std::string> notes = code_limits(peer, device, name);
+            if (peer.lazy.on_device(device).matches(name)) {
+                notes.emplace_back("it is lazy, and may stop while no program holds it");
+            }
+            add(peer, device, true, name, export_grant(peer, device, name), notes);
+            const std::string theirs = peer.renames.remote_name(name);
+            add(peer, device, false, theirs, import_grant(peer, device, theirs),
+                {"its name here is " + peer.renames.local_name(theirs).value_or("")});
+        }
+    }
+    if (grants.empty()) {
+        return has_peer ? error("{} has no device {}", config.path, arguments.name.substr(0, colon))
+                        : error("{} has no peer {}", config.path, arguments.peer);
+    }
+    const Json json{{"service", name}, {"grants", grants}};
+    auto printed = print(arguments.json ? dump(json) : text);
+    return !printed || is_granted ? printed : error("{} is granted in neither direction", name);
 }
 
 }  // namespace
 
 Result<void> check(const Arguments& arguments, const Print& print) {
     const auto config = load_config(config_path(arguments));
+    for (const std::string& warning : config ? config->warnings : std::vector<std::string>()) {
+        log::warn("{}", warning);
+    }
+    if (config && !arguments.name.empty()) {
+        return check_grants(*config, arguments, print);
+    }
     const auto key = config ? load_machine_key(*config) : config.error();
     if (!key) {
         return key.error();
@@ -222,9 +305,9 @@ Result<void> check(const Arguments& arguments, const Print& print) {
             log::warn("no name is shared with peer {}: set 'export' or 'import'", peer.name);
         }
         const auto& imports = peer.imports.patterns();
-        const auto pattern =
-            std::find_if(imports.begin(), imports.end(),
-                         [](const std::string& each) { return each.find('*') != each.npos; });
+        const auto pattern = std::find_if(
+            imports.begin(), imports.end(),
+            [](const std::string& each) { return each[0] != '!' && each.find('*') != each.npos; });
         if (pattern != imports.end() && peer.renames.prefix().empty()) {
             log::warn(
                 "peer {} can take a name that matches {} before a local service registers it: set "

@@ -4,21 +4,22 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "base/log.h"
+#include "base/programs.h"
 #include "config/config.h"
 #include "control/client.h"
 #include "control/status.h"
 #include "programs/netbinder/format.h"
+#include "programs/netbinder/prometheus.h"
+#include "programs/netbinder/watch.h"
 
 namespace netbinder::cli {
-namespace {
 
 Result<std::string> ask(const Arguments& arguments, std::string_view request) {
     const auto path = find_control_socket(arguments);
     return path ? control_request(*path, request) : path.error();
 }
-
-}  // namespace
 
 std::string config_path(const Arguments& arguments) {
     return arguments.config.empty() ? platform().config_path : arguments.config;
@@ -85,23 +86,53 @@ Result<void> list(const Arguments& arguments, const Print& print) {
     return print(arguments.json ? *json + '\n' : to_text(*names));
 }
 
+Result<void> calls(const Arguments& arguments, const Print& print) {
+    const auto json = ask(arguments, "calls");
+    auto flights = json ? flights_from_json(*json) : json.error();
+    if (!flights) {
+        return flights.error();
+    }
+    for (FlightRecord& call : flights->calls) {
+        call.command = call.direction == "out" ? command_of(call.pid) : "";
+    }
+    return print(arguments.json ? to_json(*flights) + '\n' : to_text(*flights));
+}
+
+Result<void> metrics(const Arguments& arguments, const Print& print) {
+    const auto json = ask(arguments, "metrics");
+    const auto counts = json ? metrics_from_json(*json) : json.error();
+    const auto status = counts ? ask(arguments, "status") : counts.error();
+    const auto peers = status ? status_from_json(*status) : status.error();
+    if (!peers) {
+        return peers.error();
+    }
+    const std::string text = arguments.json ? *json + '\n' : to_prometheus(*counts, *peers);
+    return arguments.output.empty() ? print(text) : replace_file(arguments.output, text);
+}
+
 Result<void> monitor(const Arguments& arguments, const Print& print) {
-    const auto path = find_control_socket(arguments);
-    auto client = path ? ControlClient::ask(*path, "monitor") : path.error();
-    if (auto begun = client ? client->begin_stream() : client.error(); !begun) {
-        return begun;
+    auto watch = Watch::begin(arguments);
+    if (!watch) {
+        return watch.error();
     }
     log::info("listening for calls");
-    for (;;) {
-        const auto json = client->read_line();
-        const auto line = json ? monitor_line_from_json(*json) : json.error();
+    for (uint64_t shown = 0; shown < arguments.count.value_or(UINT64_MAX);) {
+        const auto line = watch->next();
         if (!line) {
             return line.error();
         }
-        if (auto printed = print(arguments.json ? *json + '\n' : to_text(*line)); !printed) {
+        std::string text = to_text(*line);
+        if (const auto* call = std::get_if<CallRecord>(&*line)) {
+            ++shown;
+            text = arguments.json ? to_json(*call) + '\n' : text;
+        } else if (const auto* lost = std::get_if<uint64_t>(&*line); lost && arguments.json) {
+            text = loss_to_json(*lost) + '\n';
+        }
+        if (auto printed = print(text); !printed) {
             return printed;
         }
     }
+    return {};
 }
 
 }  // namespace netbinder::cli

@@ -151,6 +151,35 @@ TEST_F(CommandTest, CheckWarnsOfAPeerThatCanTakeALocalName) {
     EXPECT_EQ(warnings("import = a"), "");
 }
 
+TEST_F(CommandTest, CheckSaysWhetherOneNameIsGranted) {
+    arguments_.config = folder_.write(
+        "conf",
+        "[machine]\nkey-file = absent\nlazy = x\n[peer p]\nexport = x\nallow-codes = x 1\n"
+        "import = y\nprefix = p/\npublic-key = " +
+            encode_key(KeyPair::generate().public_key));
+    arguments_.name = "x";
+    ASSERT_EQ(run(check), "no error");
+    EXPECT_EQ(output_,
+              "export of x to p on binder: granted, as 'export' of [peer p] has x\n"
+              "  'allow-codes' leaves it only the codes 1\n"
+              "  it is lazy, and may stop while no program holds it\n"
+              "import of x from p on binder: not granted, as 'import' of [peer p] does not match "
+              "x; it has y\n");
+    for (const char* name : {"y", "binder:p/y"}) {
+        arguments_.name = name;
+        ASSERT_EQ(run(check), "no error");
+        EXPECT_THAT(output_, testing::EndsWith("[peer p] has y\n  its name here is p/y\n"));
+    }
+    arguments_.name = "z";
+    arguments_.json = true;
+    EXPECT_EQ(run(check), "z is granted in neither direction");
+    EXPECT_THAT(
+        output_,
+        HasSubstr(R"({"peer":"p","device":"binder","direction":"export","granted":false,)"));
+    arguments_.peer = "q";
+    EXPECT_THAT(run(check), testing::EndsWith("has no peer q"));
+}
+
 TEST_F(CommandTest, ReloadPassesOnTheBridgesError) {
     play_bridge({"", Error{"conf:3: no"}});
     EXPECT_EQ(run(reload), "no error");
@@ -169,11 +198,12 @@ TEST_F(CommandTest, ListKeepsForeignTextAsText) {
               "y     export     p     binder  -\n");
     arguments_.json = true;
     ASSERT_EQ(run(list), "no error");
-    EXPECT_EQ(output_,
-              R"({"names":[{"name":"p/x","direction":"import","peer":"p","device":"binder",)"
-              R"("interface":"a\n\u001b","remote_name":"x","registered":false},)"
-              R"({"name":"y","direction":"export","peer":"p","device":"binder","interface":""}]})"
-              "\n");
+    EXPECT_EQ(
+        output_,
+        R"({"names":[{"name":"p/x","direction":"import","peer":"p","device":"binder",)"
+        R"("interface":"a\n\u001b","remote_name":"x","registered":false,"rests":false},)"
+        R"({"name":"y","direction":"export","peer":"p","device":"binder","interface":"","rests":false}],"offered":[]})"
+        "\n");
     EXPECT_THAT(run(list), HasSubstr("malformed"));
 }
 

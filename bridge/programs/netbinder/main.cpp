@@ -26,6 +26,14 @@ void init_options(CLI::App& app, Arguments& arguments) {
 void check_options(CLI::App& app, Arguments& arguments) {
     app.add_option("FILE", arguments.config, "The configuration")
         ->default_str(platform().config_path);
+    auto* service =
+        app.add_option("--service", arguments.name,
+                       "Say only whether this name is granted, and why")
+            ->type_name("NAME")
+            ->check([](const std::string& name) { return name.empty() ? "it needs a name" : ""; });
+    app.add_option("--peer", arguments.peer, "Only for this peer")
+        ->type_name("PEER")
+        ->needs(service);
     add_json(app, arguments);
 }
 
@@ -57,16 +65,85 @@ CLI::Validator between(double least, double most) {
             range};
 }
 
+void add_count(CLI::App& app, Arguments& arguments, const char* help) {
+    app.add_option("-c,--count", arguments.count, help)->type_name("N")->check(between(1, 1e9));
+}
+
+void add_interval(CLI::App& app, Arguments& arguments, const char* help, double least) {
+    app.add_option("-i,--interval", arguments.interval, help)
+        ->type_name("SECONDS")
+        ->check(between(least, 86400))
+        ->capture_default_str();
+}
+
+void why_options(CLI::App& app, Arguments& arguments) {
+    app.add_option("NAME", arguments.name, "A service's name, or DEVICE:NAME")->required();
+    app.add_option("--peer", arguments.peer, "Follow it only to or from this peer")
+        ->type_name("PEER");
+    report_options(app, arguments);
+}
+
+void watch_options(CLI::App& app, Arguments& arguments) {
+    app.add_option("--service", arguments.name, "Only these services, written as for 'export'")
+        ->type_name("NAMES");
+    app.add_option("--peer", arguments.peer, "Only calls to and from this peer")->type_name("PEER");
+    app.add_option("--uid", arguments.uid, "Only callers with this uid on their machine")
+        ->type_name("UID");
+    app.add_option("--pid", arguments.pid, "Only the caller with this pid on its machine")
+        ->type_name("PID");
+    app.add_option("--code", arguments.code, "Only this code or method")->type_name("CODE");
+    app.add_flag("--failed", arguments.failed, "Only calls that fail, or end in an exception");
+    app.add_option("--slower", arguments.slower_ms, "Only calls that take this long")
+        ->type_name("MS")
+        ->check(between(0, 1e9));
+    app.add_option("--aidl", arguments.aidl, "AIDL files or folders, for the names of methods")
+        ->type_name("PATH");
+    add_count(app, arguments, "Stop after this many calls");
+}
+
+void monitor_options(CLI::App& app, Arguments& arguments) {
+    watch_options(app, arguments);
+    report_options(app, arguments);
+}
+
+void trace_options(CLI::App& app, Arguments& arguments) {
+    app.add_option("-d,--duration", arguments.duration, "Stop after this time")
+        ->type_name("SECONDS")
+        ->check(between(0, 86400));
+    watch_options(app, arguments);
+    const std::vector<CLI::Option*> for_recording = app.get_options();
+    auto* merge =
+        app.add_option("--merge", arguments.merge, "Join these traces, and record nothing")
+            ->type_name("TRACE");
+    for (CLI::Option* option : for_recording) {
+        if (option != app.get_help_ptr()) {
+            merge->excludes(option);
+        }
+    }
+    app.add_option("-o,--output", arguments.output, "The trace to write, or - for standard output")
+        ->type_name("FILE")
+        ->required();
+    socket_options(app, arguments);
+}
+
+void metrics_options(CLI::App& app, Arguments& arguments) {
+    app.add_option("-o,--output", arguments.output,
+                   "Replace this file in one step, and print nothing")
+        ->type_name("FILE");
+    report_options(app, arguments);
+}
+
+void top_options(CLI::App& app, Arguments& arguments) {
+    add_count(app, arguments, "Stop after this many tables");
+    add_interval(app, arguments, "The time from one table to the next", 0.1);
+    report_options(app, arguments);
+}
+
 void ping_options(CLI::App& app, Arguments& arguments) {
     app.add_option("NAME", arguments.name, "A name from 'netbinder list', or DEVICE:NAME")
         ->required();
-    app.add_option("-c,--count", arguments.count, "Stop after this many calls")
-        ->type_name("N")
-        ->check(between(1, 1e9));
-    app.add_option("-i,--interval", arguments.interval, "The time from one call to the next")
-        ->type_name("SECONDS")
-        ->check(between(0, 86400))
-        ->capture_default_str();
+    add_count(app, arguments, "Stop after this many calls");
+    add_interval(app, arguments, "The time from one call to the next", 0);
     app.add_option("-W,--timeout", arguments.timeout, "How long to wait for each reply")
         ->type_name("SECONDS")
         ->check(between(0.001, 25))
@@ -93,7 +170,12 @@ constexpr Command kCommands[] = {
     {"status", "Show each peer's link, calls and objects", status, report_options},
     {"list", "Show the shared names", list, report_options},
     {"ping", "Time round trips to a shared service", ping, ping_options},
-    {"monitor", "Show calls as they cross the links", monitor, report_options},
+    {"why", "Find out why a service is not there, and what to do", why, why_options},
+    {"calls", "Show the calls in flight, and what each waits for", calls, report_options},
+    {"monitor", "Show calls as they cross the links", monitor, monitor_options},
+    {"top", "Show the busiest services", top, top_options},
+    {"metrics", "Print counters and latencies for Prometheus", metrics, metrics_options},
+    {"trace", "Record calls for Perfetto, or merge such traces", trace, trace_options},
     {"stdio", "Join standard input and output to where a bridge listens", stdio, stdio_options},
     {"genkey", "Print a new private key", genkey, nullptr},
     {"pubkey", "Read a private key from standard input and print its public key", pubkey, nullptr},
@@ -124,7 +206,9 @@ int run(int argc, char** argv) {
     } catch (const CLI::Success& help) {
         return app.exit(help);
     } catch (const CLI::ParseError& error) {
-        log::error("{}; see 'netbinder --help'", error.what());
+        const auto chosen = app.get_subcommands();
+        log::error("{}; see 'netbinder {}--help'", error.what(),
+                   chosen.empty() ? "" : chosen[0]->get_name() + ' ');
         return kExitUsage;
     }
     for (const Command& command : kCommands) {

@@ -1,51 +1,16 @@
 // SPDX-License-Identifier: Apache-2.0
-#include <sys/signalfd.h>
-
 #include <algorithm>
 #include <cmath>
-#include <csignal>
 
 #include "base/errors.h"
 #include "base/text.h"
 #include "control/client.h"
 #include "programs/netbinder/commands.h"
 #include "programs/netbinder/format.h"
+#include "programs/netbinder/interruption.h"
 
 namespace netbinder::cli {
 namespace {
-
-using Clock = std::chrono::steady_clock;
-
-Clock::time_point in_seconds(double seconds) {
-    return Clock::now() +
-           std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(seconds));
-}
-
-// While it exists, SIGINT and SIGTERM only make a descriptor readable.
-class Interruption {
-public:
-    Interruption() {
-        sigset_t signals;
-        sigemptyset(&signals);
-        sigaddset(&signals, SIGINT);
-        sigaddset(&signals, SIGTERM);
-        fd_.reset(signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK));
-        pthread_sigmask(SIG_BLOCK, fd_ ? &signals : nullptr, &before_);
-    }
-    ~Interruption() {
-        signalfd_siginfo taken;
-        while (::read(fd(), &taken, sizeof(taken)) > 0) {
-        }
-        pthread_sigmask(SIG_SETMASK, &before_, nullptr);
-    }
-
-    int fd() const { return fd_.get(); }
-    bool comes_by(Clock::time_point deadline) const { return wait_readable(fd(), -1, deadline); }
-
-private:
-    UniqueFd fd_;
-    sigset_t before_{};
-};
 
 class Statistics {
 public:
@@ -112,17 +77,16 @@ Result<void> ping(const Arguments& arguments, const Print& print) {
     Statistics statistics(arguments.name);
     const PingSummary& summary = statistics.summary();
     Result<void> outcome;
-    for (auto next = Clock::now();
-         outcome && summary.sent < arguments.count && !interruption.comes_by(next);) {
+    for (auto next = Clock::now(); outcome && summary.sent < arguments.count.value_or(UINT64_MAX) &&
+                                   !interruption.comes_by(next);) {
         next = in_seconds(arguments.interval);
         auto reply = ping_once(*socket, arguments, interruption);
         if (!reply) {
             outcome = reply.error();
         } else if (std::optional<PingReply>& answer = *reply) {
             if (summary.sent == 0 && answer->result == "not-shared") {
-                return error(
-                    "{} is not shared with any peer; see 'netbinder list' and 'netbinder status'",
-                    arguments.name);
+                return error("{0} is not shared with any peer; see 'netbinder why {0}'",
+                             arguments.name);
             }
             statistics.add(*answer);
             answer->seq = summary.sent;

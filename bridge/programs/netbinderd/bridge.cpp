@@ -2,7 +2,6 @@
 #include "programs/netbinderd/bridge.h"
 
 #include "config/secrets.h"
-#include "ring/features.h"
 
 namespace netbinder {
 
@@ -201,6 +200,10 @@ Result<void> Bridge::apply(const Plan& plan) {
     }
     peers_.swap(peers);
     key_ = plan.options.key.public_key;
+    machine_ = plan.config.machine;
+    for (const std::string& warning : plan.config.warnings) {
+        log::warn("{}", warning);
+    }
     tell_devices();
     return {};
 }
@@ -226,39 +229,8 @@ void Bridge::tell_devices() {
         }
     }
     for (const auto& device : devices_) {
-        device->set_roster(roster);
-    }
-}
-
-std::vector<PeerStatus> Bridge::status() const {
-    std::vector<PeerStatus> all;
-    for (const Peer& peer : peers_) {
-        PeerStatus& status = all.emplace_back(peer.status());
-        status.add_missing("kernel", kRingFeatures, kernel_features());
-        if (!device_trouble_.empty()) {
-            status.warning = device_trouble_;
-        }
-    }
-    return all;
-}
-
-void Bridge::serve(std::string_view request, const ControlServer::Respond& respond) {
-    constexpr std::string_view kPing = "ping ";
-    const auto report = [respond](const auto& what) { respond(to_json(what)); };
-    if (request == "status") {
-        respond(status_to_json(status()));
-    } else if (request == "reload") {
-        const auto reloaded = reload();
-        respond(reloaded ? Result<std::string>(to_json(*reloaded)) : reloaded.error());
-    } else if (request == "plan") {
-        const auto planned = plan(load_config(config_path_));
-        respond(planned ? Result<std::string>(to_json(planned->changes)) : planned.error());
-    } else if (request == "list") {
-        prober_.list(report);
-    } else if (request.starts_with(kPing)) {
-        prober_.ping(request.substr(kPing.size()), report);
-    } else {
-        respond(Error{"netbinderd does not know this request; it may be older than this command"});
+        device->service().set_roster(roster);
+        device->service().serve_lookups(machine_.serves_lookups);
     }
 }
 

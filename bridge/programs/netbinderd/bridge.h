@@ -8,6 +8,7 @@
 #include "programs/netbinderd/mount_watch.h"
 #include "programs/netbinderd/peer.h"
 #include "programs/netbinderd/prober.h"
+#include "programs/netbinderd/surveyor.h"
 
 namespace netbinder {
 
@@ -44,8 +45,15 @@ private:
     std::list<Peer>::iterator find_peer(const std::string& name);
     void check_connections(bool has_moved);
     void tell_devices();
-    std::vector<PeerStatus> status() const;
+
+    // bridge_reports.cpp: the answers to the netbinder command
     void serve(std::string_view request, const ControlServer::Respond& respond);
+    std::vector<PeerStatus> status() const;
+    Flights flights() const;
+    Metrics metrics();
+    Identity identity() const;
+    void why(std::string_view arguments, const ControlServer::Respond& respond);
+    std::string unapplied() const;
 
     Loop& loop_;
     std::string config_path_;
@@ -65,6 +73,7 @@ private:
     Files files_;
     Devices devices_;
     Prober prober_;
+    Surveyor surveyor_{loop_, devices_};
     Monitor monitor_;
     FarPids pids_;
     Switchboard switchboard_;

@@ -19,11 +19,12 @@ public:
     const BinderDevice& binder() const { return binder_; }
     const std::string& path() const { return binder_.path(); }
     Directory& directory() { return *directory_; }
-    void set_roster(const Roster& roster) { service_->set_roster(roster); }
+    NetbinderService& service() { return *service_; }
 
     // How many of the prober's calls to each object are under way.
     std::map<ObjectRef, size_t>& probes() { return probes_; }
 
+    size_t surveys = 0;                     // of its servicemanager, that are under way
     std::map<uint32_t, Session*> sessions;  // by the number of their attachment
 
 private:

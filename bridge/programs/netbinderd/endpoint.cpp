@@ -4,26 +4,70 @@
 #include "base/random.h"
 
 namespace netbinder {
+namespace {
+
+const char* name_of(Flight::Place place) {
+    switch (place) {
+    case Flight::Place::kStart:
+        return "start";
+    case Flight::Place::kOutbox:
+        return "queue";
+    case Flight::Place::kPeer:
+        return "peer";
+    case Flight::Place::kService:
+        return "service";
+    case Flight::Place::kCallback:
+        return "callback";
+    default:
+        return "room";
+    }
+}
+
+}  // namespace
 
 Endpoint::Endpoint(const Shared& shared, Device& device, uint32_t position,
                    std::unique_ptr<Attachment> attachment, const PeerLimits& peer_limits)
     : config_(shared.config),
       given_(shared.given),
+      meters_(shared.meters),
       pids_(shared.pids),
       owner_(shared.owner),
       device_(device),
-      tap_(shared.monitor, config_.name, device_name(device.path())),
+      tap_(shared.loop, shared.monitor, meters_, device_name(device.path()), [this] { collect(); }),
       attachment_(std::move(attachment)),
-      session_(shared.memory, position, *this, *attachment_, shared.outbox, shared.descriptors),
+      session_(shared.memory, position, *this, *attachment_, shared.outbox, shared.descriptors,
+               tap_),
       member_(device.directory(), config_, given_, *attachment_, session_) {
     attachment_->start(*this);
     session_.set_limits(config_.limits, peer_limits);
+    session_.set_rules(config_.codes.on_device(device_name(device.path())));
     last_chain_ = random_number<uint64_t>();
     device_.sessions[attachment_->number()] = &session_;
 }
 
 Endpoint::~Endpoint() {
     device_.sessions.erase(attachment_->number());
+}
+
+void Endpoint::on_reconfigured() {
+    session_.set_rules(config_.codes.on_device(device_name(device_.path())));
+    member_.regrant();
+}
+
+void Endpoint::add_to(Flights& flights, size_t most) const {
+    std::vector<Flight> all = session_.flights(most);
+    const size_t shown = std::min(all.size(), most);
+    std::ranges::partial_sort(all, all.begin() + static_cast<ptrdiff_t>(shown), {},
+                              [](const Flight& flight) { return flight.note.began; });
+    const auto now = tap_.now();
+    for (const auto& [call, place] : std::span(all).first(shown)) {
+        flights.calls.push_back(
+            {static_cast<uint64_t>((now - call.began) / std::chrono::microseconds(1)), config_.name,
+             call.key.ours ? "out" : "in", device_name(device_.path()),
+             session_.labels().name(call.label), call.label.is_named, call.code, call.oneway,
+             call.size, call.uid, call.pid, "", name_of(place)});
+    }
+    flights.more += session_.counters().calls_in_flight - shown;
 }
 
 void Endpoint::on_result(const netbinder_command& command) {
@@ -73,8 +117,8 @@ bool Endpoint::tell_origin(uint32_t origin, uint32_t code, std::string_view caus
     return found == device_.sessions.end() || found->second->report_dropped(code, cause);
 }
 
-void Endpoint::on_offer(const std::string& name, ImportId id, uint32_t stability) {
-    member_.on_offer(name, id, stability);
+void Endpoint::on_offer(const std::string& name, ImportId id, uint32_t stability, bool is_lazy) {
+    member_.on_offer(name, id, stability, is_lazy);
 }
 
 void Endpoint::on_withdraw(const std::string& name) {
@@ -82,6 +126,7 @@ void Endpoint::on_withdraw(const std::string& name) {
 }
 
 void Endpoint::on_refusal(std::string_view cause) {
+    ++meters_.totals.refusals;
     log_.warn("peer {}: {}", config_.name, cause);
 }
 

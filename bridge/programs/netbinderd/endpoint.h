@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
-#include "control/monitor.h"
+#include "control/tap.h"
 #include "core/callers.h"
 #include "programs/netbinderd/device.h"
 
@@ -28,6 +28,7 @@ public:
         Outbox& outbox;
         Descriptors& descriptors;
         Monitor& monitor;
+        Meters& meters;
         FarPids& pids;
         Owner& owner;
     };
@@ -35,6 +36,11 @@ public:
     Endpoint(const Shared& shared, Device& device, uint32_t position,
              std::unique_ptr<Attachment> attachment, const PeerLimits& peer_limits);
     ~Endpoint();
+
+    void on_reconfigured();
+    // Has the meters count all that has ended.
+    void collect() { attachment_->collect(); }
+    void add_to(Flights& flights, size_t most) const;
 
     Member& member() { return member_; }
     Session& session() { return session_; }
@@ -50,16 +56,18 @@ private:
     PriorityCeiling max_priority() const override { return config_.max_priority; }
     uint64_t new_chain() override;
     bool is_waiting_in(uint64_t chain) const override;
-    void on_offer(const std::string& name, ImportId id, uint32_t stability) override;
+    void on_offer(const std::string& name, ImportId id, uint32_t stability, bool is_lazy) override;
     void on_withdraw(const std::string& name) override;
     void on_reoffer() override { member_.on_reoffer(); }
     void on_layout(std::string_view name) override { member_.on_layout(name); }
+    void on_need(const std::string& name) override { member_.on_need(name); }
+    void on_awake() override { member_.on_awake(); }
     void on_refusal(std::string_view cause) override;
     bool tell_origin(uint32_t origin, uint32_t code, std::string_view cause) override;
-    SessionObserver* observer() override { return tap_.observer(); }
 
     const PeerConfig& config_;
     Given& given_;
+    Meters& meters_;
     FarPids& pids_;
     Owner& owner_;
     Device& device_;

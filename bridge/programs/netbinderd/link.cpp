@@ -22,12 +22,12 @@ std::vector<std::string> names_of(const Devices& devices) {
 }  // namespace
 
 Link::Link(Loop& loop, Memory& memory, const PeerConfig& config, const Devices& devices,
-           Files& files, MemoryModule* module, Monitor& monitor, FarPids& pids)
+           Files& files, MemoryModule* module, Monitor& monitor, Meters& meters, FarPids& pids)
     : devices_(devices),
       most_objects_(config.limits.objects),
       outbox_(memory, *this),
       forwarder_(loop, memory, outbox_, files, module, *this, config.name, config.descriptors),
-      shared_{loop, memory, config, given_, outbox_, forwarder_, monitor, pids, *this},
+      shared_{loop, memory, config, given_, outbox_, forwarder_, monitor, meters, pids, *this},
       endpoints_(devices.size()),
       multiplexer_(names_of(devices), outbox_, *this, config.limits, forwarder_.policy()),
       inbox_(memory, multiplexer_, config.limits) {}
@@ -57,7 +57,7 @@ void Link::on_reconfigured() {
     multiplexer_.announce(config.limits, forwarder_.policy());
     for (const auto& endpoint : endpoints_) {
         if (endpoint) {
-            endpoint->member().regrant();
+            endpoint->on_reconfigured();
         }
     }
 }
@@ -96,6 +96,22 @@ void Link::add_to(PeerStatus& status) const {
             status.warning = member.warning();
         }
         status.kernel_links.push_back(member.attachment().number());
+    }
+}
+
+void Link::add_to(Flights& flights, size_t most) const {
+    for (const auto& endpoint : endpoints_) {
+        if (endpoint) {
+            endpoint->add_to(flights, most);
+        }
+    }
+}
+
+void Link::collect() {
+    for (const auto& endpoint : endpoints_) {
+        if (endpoint) {
+            endpoint->collect();
+        }
     }
 }
 

@@ -29,7 +29,7 @@ public:
     };
 
     Link(Loop& loop, Memory& memory, const PeerConfig& config, const Devices& devices, Files& files,
-         MemoryModule* module, Monitor& monitor, FarPids& pids);
+         MemoryModule* module, Monitor& monitor, Meters& meters, FarPids& pids);
 
     void set_listener(Listener* listener) { listener_ = listener; }
     Outbox& outbox() { return outbox_; }
@@ -49,6 +49,10 @@ public:
 
     // Adds this link's counters.
     void add_to(PeerStatus& status) const;
+    // Adds the `most` oldest of each device.
+    void add_to(Flights& flights, size_t most) const;
+    // Has the meters count all that has ended.
+    void collect();
 
 private:
     void on_output() override;

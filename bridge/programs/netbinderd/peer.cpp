@@ -6,12 +6,16 @@ namespace netbinder {
 Peer::Peer(const Shared& shared, PeerConfig config)
     : shared_(shared),
       config_(std::move(config)),
-      carrier_(shared.loop, shared.memory, config_, *this) {}
+      carrier_(shared.loop, shared.memory, config_, *this) {
+    meters_.totals.name = name();
+}
 
 Link& Peer::begin_link() {
     log::info("peer {}: link up", name());
+    ++meters_.totals.links;
     link_ = std::make_unique<Link>(shared_.loop, shared_.memory, config_, shared_.devices,
-                                   shared_.files, shared_.module, shared_.monitor, shared_.pids);
+                                   shared_.files, shared_.module, shared_.monitor, meters_,
+                                   shared_.pids);
     shared_.on_state_changed();
     return *link_;
 }
@@ -32,6 +36,7 @@ void Peer::end_link(std::string_view cause) {
 
 void Peer::on_stalled(std::string_view cause) {
     log::info("peer {}: link stalled: {}", name(), cause);
+    ++meters_.totals.stalls;
     shared_.switchboard.set_last_error(name(), cause);
     shared_.on_state_changed();
 }
@@ -39,6 +44,7 @@ void Peer::on_stalled(std::string_view cause) {
 void Peer::on_resumed() {
     log::info("peer {}: link resumed", name());
     ++resumes_;
+    ++meters_.totals.resumes;
     shared_.on_state_changed();
 }
 
@@ -87,6 +93,27 @@ std::optional<Roster::Peer> Peer::roster_entry() const {
         return std::nullopt;
     }
     return Roster::Peer{name(), carrier_.peers_key(), carrier_.is_stalled()};
+}
+
+PeerMeters Peer::meters() {
+    if (link_) {
+        link_->collect();
+    }
+    meters_.totals.connection_failures = shared_.switchboard.failures(name());
+    return meters_.report();
+}
+
+void Peer::add_to(Flights& flights, size_t most) const {
+    if (!link_) {
+        return;
+    }
+    const size_t first = flights.calls.size();
+    link_->add_to(flights, most);
+    for (FlightRecord& call : std::span(flights.calls).subspan(first)) {
+        if (carrier_.is_stalled() && (call.waits_for == "queue" || call.waits_for == "peer")) {
+            call.waits_for = "link";
+        }
+    }
 }
 
 PeerStatus Peer::status() const {

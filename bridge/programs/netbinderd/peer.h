@@ -27,6 +27,7 @@ public:
     Peer(const Shared& shared, PeerConfig config);
 
     const std::string& name() const { return config_.name; }
+    const PeerConfig& config() const { return config_; }
     Carrier& carrier() { return carrier_; }
     bool uses_device(size_t position) const { return link_ && link_->uses_device(position); }
 
@@ -38,6 +39,8 @@ public:
     // Nothing without a link.
     std::optional<Roster::Peer> roster_entry() const;
     PeerStatus status() const;
+    PeerMeters meters();
+    void add_to(Flights& flights, size_t most) const;
 
 private:
     Link& begin_link() override;
@@ -52,6 +55,7 @@ private:
     PeerConfig config_;
     PeerStatus past_;  // the totals of its earlier links
     uint64_t resumes_ = 0;
+    Meters meters_;
     std::unique_ptr<Link> link_;
     Carrier carrier_;
 };

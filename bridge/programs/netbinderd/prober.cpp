@@ -41,18 +41,26 @@ std::vector<Prober::Entry> Prober::entries() const {
         const std::string on = device_name(device->path());
         for (const PeerNames* peer : device->directory().peers()) {
             for (const auto& [name, import] : peer->imports()) {
-                all.push_back(
-                    {{name, "import", peer->name(), on, "", import.remote_name, import.registered},
-                     device.get(),
-                     import.service.object});
+                all.push_back({{name, "import", peer->name(), on, "", import.remote_name,
+                                import.registered, peer->rests(import)},
+                               device.get(),
+                               import.service.object});
             }
             for (const auto& [name, service] : peer->offered()) {
-                all.push_back(
-                    {{name, "export", peer->name(), on, "", ""}, device.get(), service.object});
+                if (const bool rests = peer->need(name) != Need::kHeld; rests || service.object) {
+                    all.push_back({{name, "export", peer->name(), on, "", "", true, rests},
+                                   device.get(),
+                                   service.object});
+                }
+            }
+            for (const auto& [name, cause] : peer->passed_over()) {
+                all.push_back({{name, "offered", peer->name(), on, "", "", false, false,
+                                cause.empty() ? "'import' does not grant it" : cause},
+                               device.get(),
+                               nullptr});
             }
         }
     }
-    std::erase_if(all, [](const Entry& entry) { return !entry.object; });
     std::stable_sort(all.begin(), all.end(),
                      [](const Entry& a, const Entry& b) { return a.name.name < b.name.name; });
     return all;
@@ -80,11 +88,13 @@ void Prober::list(std::function<void(const std::vector<SharedName>&)> done) {
     const std::vector<Entry> all = entries();
     std::map<ObjectRef, std::vector<size_t>> rows_of;
     for (const Entry& entry : all) {
-        rows_of[entry.object].push_back(listing->names.size());
+        if (entry.object && !entry.name.rests) {  // the question would start it
+            rows_of[entry.object].push_back(listing->names.size());
+        }
         listing->names.push_back(entry.name);
     }
     listing->due = rows_of.size();
-    listing->timeout.start(all.empty() ? std::chrono::seconds{} : kListTimeout);
+    listing->timeout.start(rows_of.empty() ? std::chrono::seconds{} : kListTimeout);
     for (const auto& object : rows_of) {
         call(all[object.second.front()], kInterfaceTransaction,
              [this, weak = std::weak_ptr(listing), rows = object.second](const Answer& answer) {
@@ -116,7 +126,7 @@ void Prober::ping(std::string_view target, std::function<void(const PingReply&)>
     std::optional<Entry> best;
     for (const Entry& entry : entries()) {
         const SharedName& name = entry.name;
-        if ((target == name.name || target == name.device + ':' + name.name) &&
+        if (entry.object && (target == name.name || target == name.device + ':' + name.name) &&
             (!best || (best->device == entry.device && rank(name) > rank(best->name)))) {
             best = entry;
         }

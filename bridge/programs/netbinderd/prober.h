@@ -24,7 +24,7 @@ private:
     struct Entry {
         SharedName name;
         Device* device;
-        ObjectRef object;
+        ObjectRef object;  // null if it is not imported, or not held
     };
 
     std::vector<Entry> entries() const;

@@ -128,6 +128,8 @@ _FIGURES = {
     "records/local/1000": "record's delay at 1,000/s, local (µs)",
     "records/remote/1000": "record's delay at 1,000/s, forwarded (µs)",
     "memory/call/none": "empty call, in both machines (instructions)",
+    "watching/none": "empty call, with no monitor (instructions)",
+    "watching/monitors": "the same with one on each machine (instructions)",
     "memory/wake/none/private": "an unrelated private futex wake (instructions)",
     "memory/wake/held/private": "the same while a region is live (instructions)",
     "memory/wake/none/shared": "an unrelated shared futex wake (instructions)",
