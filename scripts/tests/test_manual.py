@@ -42,7 +42,8 @@ def anchors(page):
 def references(top):
     """Yields the file that refers, the folder that the target starts from, and the target."""
     for path, text in texts(top):
-        for target in re.findall(r"\bDocumentation/[\w./#-]*", text):
+        # A man page writes a backslash before a hyphen.
+        for target in re.findall(r"\bDocumentation/[\w./#-]*", text.replace("\\-", "-")):
             yield path, top, target.rstrip(".")
         if path.suffix == ".md":
             for target in re.findall(r"\]\(([^)\s]+)", re.sub(r"`[^`\n]*`", "", prose(text))):
