@@ -47,7 +47,6 @@ fuzz_args = -C bridge/fuzz O=$(B)/fuzz
 aosp_args = ANDROID=$(1) AOSP=$(NETBINDER_CACHE)/aosp/$(1) AOSP_OUT=$(B)/aosp/$(1)
 programs_args = -f qemu/aosp/programs.mk $(call aosp_args,$(3)) SRC=$(abspath $(1)) O=$(2)
 demo_args = $(call programs_args,qemu/demo,$(B)/demo,11) CXXFLAGS=-Werror
-bench_args = $(call programs_args,qemu/bench,$(B)/bench,11) CXXFLAGS=-Werror
 example_args = $(call programs_args,Documentation/examples/$(1),$(B)/examples/$(1),11) \
 	CXXFLAGS=-Werror $(if $(filter pictures,$(1)),AIDL=protocol/aidl)
 manager_args = $(call programs_args,selftests/manager,$(B)/selftests/manager/$(1),$(1)) \
@@ -60,6 +59,7 @@ LINTERS := spdx layers shellcheck flake8 mypy clang-format checkpatch sparse cla
 run_tests = scripts/run-tests --kernels '$(KERNELS)' --androids '$(ANDROIDS)' \
 	--suites '$(SUITES)' --linters '$(LINTERS)'
 
+include qemu/bench/bench.mk
 include scripts/compat/compat.mk
 include scripts/packaging/install.mk
 
@@ -182,7 +182,7 @@ lint-clang-tidy: $(B)/aosp/11/.built $(NETBINDER_CACHE)/aosp/10/fetched $(call k
 	$(Q)$(MAKE) -C qemu/aosp $(call aosp_args,10) tidy
 	$(Q)$(MAKE) -C qemu/aosp $(call aosp_args,11) tidy
 	$(Q)$(MAKE) $(demo_args) tidy
-	$(Q)$(MAKE) $(bench_args) tidy
+	$(Q)$(MAKE) $(call programs_args,qemu/bench,$(B)/bench,11) tidy
 	$(Q)$(MAKE) $(call manager_args,11) tidy
 	$(Q)$(MAKE) $(imemory_args) tidy
 	$(Q)$(foreach each,$(EXAMPLES),$(MAKE) $(call example_args,$(each)) tidy &&) :
@@ -236,10 +236,8 @@ demo-programs: $(B)/aosp/11/.built ## Build the demo's programs in build/demo/bi
 	$(Q)cp -u qemu/demo/demo-tour $(B)/demo/bin/
 	$(Q)install -C selftests/lib/waiting.sh $(B)/demo/bin/waiting
 
-bench-programs: $(B)/aosp/11/.built ## Build the benchmark's programs in build/bench/bin
-	$(Q)$(MAKE) $(bench_args)
-	$(Q)cp qemu/bench/bench-all qemu/bench/bench-channels qemu/bench/bench-slow-link \
-		$(B)/bench/bin/
+bench-programs: bench-clients bench-rival ## Build the benchmark's programs in build/bench/bin
+	$(Q)cp $(addprefix qemu/bench/bench-,all channels slow-link long-link) $(B)/bench/bin/
 	$(Q)cp /sbin/tc $(B)/bench/bin/bench-tc
 
 example-programs: $(EXAMPLES:%=example-%) ## Build the examples in build/examples/bin

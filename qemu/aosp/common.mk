@@ -1,13 +1,14 @@
 # SPDX-License-Identifier: Apache-2.0
 # How to compile against AOSP's libbinder. Needs AOSP (the unpacked source),
-# AOSP_OUT (where libbinder is built) and ANDROID (its version).
+# AOSP_OUT (where libbinder is built) and ANDROID (its version). OPTIMISE may
+# replace the -O flag, which is chosen for a short build.
 
 glue := $(abspath $(dir $(lastword $(MAKEFILE_LIST))))
 include $(glue)/../../scripts/lib/quiet.mk
 
 # These serve Android 10 and 11. A later version's file replaces them.
 android_libs := /usr/lib/$(shell $(CC) -print-multiarch)/android
-AOSP_CXXFLAGS := -std=gnu++17 -O1
+AOSP_CXXFLAGS := -std=gnu++17 $(or $(OPTIMISE),-O1)
 AOSP_LIBS := -L$(android_libs) -Wl,-rpath,$(android_libs) -lutils -lcutils -lbase -llog
 run_aidl = aidl-cpp $(addprefix -I,$(1)) $< $(2) $@
 

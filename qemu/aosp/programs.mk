@@ -3,7 +3,7 @@
 #
 # Each SRC/NAME.cpp becomes O/bin/NAME. The AIDL files under SRC, in folders that
 # follow their package, are compiled and linked into every program. So are those
-# under each folder of AIDL.
+# under each folder of AIDL, and the files of AOSP that AOSP_SOURCES names.
 
 all:
 
@@ -38,7 +38,11 @@ $(O)/gen/%.o: $(O)/gen/%.cpp | $(generated)
 $(O)/obj/%.o: $(SRC)/%.cpp | $(generated)
 	$(call compile_cxx,$(includes) $(WARNINGS) $(CXXFLAGS))
 
-$(O)/bin/%: $(O)/obj/%.o $(generated:.cpp=.o) $(AOSP_OUT)/libbinder.a
+$(O)/obj/aosp/%.o: $(AOSP)/%.cpp
+	$(call compile_cxx,$(includes) -w)
+
+$(O)/bin/%: $(O)/obj/%.o $(generated:.cpp=.o) $(AOSP_SOURCES:%.cpp=$(O)/obj/aosp/%.o) \
+		$(AOSP_OUT)/libbinder.a
 	$(link_cxx)
 
 tidy: $(generated)

@@ -3,49 +3,22 @@
 
 #include <android-base/file.h>
 #include <fcntl.h>
-#include <netdb.h>
 
 #include <future>
 
 #include "client.h"
+#include "transfers.h"
 
 namespace bench {
 namespace {
 
-using android::base::ReadFully;
 using android::base::WriteFully;
 
 constexpr int rounds = 15;
 constexpr int long_rounds = 7;
-constexpr size_t kib = 1024;
-
-unique_fd connect_to(const char* host) {
-    addrinfo wanted{};
-    wanted.ai_family = AF_INET;
-    addrinfo* address = nullptr;
-    if (const int error = getaddrinfo(host, std::to_string(tcp_port).c_str(), &wanted, &address))
-        errx(1, "%s: %s", host, gai_strerror(error));
-    unique_fd fd(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
-    if (connect(fd, address->ai_addr, address->ai_addrlen) < 0)
-        err(1, "cannot connect to %s", host);
-    freeaddrinfo(address);
-    enable(fd, IPPROTO_TCP, TCP_NODELAY);
-    return fd;
-}
 
 Values time_requests(int fd, size_t size, size_t count) {
-    std::vector<uint32_t> request(std::max<size_t>(size / 4, 1));
-    request[0] = request.size() * 4;
-    return time_each(count, [&] {
-        uint32_t answer = 0;
-        if (!WriteFully(fd, request.data(), request[0]) || !ReadFully(fd, &answer, 4))
-            err(1, "a TCP request failed");
-    });
-}
-
-void fill(Parcel& data, size_t size) {
-    const std::vector<char> bytes(size);
-    data.write(bytes.data(), size);
+    return time_each(count, tcp_request(fd, size));
 }
 
 Values time_calls(const Binder& service, size_t size, size_t count) {
@@ -67,7 +40,7 @@ void latency(const char* host) {
     const Binder local = find_service("bench.local");
     const Binder remote = find_service("bench.remote");
     const Binder self = new Player;
-    const unique_fd tcp = connect_to(host);
+    const unique_fd tcp = connect_to(host, tcp_port);
     for (int round = 0; round < rounds; round++) {
         report("nested/local", time_pings(local, self, 16));
         report("nested/remote", time_pings(remote, self, 16));
@@ -180,6 +153,11 @@ void channel(const std::string& name) {
     }
 }
 
+// One round, between two of another program's.
+void round_of_empty_calls() {
+    report("rival/remote", time_empty_calls(find_service("bench.remote"), 128));
+}
+
 // For a guest whose clock counts instructions.
 void driver(const std::string& name) {
     const Binder local = find_service("bench.local");
@@ -193,11 +171,14 @@ void driver(const std::string& name) {
 int main(int argc, char** argv) {
     using namespace bench;
     if (argc != 3)
-        errx(2, "usage: bench-calls latency|callers|oneway|beside HOST | driver|channel NAME");
+        errx(2,
+             "usage: bench-calls latency|callers|oneway|beside|rival HOST | "
+             "driver|channel NAME");
     return run_part(argv[1], {{"latency", [&] { latency(argv[2]); }},
                               {"callers", callers},
                               {"oneway", oneway},
                               {"beside", beside},
+                              {"rival", round_of_empty_calls},
                               {"channel", [&] { channel(argv[2]); }},
                               {"driver", [&] { driver(argv[2]); }}});
 }

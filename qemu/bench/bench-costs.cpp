@@ -26,10 +26,12 @@ Usage far_usage(const Binder& remote) {
 void idle() {
     const Binder remote = find_service("bench.remote");
     report("idle/resident/far", {static_cast<double>(far_usage(remote).resident_kib) / 1024});
-    std::this_thread::sleep_for(std::chrono::seconds(1));
+    std::this_thread::sleep_for(std::chrono::seconds(3));
     const Usage before = measure_usage();
+    const int64_t waited = cpu_times().iowait;
     const double seconds =
         seconds_for([] { std::this_thread::sleep_for(std::chrono::seconds(10)); });
+    report("idle/iowait", {static_cast<double>(cpu_times().iowait - waited) / seconds / 1e7});
     const Usage after = measure_usage();
     report("idle/resident/near", {static_cast<double>(after.resident_kib) / 1024});
     report("idle/wakeups", {static_cast<double>(after.wakeups - before.wakeups) / seconds});

@@ -12,6 +12,7 @@
 #include "../../Documentation/examples/audio/queue.h"
 #include "client.h"
 #include "probe.h"
+#include "transfers.h"
 
 namespace bench {
 namespace {
@@ -19,15 +20,12 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr int rounds = 3;
-constexpr size_t kib = 1024;
-constexpr size_t mib = kib * kib;
 
 enum MemoryCode : uint32_t {
-    read_busy = get_random + 1,  // -> the machine's nanoseconds out of idle
-    read_region,                 // descriptor: reads it through a mapping
-    keep_region,                 // descriptor, or none to let go
-    store_page,                  // fills 4 KiB of the region that it keeps
-    consume,                     // n: starts to read n frames from it
+    read_region = read_busy + 1,  // descriptor: reads it through a mapping
+    keep_region,                  // descriptor, or none to let go
+    store_page,                   // fills 4 KiB of the region that it keeps
+    consume,                      // n: starts to read n frames from it
 };
 
 int64_t ask(const Binder& service, MemoryCode code, const Parcel& data = Parcel()) {
@@ -38,16 +36,6 @@ int64_t ask(const Binder& service, MemoryCode code, const unique_fd& fd) {
     Parcel data;
     data.writeFileDescriptor(fd);
     return ask(service, code, data);
-}
-
-// With --icount, an instruction is a nanosecond.
-int64_t busy() {
-    std::string text;
-    android::base::ReadFileToString("/proc/timer_list", &text);
-    const auto after = [&](const char* label) {
-        return std::stoll(text.substr(text.find_first_of("0123456789", text.find(label))));
-    };
-    return after("now at") - after(".idle_sleeptime") - after(".iowait_sleeptime");
 }
 
 class Mapping {
@@ -118,18 +106,6 @@ unique_fd make_region(size_t size, size_t filled) {
         err(1, "cannot make a memfd");
     memset(Mapping(fd, PROT_WRITE).bytes(), 1, filled);
     return fd;
-}
-
-// For each run of `work`, in both machines. What it leaves behind is counted too.
-double instructions(const Binder& far, int runs, const Work& work) {
-    const auto over = [&](int count) {
-        const int64_t before = ask(far, read_busy) + busy();
-        for (int i = 0; i < count; i++)
-            work();
-        std::this_thread::sleep_for(20ms);
-        return static_cast<double>(ask(far, read_busy) + busy() - before);
-    };
-    return (over(runs) - over(0)) / runs;
 }
 
 // Until the kernel's probes have gone.

@@ -13,6 +13,7 @@
 #include <thread>
 
 #include "bench.h"
+#include "counting.h"
 #include "probe.h"
 
 namespace bench {
@@ -76,6 +77,8 @@ class Service : public Player {
             const std::lock_guard lock(mutex_);
             return reply->writeInt64(static_cast<int64_t>(random_()));
         }
+        case read_busy:
+            return reply->writeInt64(busy());
         case read_clock:
             return reply->writeInt64(nanoseconds());
         case read_usage: {
@@ -114,19 +117,24 @@ void answer_requests(int fd) {
     }
 }
 
-[[noreturn]] void serve_tcp() {
+void answer_stream(int fd) {
+    const int64_t size = drain(fd);
+    WriteFully(fd, &size, sizeof(size));
+}
+
+[[noreturn]] void serve_tcp(uint16_t port, void (*answer)(int fd)) {
     sockaddr_in address{};
     address.sin_family = AF_INET;
-    address.sin_port = htons(tcp_port);
+    address.sin_port = htons(port);
     const unique_fd listener(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
     enable(listener, SOL_SOCKET, SO_REUSEADDR);
     if (bind(listener, reinterpret_cast<sockaddr*>(&address), sizeof(address)) < 0 ||
         listen(listener, 1) < 0)
-        err(1, "cannot listen on port %d", tcp_port);
+        err(1, "cannot listen on port %d", port);
     for (;;) {
         const unique_fd client(accept4(listener, nullptr, nullptr, SOCK_CLOEXEC));
         enable(client, IPPROTO_TCP, TCP_NODELAY);
-        answer_requests(client);
+        answer(client);
     }
 }
 
@@ -142,7 +150,9 @@ int main(int argc, char** argv) {
     if (android::defaultServiceManager()->addService(android::String16(argv[1]), service) != 0)
         errx(1, "cannot add %s", argv[1]);
     process->startThreadPool();
-    if (argc == 2)
-        bench::serve_tcp();
+    if (argc == 2) {
+        std::thread(bench::serve_tcp, bench::stream_port, bench::answer_stream).detach();
+        bench::serve_tcp(bench::tcp_port, bench::answer_requests);
+    }
     android::IPCThreadState::self()->joinThreadPool();
 }

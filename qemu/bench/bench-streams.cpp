@@ -1,47 +1,15 @@
 // SPDX-License-Identifier: Apache-2.0
-// bench-streams PART: the speed of forwarded descriptors, beside that of local ones.
+// bench-streams PART HOST: the speed of forwarded descriptors, beside that of local ones.
 
-#include <android-base/file.h>
-#include <fcntl.h>
-
-#include <future>
-
-#include "client.h"
+#include "transfers.h"
 
 namespace bench {
 namespace {
 
 constexpr int rounds = 5;
-constexpr int64_t stream_mib = 8;
 
-void write_stream(int fd) {
-    const std::vector<char> block(size_t{64} << 10U, 'x');
-    for (int64_t i = 0; i < stream_mib * 16; i++)
-        if (!android::base::WriteFully(fd, block.data(), block.size()))
-            err(1, "write");
-}
-
-double mib_a_second(const Binder& service, int fd) {
-    Parcel data;
-    data.writeFileDescriptor(fd);
-    return stream_mib / seconds_for([&] {
-               if (call(service, read_to_end, data) != stream_mib * 1024 * 1024)
-                   errx(1, "the service did not get every byte");
-           });
-}
-
-double pipe_rate(const Binder& service) {
-    int ends[2];
-    if (pipe2(ends, O_CLOEXEC) < 0)
-        err(1, "pipe");
-    const auto writer = std::async(std::launch::async, [&] { write_stream(unique_fd(ends[1])); });
-    return mib_a_second(service, unique_fd(ends[0]));
-}
-
-double file_rate(const Binder& service) {
-    const TemporaryFile file;
-    write_stream(file.fd);
-    return mib_a_second(service, unique_fd(open(file.path, O_RDONLY | O_CLOEXEC)));
+double mib_a_second(size_t size, const Work& send) {
+    return static_cast<double>(size) / mib / seconds_for(send);
 }
 
 // How far the service's clock is ahead, from the quickest of many readings.
@@ -94,8 +62,22 @@ void in_rounds(const std::function<void(const std::string&, const Binder&)>& mea
 }
 
 void streams(const std::string& where, const Binder& service) {
-    report("pipe/" + where, {pipe_rate(service)});
-    report("file/" + where, {file_rate(service)});
+    constexpr size_t size = 8 * mib;
+    const FileToSend file(size);
+    report("pipe/" + where, {mib_a_second(size, [&] { send_by_pipe(service, size); })});
+    report("file/" + where, {mib_a_second(size, [&] { file.send(service); })});
+}
+
+// Over a path with a long round trip.
+void far(const char* host) {
+    constexpr size_t size = 64 * mib;
+    const Binder remote = find_service("bench.remote");
+    const FileToSend file(size);
+    for (int round = 0; round < 3; round++) {
+        report("far/tcp", {mib_a_second(size, [&] { send_by_tcp(host, size); })});
+        report("far/pipe", {mib_a_second(size, [&] { send_by_pipe(remote, size); })});
+        report("far/file", {mib_a_second(size, [&] { file.send(remote); })});
+    }
 }
 
 void records(const std::string& where, const Binder& service) {
@@ -108,8 +90,9 @@ void records(const std::string& where, const Binder& service) {
 
 int main(int argc, char** argv) {
     using namespace bench;
-    if (argc != 2)
-        errx(2, "usage: bench-streams streams|records");
+    if (argc != 3)
+        errx(2, "usage: bench-streams streams|records|far HOST");
     return run_part(argv[1], {{"streams", [] { in_rounds(streams); }},
-                              {"records", [] { in_rounds(records); }}});
+                              {"records", [] { in_rounds(records); }},
+                              {"far", [&] { far(argv[2]); }}});
 }

@@ -10,7 +10,8 @@
 #include <netinet/tcp.h>
 
 #include <array>
-#include <chrono>
+
+#include "samples.h"
 
 namespace bench {
 
@@ -19,7 +20,6 @@ using android::Parcel;
 using android::sp;
 using android::status_t;
 using android::base::unique_fd;
-using Clock = std::chrono::steady_clock;
 
 enum Code : uint32_t {
     ignore = IBinder::FIRST_CALL_TRANSACTION,  // any bytes
@@ -35,11 +35,14 @@ enum Code : uint32_t {
     start_counting,  // Event
     stop_counting,   // -> how many there were in the bridge
     get_random,      // -> a number
+    read_busy,       // -> the machine's nanoseconds out of idle
 };
 
 // A request is a 32-bit size, which counts itself, and the rest of those bytes. The answer is
 // the size again.
 constexpr uint16_t tcp_port = 7467;
+// Here the service reads to the end of the input, and answers with the 64-bit count.
+constexpr uint16_t stream_port = 7468;
 constexpr size_t max_request = size_t{512} << 10U;
 
 constexpr size_t max_callers = 32;

@@ -1,26 +1,23 @@
 // SPDX-License-Identifier: Apache-2.0
-// What the benchmark's clients share. Each prints lines of "NAME VALUE...", one for each round.
+// What the benchmark's clients share.
 #pragma once
 
 #include <binder/IServiceManager.h>
 #include <binder/ProcessState.h>
 
 #include <atomic>
-#include <functional>
-#include <iomanip>
-#include <iostream>
 #include <map>
 #include <string>
 #include <thread>
 #include <vector>
 
 #include "bench.h"
+#include "counting.h"
+#include "samples.h"
 
 namespace bench {
 
 using Binder = sp<IBinder>;
-using Values = std::vector<double>;
-using Work = std::function<void()>;
 
 // It pauses after a failure, though for much less than getService() does.
 inline Binder try_service(const char* name) {
@@ -52,28 +49,14 @@ inline int64_t call(const Binder& service, Code code, int32_t number) {
     return call(service, code, data);
 }
 
-inline void report(const std::string& name, const Values& values) {
-    std::cout << name << std::fixed << std::setprecision(4);
-    for (const double value : values)
-        std::cout << ' ' << value;
-    std::cout << std::endl;
+inline void fill(Parcel& data, size_t size) {
+    const std::vector<char> bytes(size);
+    data.write(bytes.data(), size);
 }
 
-template <typename Job>
-double seconds_for(const Job& job) {
-    const auto start = Clock::now();
-    job();
-    return std::chrono::duration<double>(Clock::now() - start).count();
-}
-
-// The microseconds of each of `count` runs, after a few that warm up.
-inline Values time_each(size_t count, const Work& work) {
-    for (size_t i = 0; i < count / 8; i++)
-        work();
-    Values times(count);
-    for (double& time : times)
-        time = seconds_for(work) * 1e6;
-    return times;
+// `far` is a service on the other machine.
+inline double instructions(const Binder& far, int runs, const Work& work) {
+    return count_instructions([&] { return call(far, read_busy); }, runs, work);
 }
 
 inline Values time_empty_calls(const Binder& service, size_t count) {

@@ -49,6 +49,7 @@ class Options:
     parallel: bool
     bare: bool
     icount: bool
+    full_cpu: bool
     pin: bool
     timeout: float
     folders: list[Path]
@@ -124,6 +125,9 @@ def _parser() -> argparse.ArgumentParser:
                         help="load no binder module and start no servicemanager or bridge")
     parser.add_argument("--icount", action="store_true",
                         help="make the guests' clocks count instructions, as one nanosecond each")
+    parser.add_argument("--full-cpu", action="store_true",
+                        help="give emulated x86-64 CPUs their vector and AES instructions, which "
+                             "are slow to emulate; --icount implies it")
     parser.add_argument("--pin", action="store_true",
                         help="share this machine's CPUs out, so that no two guests use the same")
     parser.add_argument("--timeout", type=float, default=600, metavar="S",
@@ -199,5 +203,5 @@ def parse() -> Options:
             parser.error(f"a command is over {COMMAND_MAX} bytes: put it in a script and use --add")
     return Options(guests, android_of, sorted(androids), frozenset(args.arm64),
                    image_of, args.dialler, args.root, args.cpus, args.parallel,
-                   args.bare or bool(args.root), args.icount, args.pin, args.timeout, args.add,
-                   args.add_arm64, args.add_root, args.commands)
+                   args.bare or bool(args.root), args.icount, args.full_cpu or args.icount,
+                   args.pin, args.timeout, args.add, args.add_arm64, args.add_root, args.commands)

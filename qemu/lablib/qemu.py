@@ -17,6 +17,11 @@ from .options import Image, Options
 _MEMORY = "2G"
 _KVM_CREATE_VM = 0xAE01
 
+# The emulator runs these several times slower than the plain code that programs have in their
+# place. With "erms", copies use an instruction that it runs byte by byte.
+_SLOW_TO_EMULATE = ("ssse3", "sse4.1", "sse4.2", "avx", "avx2", "fma", "aes", "vaes", "pclmulqdq",
+                    "erms")
+
 _KERNEL_ARGUMENTS = (
     "loglevel=5",  # warnings and worse; the serial port is slow
     "oops=panic",
@@ -146,8 +151,10 @@ class Machines:
         if arm64:
             # Unlike "max" it has no pointer authentication, which is slow to emulate.
             return ["-machine", "virt", "-accel", emulator, "-cpu", "neoverse-n1"]
-        return ["-accel", "kvm" if has_kvm() and not self._options.icount else emulator,
-                "-cpu", "max"]
+        if has_kvm() and not self._options.icount:
+            return ["-accel", "kvm", "-cpu", "max"]
+        hidden = () if self._options.full_cpu else _SLOW_TO_EMULATE
+        return ["-accel", emulator, "-cpu", ",-".join(("max", *hidden))]
 
     def _root(self) -> list[str]:
         if not self._options.root:

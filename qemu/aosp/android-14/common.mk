@@ -8,7 +8,7 @@ core := system/core
 AOSP_INCLUDES += $(binder)/include $(binder)/ndk/include_cpp frameworks/native/libs/binderdebug/include \
 	$(patsubst %,$(core)/%/include,libutils libcutils libsystem libprocessgroup) \
 	system/libbase/include system/logging/liblog/include
-AOSP_CXXFLAGS := -std=gnu++20 -O0
+AOSP_CXXFLAGS := -std=gnu++20 $(or $(OPTIMISE),-O0)
 AOSP_CPPFLAGS := -DBINDER_WITH_KERNEL_IPC -isystem $(glue)/android-14 \
 	-include $(glue)/android-14/prelude.h
 AOSP_LIBS :=
