@@ -40,6 +40,11 @@ debian_lines = $(patsubst debug-%,%,$(call tree_of,$(filter-out $(NEWER_KERNELS)
 triplet := aarch64-linux-gnu
 cross := CC=$(triplet)-gcc CXX=$(triplet)-g++ AR=$(triplet)-ar
 sysroot := $(NETBINDER_CACHE)/sysroot/arm64
+sodium := $(NETBINDER_CACHE)/sodium
+newer_sodium = SODIUM=$$(cat $(sodium)/$(1)/fetched)
+arm64_make = PKG_CONFIG_SYSROOT_DIR=$(sysroot) PKG_CONFIG_LIBDIR=$(sysroot)/usr/lib/$(triplet)/pkgconfig \
+	$(MAKE) -C bridge O=$(B)/arm64/bridge $(cross) WITH_HTTP=0 WITH_XMPP=0 \
+	CPPFLAGS='-isystem $(sysroot)/usr/include' CXXFLAGS=-O2 LDFLAGS=-L$(sysroot)/usr/lib/$(triplet)
 kmod_args = -C kmod WERROR=1 KSRC=$(call kernel,$(1))/source KDIR=$(call kernel,$(1))/headers
 ashmem_args = -C kmod/ashmem SOURCE=$(NETBINDER_CACHE)/ashmem KDIR=$(1) O=$(@D)
 selftests_args = -C selftests KSRC=$(call kernel,6.12)/source O=$(B)/selftests
@@ -77,9 +82,9 @@ examples: deps ## Run Documentation/examples in the lab and check them; the plot
 	$(Q)$(run_tests) examples
 
 bench: ## Measure in the lab; the table, JSON and plots go to build/bench. PARTS=NAME narrows it
-	$(Q)$(MAKE) lab bench-programs channel-servers KERNELS=$(lastword $(KERNELS))
-	$(Q)qemu/bench/in-lab $(lastword $(KERNELS)) $(B)/bench/bin $(B)/channels/root $(PARTS) \
-		>$(B)/bench/samples.txt
+	$(Q)$(MAKE) lab bench-programs channel-servers static-x86_64 KERNELS=$(lastword $(KERNELS))
+	$(if $(filter arm64,$(or $(PARTS),arm64)),$(Q)$(MAKE) bench-arm64 KERNELS=$(lastword $(KERNELS)))
+	$(Q)qemu/bench/in-lab $(lastword $(KERNELS)) $(B) $(PARTS) >$(B)/bench/samples.txt
 	$(Q)qemu/bench/report $(B)/bench/samples.txt $(B)/bench
 
 ##@ Installing
@@ -98,8 +103,8 @@ deb: ## Build the packages netbinder and netbinder-dkms in build/deb
 static: static-x86_64 $(B)/arm64/bridge/.built ## Build static programs in build/static/x86_64 and arm64
 	$(Q)install -D -t $(B)/static/arm64 $(B)/arm64/bridge/static/netbinder*
 
-static-x86_64: $(B)/bridge/.built ## Build only the first of those
-	$(Q)$(MAKE) -C bridge O=$(B)/bridge static
+static-x86_64: $(B)/bridge/.built $(sodium)/amd64/fetched ## Build only the first of those
+	$(Q)$(MAKE) -C bridge O=$(B)/bridge $(call newer_sodium,amd64) static
 	$(Q)install -D -t $(B)/static/x86_64 $(B)/bridge/static/netbinder*
 
 ##@ Testing
@@ -206,7 +211,7 @@ kernels: $(foreach line,$(debian_lines),$(call kernel,$(line))/release) ## Downl
 downloads: deps ## Download all that test needs into the cache
 	$(Q)$(foreach line,$(debian_lines),scripts/fetch-kernel $(line) &&) :
 	$(Q)scripts/fetch-aosp 10 && scripts/fetch-aosp 11 && scripts/fetch-servers && scripts/fetch-ashmem
-	$(Q)scripts/fetch-servers prometheus
+	$(Q)scripts/fetch-servers prometheus && scripts/fetch-sodium amd64
 
 modules: $(KERNELS:%=$(B)/kmod/%/.built) ## Build the three kernel modules in build/kmod/LINE
 
@@ -236,8 +241,8 @@ demo-programs: $(B)/aosp/11/.built ## Build the demo's programs in build/demo/bi
 	$(Q)cp -u qemu/demo/demo-tour $(B)/demo/bin/
 	$(Q)install -C selftests/lib/waiting.sh $(B)/demo/bin/waiting
 
-bench-programs: bench-clients bench-rival ## Build the benchmark's programs in build/bench/bin
-	$(Q)cp $(addprefix qemu/bench/bench-,all channels slow-link long-link) $(B)/bench/bin/
+bench-programs: bench-clients bench-rival bench-paths ## Build the benchmark's programs in build/bench/bin
+	$(Q)cp $(addprefix qemu/bench/bench-,all channels crowd long-link slow-link) $(B)/bench/bin/
 	$(Q)cp /sbin/tc $(B)/bench/bin/bench-tc
 
 example-programs: $(EXAMPLES:%=example-%) ## Build the examples in build/examples/bin
@@ -329,12 +334,13 @@ arm64-deps: deps
 $(sysroot)/fetched: | deps
 	$(Q)scripts/fetch-sysroot
 
-$(B)/arm64/bridge/.built: $(call files,bridge protocol uapi) $(sysroot)/fetched | arm64-deps
+$(sodium)/arm64/fetched: | arm64-deps
+$(sodium)/%/fetched: | deps
+	$(Q)scripts/fetch-sodium $*
+
+$(B)/arm64/bridge/.built: $(call files,bridge protocol uapi) $(sysroot)/fetched $(sodium)/arm64/fetched
 	$(call step,MAKE,bridge for arm64)
-	$(Q)PKG_CONFIG_SYSROOT_DIR=$(sysroot) PKG_CONFIG_LIBDIR=$(sysroot)/usr/lib/$(triplet)/pkgconfig \
-		$(MAKE) -C bridge O=$(@D) $(cross) WITH_HTTP=0 WITH_XMPP=0 \
-		CPPFLAGS='-isystem $(sysroot)/usr/include' \
-		CXXFLAGS=-O2 LDFLAGS=-L$(sysroot)/usr/lib/$(triplet) static
+	+$(Q)$(arm64_make) $(call newer_sodium,arm64) static
 	$(Q)touch $@
 
 $(B)/arm64/agent/.built: $(call files,qemu/agent) | arm64-deps
@@ -371,7 +377,7 @@ clean: ## Remove build/
 	rm -rf build
 
 distclean: clean ## Also empty the cache, so that the next build takes Debian's newest kernels
-	rm -rf $(addprefix $(NETBINDER_CACHE)/,aosp apt ashmem downloads gbinder kernel servers sysroot)
+	rm -rf $(addprefix $(NETBINDER_CACHE)/,aosp apt ashmem downloads gbinder kernel servers sodium sysroot)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^##@/ { printf "%s:\n", substr($$0, 5) } \
@@ -388,4 +394,5 @@ help: ## List the targets
 .PHONY: $(shell sed -n 's/^\([a-z][a-z0-9_-]*\):.*\#\# .*/\1/p' Makefile)
 .PHONY: $(LINTERS:%=lint-%) $(EXAMPLES:%=example-%) arm64-deps
 .PRECIOUS: $(call kernel,%)/release $(NETBINDER_CACHE)/aosp/%/fetched $(B)/aosp/%/.built \
+	$(sodium)/%/fetched \
 	$(B)/arm64/kmod/%/.built

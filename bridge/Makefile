@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: Apache-2.0
-# make [O=DIR] [WITH_HTTP=0|1] [WITH_XMPP=0|1] [all|static|check|tidy|clean]
+# make [O=DIR] [WITH_HTTP=0|1] [WITH_XMPP=0|1] [SODIUM=DIR] [all|static|bench|check|tidy|clean]
 #
-# The file "layers" orders the folders. All but main.cpp, *_test.cpp, testing/ and fuzz/ goes into
-# one library. tests.mk has "check" and "tidy", and fuzz/ has a Makefile of its own.
+# The file "layers" orders the folders. All but main.cpp, *_test.cpp, testing/, bench/ and fuzz/
+# goes into one library. tests.mk has "check" and "tidy", and fuzz/ has its own Makefile.
 
 O ?= $(abspath ../build/bridge)
 CFLAGS ?= -O2 -g
@@ -28,7 +28,7 @@ optional_libraries := $(foreach channel,$(present),$($(channel)_libraries))
 
 absent := $(patsubst %,net/channels/%,$(filter-out $(present),$(optional)))
 all_sources := $(sort $(shell find * -name '*.cpp'))
-product := $(filter-out fuzz/% testing/% %_test.cpp %/main.cpp %/absent.cpp,$(all_sources))
+product := $(filter-out bench/% fuzz/% testing/% %_test.cpp %/main.cpp %/absent.cpp,$(all_sources))
 sources := $(filter-out $(absent:=/%),$(product)) $(absent:=/absent.cpp)
 generated := $(patsubst ../protocol/%.proto,$(O)/protocol/%.pb-c,$(wildcard ../protocol/*.proto))
 objects := $(sources:%.cpp=$(O)/%.o) $(generated:=.o)
@@ -37,6 +37,7 @@ helper := $(O)/netbinder-channel
 servicemanager := $(O)/netbinder-servicemanager
 static_programs := $(programs:$(O)/%=$(O)/static/%)
 library := $(O)/libnetbinder.a
+paths_objects := $(patsubst %,$(O)/bench/%.o,machine paths stand_in_driver)
 
 ifeq ($(V),1)
 say = @:
@@ -45,13 +46,15 @@ Q := @
 say = @printf '  %-6s %s\n' $(1) $(2)
 endif
 
-.PHONY: all static clean FORCE
+.PHONY: all static bench clean FORCE
 .DELETE_ON_ERROR:
 .SECONDARY: $(generated:=.c) $(generated:=.h)
 
 all: $(library) $(programs) $(helper) $(servicemanager)
 
 static: $(static_programs)
+
+bench: $(O)/bench-paths $(O)/static/bench-paths $(O)/bench-tls
 
 clean:
 	$(RM) -r $(O)
@@ -88,15 +91,20 @@ $(library): $(objects) $(O)/sources
 	@$(RM) $@
 	$(Q)$(AR) qcs $@ $(objects)
 
-$(O)/netbinderd: $(O)/programs/netbinderd/main.o
+# The shared C++ libraries would add over a MiB to an idle bridge's resident memory.
+$(O)/netbinderd: $(O)/programs/netbinderd/main.o $(O)/static/fmt.o
+$(O)/netbinderd: more_libraries := -static-libstdc++ -static-libgcc -Wl,--gc-sections
 $(O)/netbinder: $(O)/programs/netbinder/main.o
 $(helper): $(O)/programs/netbinder-channel/main.o
-$(helper): helper_libraries := $(optional_libraries)
+$(helper): more_libraries := $(optional_libraries)
 $(servicemanager): $(O)/programs/netbinder-servicemanager/main.o
-$(programs) $(helper) $(servicemanager): $(library)
+$(O)/bench-paths: $(paths_objects)
+$(O)/bench-tls: $(O)/bench/tls.o
+$(O)/bench-tls: more_libraries := -lssl -lcrypto
+$(programs) $(helper) $(servicemanager) $(O)/bench-paths $(O)/bench-tls: $(library)
 	$(call say,LD,$(@F))
 	$(Q)$(CXX) $(CXXFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(library) $(libraries) \
-		$(helper_libraries) $(LDLIBS)
+		$(more_libraries) $(LDLIBS)
 
 # Debian has no libfmt.a, so its functions are compiled from its headers.
 $(O)/static/fmt.o:
@@ -105,15 +113,33 @@ $(O)/static/fmt.o:
 	$(Q)$(CXX) -std=c++20 $(includes) -O2 -DFMT_HEADER_ONLY -fkeep-inline-functions -fno-inline \
 		-ffunction-sections -include fmt/format.h -x c++ -c -o $@ /dev/null
 
+# SODIUM is an unpacked libsodium-dev that is newer than the system's, and so has a faster cipher.
+static_objects := $(O)/static/fmt.o
+static_libraries := $(filter-out -lfmt,$(libraries))
+ifdef SODIUM
+static_objects += $(O)/static/aead.o
+static_libraries := $(patsubst -lsodium,$(wildcard $(SODIUM)/usr/lib/*/libsodium.a),$(static_libraries))
+endif
+
+$(O)/static/aead.o: net/noise/aead.cpp $(O)/static/sodium
+	$(call say,CXX,static/$(<F))
+	$(Q)$(CXX) $(language) -I$(SODIUM)/usr/include $(includes) $(CPPFLAGS) $(CXXFLAGS) -MD -MP -c -o $@ $<
+
+$(O)/static/sodium: FORCE
+	@mkdir -p $(@D)
+	@echo '$(SODIUM)' | cmp -s - $@ || echo '$(SODIUM)' >$@
+
 # glibc warns of NSS, but has the "files" and "dns" services built in.
 # There is no static helper: Debian has no libwslay.a, and Android no store of certificates that
 # OpenSSL would find.
 $(O)/static/netbinderd: $(O)/programs/netbinderd/main.o
 $(O)/static/netbinder: $(O)/programs/netbinder/main.o
-$(static_programs): $(library) $(O)/static/fmt.o
+$(O)/static/bench-paths: $(paths_objects)
+$(static_programs) $(O)/static/bench-paths: $(library) $(static_objects) $(O)/static/sodium
 	$(call say,LD,static/$(@F))
-	$(Q)$(CXX) -static-pie -s -Wl,--gc-sections $(LDFLAGS) -o $@ $(filter %/main.o,$^) \
-		$(library) $(O)/static/fmt.o $(filter-out -lfmt,$(libraries)) $(LDLIBS)
+	$(Q)$(CXX) -static-pie -s -Wl,--gc-sections $(LDFLAGS) -o $@ \
+		$(filter-out $(static_objects),$(filter %.o,$^)) \
+		$(static_objects) $(library) $(static_libraries) $(LDLIBS)
 
 include tests.mk
 

@@ -10,8 +10,8 @@ TEST_CXXFLAGS ?= -O0 -gline-tables-only -fsanitize=address,undefined -fno-saniti
 .PHONY: check tidy
 
 # Most of the time goes into headers, so a folder's files are compiled and checked as one. A file with
-# a main(), or one that stands in for others, goes to clang-tidy alone, and so does each fuzz target.
-alone := $(filter fuzz/% %/main.cpp %/absent.cpp,$(all_sources))
+# a main(), or one that stands in for others, goes to clang-tidy alone, and so do bench/ and fuzz/.
+alone := $(filter bench/% fuzz/% %/main.cpp %/absent.cpp,$(all_sources))
 grouped := $(filter-out $(alone),$(all_sources))
 folders := $(sort $(dir $(grouped)))
 files_in = $(filter $(wildcard $(1)/*.cpp),$(grouped))

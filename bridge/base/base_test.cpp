@@ -12,18 +12,6 @@ namespace {
 
 using namespace std::literals;
 
-TEST(Bytes, ACopyOfAnySizeIsExact) {
-    for (const size_t size : {0, 1, 2047, 2048, 2049, 4096, 16385}) {
-        std::string from;
-        for (size_t i = 0; i < size; ++i) {
-            from += static_cast<char>(i % 251);
-        }
-        std::vector<uint8_t> to(size + 2, '.');
-        copy_bytes(to_bytes(from), to.data() + 1);
-        EXPECT_TRUE(to_text(to) == "." + from + ".") << size;
-    }
-}
-
 TEST(Log, KeepsForeignTextOnOneLine) {
     testing::internal::CaptureStderr();
     log::warn("peer {}", "a\nb\x1b[2J\xff\xc2\x9b\xc0\xaf \u00e9");

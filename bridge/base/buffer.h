@@ -20,13 +20,19 @@ public:
             bytes_ = {static_cast<uint8_t*>(memory.allocate(size, kAlignment)), size};
         }
     }
+    // Not owned and not aligned, for a receiver that is known to keep nothing of them.
+    static Buffer borrow(Bytes bytes) {
+        Buffer buffer;
+        buffer.bytes_ = {const_cast<uint8_t*>(bytes.data()), bytes.size()};
+        return buffer;
+    }
     Buffer(Buffer&& other) noexcept { swap(other); }
     Buffer& operator=(Buffer&& other) noexcept {
         Buffer(std::move(other)).swap(*this);
         return *this;
     }
     ~Buffer() {
-        if (bytes_.empty()) {
+        if (bytes_.empty() || !memory_) {
             return;
         }
         if (secret_) {

@@ -20,14 +20,9 @@ inline std::string_view to_text(Bytes bytes) {
     return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
 }
 
-// For more than a step, glibc may choose "rep movsb", which an emulator runs byte by byte.
-inline void copy_bytes(Bytes from, uint8_t* to) {
-    constexpr size_t kStep = 2048;
-    for (size_t done = 0; done < from.size(); done += kStep) {
-        size_t size = std::min(kStep, from.size() - done);
-        asm("" : "+r"(size));  // so would the compiler, if it knew the bound
-        std::memcpy(to + done, from.data() + done, size);
-    }
+// Gives the end of the copy. GCC 12's std::ranges::copy() would go byte by byte.
+inline uint8_t* copy_bytes(Bytes from, uint8_t* to) {
+    return std::copy_n(from.data(), from.size(), to);
 }
 
 }  // namespace netbinder

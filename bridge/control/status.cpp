@@ -75,6 +75,7 @@ std::string status_to_json(const std::vector<PeerStatus>& peers) {
         entry["resumes"] = peer.resumes;
         entry["kept_bytes"] = peer.kept_bytes;
         entry["public_key"] = peer.public_key;
+        entry["cipher"] = peer.cipher;
         list.push_back(std::move(entry));
     }
     return Json{{"peers", list}}.dump(-1, ' ', true, Json::error_handler_t::replace);
@@ -101,6 +102,7 @@ Result<std::vector<PeerStatus>> status_from_json(std::string_view text) {
             peer.resumes = entry.value("resumes", uint64_t{0});
             peer.kept_bytes = entry.value("kept_bytes", uint64_t{0});
             peer.public_key = entry.value("public_key", "");
+            peer.cipher = entry.value("cipher", "");
             if (!entry.contains("missing")) {
                 peer.missing.reset();
                 continue;
@@ -157,6 +159,9 @@ std::string status_to_text(const std::vector<PeerStatus>& peers) {
         }
         if (!peer.public_key.empty()) {
             text += fmt::format("  public key: {}\n", escape(peer.public_key));
+        }
+        if (!peer.cipher.empty()) {
+            text += fmt::format("  cipher: {}\n", escape(peer.cipher));
         }
         if (peer.resumes > 0) {
             text += fmt::format("  stalls that it has outlived: {}\n", peer.resumes);

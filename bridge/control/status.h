@@ -47,6 +47,7 @@ struct PeerStatus {
     uint64_t resumes = 0;
     uint64_t kept_bytes = 0;
     std::string public_key = {};
+    std::string cipher = {};  // of its connection's records, if it has one
 
     // Notes each of `wanted` that the `older` side does not have.
     void add_missing(std::string_view older, std::span<const Feature> wanted, Features has);

@@ -28,6 +28,9 @@ constexpr uint64_t kMaxId = UINT64_MAX >> kIdShift;
 // A lower max-memfd-size does not lower the total, which a peer would then exceed unawares.
 constexpr uint64_t kLeastMaxBulk = uint64_t{1} << 30;
 
+// Two streams or files can have their most.
+constexpr size_t kMostRoom = 32 << 20;
+
 }  // namespace
 
 class Forwarder::Entry final : public Port, public List<Entry>::Node {
@@ -41,6 +44,7 @@ public:
     ~Entry() {
         end.reset();
         want_catch_up(false);
+        return_room(room_);
         if (account) {
             owner_.shares_.remove(*account);
         }
@@ -51,6 +55,24 @@ public:
     Memory& memory() override { return owner_.memory_; }
     size_t unsent() const override { return unsent_bytes; }
     bool wants_input() override { return !closed && reader.wants_input(); }
+    bool bulk_has_the_link() const override { return owner_.outbox_.bulk_has_the_link(); }
+    bool gathers() override {
+        owner_.gathering_ = owner_.is_in_record_ ? this : nullptr;
+        return owner_.is_in_record_;
+    }
+    size_t take_room(size_t bytes) override {
+        bytes = owner_.peer_limits_.features.has(wire::kWindows)
+                    ? std::min(bytes, kMostRoom - owner_.room_taken_)
+                    : 0;
+        owner_.room_taken_ += bytes;
+        room_ += bytes;
+        return bytes;
+    }
+    void return_room(size_t bytes) override {
+        owner_.room_taken_ -= bytes;
+        room_ -= bytes;
+    }
+    uint64_t news() const override { return owner_.files_.news(); }
     Hold hold_frame() override {
         if (!owner_.gate_) {
             owner_.gate_ = std::make_shared<Outbox::Gate>(owner_.outbox_);
@@ -73,7 +95,7 @@ public:
         owner_.log_.warn("peer {}: {}", owner_.peer_, text);
     }
 
-    void send(wire::Forward& message, Buffer body) override {
+    void send(wire::Forward& message, Bytes body, Buffer storage) override {
         if (closed) {
             return;
         }
@@ -84,10 +106,9 @@ public:
         const bool is_data = message.kind_case == NETBINDER__WIRE__FORWARD__KIND_DATA ||
                              message.kind_case == NETBINDER__WIRE__FORWARD__KIND_MEMORY;
         reader.on_queued(size, is_data ? std::max<size_t>(body.size(), 1) : 0);
-        const Bytes bytes = body.bytes();
         owner_.outbox_.push(
             wire::frame_of(message), {},
-            {bytes, std::move(body), &owner_,
+            {body, std::move(storage), &owner_,
              id << kIdShift | (ours ? kIsOurs : 0) | (is_data ? kIsData : 0) | size});
     }
 
@@ -132,6 +153,7 @@ public:
 
 private:
     Forwarder& owner_;
+    size_t room_ = 0;
 };
 
 Forwarder::Forwarder(Loop& loop, Memory& memory, Outbox& outbox, Files& files, MemoryModule* module,
@@ -383,7 +405,28 @@ Result<void> Forwarder::check_waiting(const Load& load) const {
     return {};
 }
 
+void Forwarder::end_gathering() {
+    if (Entry* const entry = std::exchange(gathering_, nullptr); entry && !entry->closed) {
+        entry->end->on_turn();
+    }
+}
+
+void Forwarder::end_record() {
+    is_in_record_ = false;
+    end_gathering();
+}
+
+void Forwarder::before_other_frame() {
+    files_.add_news();
+    end_gathering();
+}
+
 Result<void> Forwarder::on_frame(const wire::Frame& frame, Buffer body) {
+    files_.add_news();
+    if (gathering_ && !(wire::is_data(frame) && frame.forward->id == gathering_->id &&
+                        (frame.forward->from_opener != 0) != gathering_->ours)) {
+        end_gathering();
+    }
     if (frame.kind_case == NETBINDER__WIRE__FRAME__KIND_FORWARD) {
         const auto entry = find_open(frame.forward->id, frame.forward->from_opener);
         if (!entry) {

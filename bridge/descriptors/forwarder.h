@@ -44,6 +44,12 @@ public:
     // Sees to the descriptors that have become ready, without waiting for the loop to.
     void poll() { watcher_.dispatch(); }
 
+    // Between these two, a run of Data for one stream is written at once. before_other_frame()
+    // comes for each frame that is not for on_frame().
+    void begin_record() { is_in_record_ = true; }
+    void end_record();
+    void before_other_frame();
+
     // Takes an Open, a Forward or a Close. An error ends the link.
     Result<void> on_frame(const wire::Frame& frame, Buffer body);
 
@@ -69,6 +75,7 @@ private:
     Result<std::unique_ptr<ReceiverEnd>> make_receiver(Port& port, const wire::Open& open);
     Result<void> on_open(const wire::Open& open);
     Result<Entry*> find_open(uint64_t id, bool theirs);
+    void end_gathering();
     bool reserve(Entry& entry);
     void admit_waiting();
     void retire(Entry& entry);
@@ -85,6 +92,9 @@ private:
     uint32_t most_taken_ = 0;  // descriptors
     uint64_t max_bulk_ = 0;
     PeerLimits peer_limits_;
+    size_t room_taken_ = 0;
+    bool is_in_record_ = false;
+    Entry* gathering_ = nullptr;
     Shares shares_;  // of ours_
     log::RateLimiter log_;
     Regions regions_;

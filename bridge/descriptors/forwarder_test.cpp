@@ -21,6 +21,7 @@
 #include "io/interrupter.h"
 #include "testing/helpers.h"
 #include "testing/loop_fixture.h"
+#include "wire/features.h"
 #include "wire/inbox.h"
 
 namespace netbinder {
@@ -40,10 +41,16 @@ struct Side final : Outbox::Listener, Inbox::Handler, Processes {
 
     void on_output() override {}
     Result<void> on_frame(const wire::Frame& frame, Buffer body) override {
+        if (frame.kind_case == NETBINDER__WIRE__FRAME__KIND_FORWARD &&
+            frame.forward->kind_case == NETBINDER__WIRE__FORWARD__KIND_WINDOW) {
+            growth += frame.forward->window->growth;
+        }
         if (wire::is_of_descriptor(frame)) {
             return forwarder.on_frame(frame, std::move(body));
         }
+        forwarder.before_other_frame();
         calls.push_back(frame.call->id);
+        on_call();
         if (frame.call->target != 0) {
             received.push_back(forwarder.receive(frame.call->target));
         }
@@ -70,7 +77,9 @@ struct Side final : Outbox::Listener, Inbox::Handler, Processes {
     size_t send_to(Side& other) {
         std::vector<uint8_t> record(60000);
         record.resize(outbox.fill(record));
+        other.forwarder.begin_record();
         EXPECT_EQ(error_of(other.inbox.read(record)), "no error");
+        other.forwarder.end_record();
         return record.size();
     }
 
@@ -79,6 +88,8 @@ struct Side final : Outbox::Listener, Inbox::Handler, Processes {
     Files files;
     Forwarder forwarder;
     std::vector<uint64_t> calls;
+    std::function<void()> on_call = [] {};
+    uint64_t growth = 0;  // that the peer has granted
     std::vector<Result<UniqueFd>> received;
 };
 
@@ -293,6 +304,60 @@ TEST_F(Forwarding, NeverBlocksOnAFifo) {
     }
     EXPECT_TRUE(found == sent);
     EXPECT_TRUE(tables_empty());
+}
+
+TEST_F(Forwarding, BulkThatSharesARecordWithACallIsThereBeforeIt) {
+    a_->outbox.give_bulk_the_link(true);
+    Pair pipe = make_pipe();
+    const UniqueFd reader = cross(std::move(pipe.first));
+    const std::string sent(3 * kPagedDataSize, 'b');
+    ASSERT_EQ(write(pipe.second.get(), sent.data(), sent.size()), std::ssize(sent));
+    int there = 0;
+    b_->on_call = [&] { ioctl(reader.get(), FIONREAD, &there); };
+    ASSERT_TRUE(a_->call(2, {}));
+    a_->send_to(*b_);
+    EXPECT_EQ(there, std::ssize(sent));
+}
+
+TEST_F(Forwarding, AWindowGrowsForAFastReaderIfThePeerKnowsOfThat) {
+    for (const uint64_t features : {uint64_t{0}, wire::kWindows.bit}) {
+        connect({}, {});
+        b_->forwarder.set_peer_limits({.features = Features(features)});
+        a_->outbox.give_bulk_the_link(true);
+        Pair pipe = make_pipe();
+        ASSERT_GT(fcntl(pipe.first.get(), F_SETPIPE_SZ, 1 << 20), 0);
+        const UniqueFd reader = cross(std::move(pipe.first));
+        fcntl(reader.get(), F_SETFL, O_NONBLOCK);
+        // Each turn is a round trip, in which the reader takes all that has come.
+        std::string sent;
+        std::string found;
+        const auto start = std::chrono::steady_clock::now();
+        for (char turn = 0; turn < 12 || (features != 0 && a_->growth == 0); ++turn) {
+            ASSERT_LT(std::chrono::steady_clock::now() - start, std::chrono::seconds(60));
+            std::string block(sent.size() - found.size() < kWindow ? 2 * kWindow : 0, turn);
+            ASSERT_EQ(write(pipe.second.get(), block.data(), block.size()), std::ssize(block));
+            sent += block;
+            do {
+                a_->forwarder.poll();
+            } while (a_->send_to(*b_) > 0);
+            block.resize(1 << 20);
+            found.append(block.data(),
+                         std::max<ssize_t>(read(reader.get(), block.data(), 1 << 20), 0));
+            b_->send_to(*a_);
+        }
+        EXPECT_EQ(a_->growth > 0, features != 0);
+        EXPECT_TRUE(found.size() > 4 * kWindow && sent.starts_with(found));
+    }
+}
+
+TEST_F(Forwarding, AWindowCannotGrowWithoutEnd) {
+    Pair pipe = make_pipe();
+    const UniqueFd writer = cross(std::move(pipe.second));
+    wire::Window window = NETBINDER__WIRE__WINDOW__INIT;
+    window.growth = kMaxWindow - kWindow;
+    EXPECT_EQ(inject(window), "no error");
+    window.growth = 1;
+    EXPECT_THAT(inject(window), HasSubstr("grows past"));
 }
 
 TEST(Interrupter, EndsABlockingRead) {

@@ -358,7 +358,7 @@ void record_greeting() {
 
 // Keeps what the file layer sends.
 struct FilePort final : Port {
-    void send(wire::Forward& message, Buffer body) override {
+    void send(wire::Forward& message, Bytes body, Buffer) override {
         Seed seed;
         flatten(wire::frame_of(message).base,
                 seed.byte(kOddFrame).byte(1).byte(9).number(body.size()));

@@ -30,8 +30,16 @@ Task::Task(Loop& loop, std::function<void()> callback)
     : loop_(loop), callback_(std::make_shared<std::function<void()>>(std::move(callback))) {}
 
 void Task::schedule() {
-    if (!linked()) {
+    if (!linked() || is_put_off_) {
+        is_put_off_ = false;
         loop_.tasks_.push_back(*this);
+    }
+}
+
+void Task::schedule_for_next_turn() {
+    if (!linked()) {
+        is_put_off_ = true;
+        loop_.put_off_.push_back(*this);
     }
 }
 
@@ -108,8 +116,7 @@ Result<void> Loop::set_up(unsigned entries) {
     if (result < 0) {
         return setup_error(-result);
     }
-    has_ring_ = true;
-    io_uring_register_ring_fd(&ring_);  // saves a look-up in each system call, if it works
+    sleeper_.emplace(ring_);
     return {};
 }
 
@@ -136,7 +143,7 @@ Loop::~Loop() {
     while (orphans_ > 0 && submit(true)) {
         reap();
     }
-    if (has_ring_) {
+    if (sleeper_) {
         io_uring_queue_exit(&ring_);
     }
 }
@@ -152,10 +159,13 @@ Result<void> Loop::run() {
 
 Result<void> Loop::turn() {
     ++turns_;
+    tasks_.take_all(put_off_);
     int rounds = 0;
     do {
         run_tasks();
-        run_hooks();
+        if (!hooks_.empty()) {
+            run_hooks();
+        }
     } while (!tasks_.empty() && ++rounds < kMaxRounds);
 
     Result<void> result = submit(tasks_.empty() && !stopped_);
@@ -214,8 +224,7 @@ Result<void> Loop::submit(bool wait) {
         }
     }
     // Both ask for events, which runs deferred task work and refills a CQ that had overflowed.
-    int result =
-        wait ? io_uring_submit_and_wait(&ring_, 1) : io_uring_submit_and_get_events(&ring_);
+    int result = wait ? sleeper_->submit_and_wait() : io_uring_submit_and_get_events(&ring_);
     // A kernel that is short of memory stops early. Requests name descriptors by number, so none
     // may be left when callbacks run.
     while (io_uring_sq_ready(&ring_) > 0 && (result >= 0 || result == -EAGAIN)) {

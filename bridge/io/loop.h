@@ -5,10 +5,12 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "base/list.h"
 #include "base/result.h"
+#include "io/sleeper.h"
 
 // The event loop. It belongs to the thread that created it and outlives everything made on it.
 // Throughout io/, an object may be destroyed at any time, in its own callback too, and its
@@ -25,12 +27,15 @@ public:
     Task(Loop& loop, std::function<void()> callback);
 
     void schedule();
+    // It does not keep the loop from waiting. A later schedule() still counts.
+    void schedule_for_next_turn();
     void cancel() { unlink(); }
 
 private:
     friend Loop;
     Loop& loop_;
     std::shared_ptr<std::function<void()>> callback_;
+    bool is_put_off_ = false;
 };
 
 // Runs before every wait and after the tasks: the place to flush batched output. If a hook
@@ -148,11 +153,12 @@ private:
     void reap();
     void complete_quiet_successes();
 
-    bool has_ring_ = false;
+    std::optional<Sleeper> sleeper_;  // if there is a ring
     bool stopped_ = false;
     size_t orphans_ = 0;
     uint64_t turns_ = 0;
     List<Operation::State> quiet_;  // submitted, and not yet known to have succeeded
+    List<Task> put_off_;
     List<Hook> hooks_;
     std::unique_ptr<Workers> workers_;
     std::unique_ptr<Errands> errands_;

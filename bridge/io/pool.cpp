@@ -10,11 +10,20 @@ namespace {
 
 constexpr size_t kMostOnShelf = 64;
 constexpr size_t kWorthTrimming = 64 * 1024;
+constexpr int kMostUntrimmed = 8 << 20;
 
 }  // namespace
 
 Pool::Pool(Loop& loop, Timer::Clock::duration patience)
     : patience_(patience), trim_(loop, [this] { trim(); }) {}
+
+// Left to itself, glibc gives the system each large block that is freed, and takes cleared pages
+// for the next. With one arena, trim() reaches the blocks of all threads.
+void Pool::take_over_trimming() {
+    mallopt(M_ARENA_MAX, 1);
+    mallopt(M_MMAP_THRESHOLD, kMostUntrimmed);
+    mallopt(M_TRIM_THRESHOLD, 4 * kMostUntrimmed);
+}
 
 void* Pool::do_allocate(size_t size, [[maybe_unused]] size_t alignment) {
     assert(alignment <= alignof(std::max_align_t));

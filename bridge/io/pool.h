@@ -15,6 +15,9 @@ public:
     explicit Pool(Loop& loop, Timer::Clock::duration patience = std::chrono::seconds(1));
     ~Pool() override { empty_shelves(); }
 
+    // For the whole process, before it has threads.
+    static void take_over_trimming();
+
 private:
     static constexpr size_t kStep = 32;
     static constexpr size_t kLargest = 1024;

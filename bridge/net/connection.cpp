@@ -24,9 +24,9 @@ struct Connection::Buffers {
     // Each callback holds a reference, and looks here to see if it has destroyed the connection.
     bool connection_gone = false;
     // Not initialised, so that pages never used are never resident.
-    std::array<uint8_t, kMaxRecordSize> output;
-    std::array<uint8_t, 2 * kMaxRecordSize> input;
-    std::array<uint8_t, kLengthSize + kMaxLastRecordSize + noise::kTagSize> last_record;
+    std::array<uint8_t, 2 * kMaxRecordSize> output;
+    std::array<uint8_t, 3 * kMaxRecordSize> input;
+    std::array<uint8_t, kLengthSize + kMaxLastRecordSize + kMaxTagSize> last_record;
 };
 
 Connection::Connection(Loop& loop, std::unique_ptr<Stream> stream, RecordCipher cipher,
@@ -224,16 +224,17 @@ void Connection::on_failed(const Error& cause) {
     lose_now(text);
 }
 
+// Near the end of the buffer it takes only the rest of one record, so that none has to be moved.
 void Connection::receive() {
-    auto& input = buffers_->input;
-    if (input_begin_ == input_end_ || input.size() - input_begin_ < kMaxRecordSize) {
-        input_end_ -= input_begin_;
-        std::memmove(input.data(), input.data() + input_begin_, input_end_);
-        input_begin_ = 0;
+    const MutableBytes input = buffers_->input;
+    if (input_begin_ == input_end_) {
+        input_begin_ = input_end_ = 0;
     }
+    const Bytes begun = input.subspan(input_begin_, input_end_ - input_begin_);
+    const size_t end =
+        std::max(input.size() - kMaxRecordSize, input_begin_ + RecordCipher::message_size(begun));
     receiving_ = true;
-    stream_->receive(
-        MutableBytes(input).subspan(input_end_, std::min(input.size() - input_end_, kMostAtOnce)));
+    stream_->receive(input.subspan(input_end_, std::min(end - input_end_, kMostAtOnce)));
 }
 
 void Connection::advance_handshake() {
@@ -289,14 +290,25 @@ void Connection::flush() {
         close_now({});
         return;
     }
-    if (sending_ || send_own() || !handler_ || !std::exchange(wants_send_, false)) {
+    if (sending_ || send_own() || !handler_) {
         return;
     }
     const auto buffers = buffers_;
-    const size_t size = handler_->fill_record(
-        MutableBytes(buffers->output).subspan(kLengthSize, kMaxPlaintextSize));
-    if (size > 0 && !buffers->connection_gone && stream_) {
-        send(cipher_.seal(buffers->output, size));
+    size_t size = 0;
+    while (std::exchange(wants_send_, false)) {
+        const MutableBytes record = MutableBytes(buffers->output).subspan(size, kMaxRecordSize);
+        const Bytes plaintext =
+            handler_->fill_record(record.subspan(kLengthSize, kMaxPlaintextSize));
+        if (buffers->connection_gone || !stream_) {
+            return;
+        }
+        size += plaintext.empty() ? 0 : cipher_.seal(record, plaintext);
+        if (plaintext.empty() || size > kMaxRecordSize || !handler_->wants_batches()) {
+            break;
+        }
+    }
+    if (size > 0) {
+        send(size);
     }
 }
 

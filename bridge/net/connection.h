@@ -18,9 +18,13 @@ public:
     // but for fill_last_record().
     class Handler {
     public:
-        // Writes the next record and returns its size, which may be 0. It is called once after
-        // want_send(), which it may call for more. `plaintext` has kMaxPlaintextSize bytes.
-        virtual size_t fill_record(MutableBytes plaintext) = 0;
+        // Gives the next record's plaintext, or nothing. That is at the start of `room`, which has
+        // kMaxPlaintextSize bytes, or in memory that lasts until the handler's next call. It is
+        // called once after want_send(), which it may call for more.
+        virtual Bytes fill_record(MutableBytes room) = 0;
+
+        // Whether several records should share a send, so that the first waits for the others.
+        virtual bool wants_batches() const { return false; }
 
         // `plaintext` is never empty, has no alignment, and is valid until this returns.
         virtual void on_record(Bytes plaintext) = 0;

@@ -83,6 +83,16 @@ TEST_F(ConnectionTest, CarriesRecordsOfAllSizesThroughShortSends) {
     exchange({1, kMaxPlaintextSize, kMaxPlaintextSize, 7, 40'000, kMaxPlaintextSize, 60'000, 1});
 }
 
+TEST_F(ConnectionTest, CarriesBatchesPastEveryPartOfItsBuffer) {
+    connect(70'001);
+    a_.batches = b_.batches = true;
+    std::vector<size_t> sizes(100);
+    for (size_t i = 0; i < sizes.size(); ++i) {
+        sizes[i] = i % 3 == 0 ? kMaxPlaintextSize : 1 + i * 7919 % kMaxPlaintextSize;
+    }
+    exchange(sizes);
+}
+
 TEST_F(ConnectionTest, CopesWithReadsOfOneByte) {
     connect(1);
     exchange({1, 300, 2});

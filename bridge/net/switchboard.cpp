@@ -14,7 +14,9 @@ namespace {
 // A connection that ends sooner counts as a failed attempt, and the back-off goes on growing.
 constexpr std::chrono::seconds kStableConnection{1};
 
-constexpr Versions kVersions{.resumes = true};
+Versions our_versions() {
+    return {.resumes = true, .ciphers = hardware_ciphers()};
+}
 
 // How many of a peer's first messages are known again when they are replayed.
 constexpr size_t kRememberedMessages = 1024;
@@ -330,7 +332,8 @@ void Switchboard::on_dialled(Attempt& attempt, Result<std::unique_ptr<Stream>> s
         return;
     }
     const Line& line = *attempt.line;
-    auto cipher = RecordCipher::initiator(options_.key, line.likely_key, line.token, kVersions);
+    auto cipher =
+        RecordCipher::initiator(options_.key, line.likely_key, line.token, our_versions());
     if (!cipher) {
         on_failed(attempt, cipher.error().message);
         return;
@@ -347,7 +350,7 @@ void Switchboard::on_accepted(std::unique_ptr<Stream> stream) {
     attempt.origin = origin_of(stream->remote());
     auto cipher = RecordCipher::responder(
         options_.key, [this, &attempt](const PublicKey& key) { return admit(attempt, key); },
-        kVersions);
+        our_versions());
     shake_hands(attempt, std::move(stream), std::move(cipher));
 }
 

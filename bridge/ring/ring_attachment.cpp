@@ -27,9 +27,8 @@ Slot& slot_at(std::span<Slot> ring, uint32_t index) {
 
 }  // namespace
 
-Result<std::unique_ptr<Attachment>> RingAttachment::open(Loop& loop, const BinderDevice& device,
-                                                         Kind kind) {
-    auto rings = Rings::open(device, kind);
+Result<std::unique_ptr<Attachment>> RingDriver::attach(Loop& loop, Attachment::Kind kind) {
+    auto rings = Rings::open(device_, kind);
     if (!rings) {
         return rings.error();
     }
@@ -42,11 +41,12 @@ RingAttachment::RingAttachment(Loop& loop, Rings rings)
       doorbell_(
           loop, [this](int result, uint32_t) { on_completion(result); }, scratch_),
       wait_(
-          loop, [this](int result, uint32_t) { on_completion(result); }, scratch_) {}
+          loop, [this](int result, uint32_t) { on_completion(result); }, scratch_),
+      flush_(loop, [this] { flush(); }) {}
 
 void RingAttachment::start(Handler& handler) {
     handler_ = &handler;
-    flush_.emplace(loop_, [this] { flush(); });
+    flush_.schedule();
 }
 
 // An event that nobody handles would leak its descriptors. The read may still run once before it
@@ -75,6 +75,7 @@ void RingAttachment::submit(const netbinder_command& command) {
 }
 
 void RingAttachment::submit_quietly(const netbinder_command& command) {
+    flush_.schedule();
     if (backlog_.empty() && has_free_slot()) {
         put(command);
     } else {
@@ -145,6 +146,8 @@ void RingAttachment::flush() {
         if (awaits_results_) {
             doorbell_.hurry();
         }
+    } else if (put_off_ > 0) {
+        flush_.schedule_for_next_turn();
     }
     if (!wait_.pending()) {
         io_uring_prep_read(wait_.prepare(), fd, scratch_.get(), sizeof(*scratch_), 0);
@@ -162,6 +165,7 @@ void RingAttachment::on_completion(int result) {
         handler_->on_failed(errno_error("the kernel's rings have failed", -result));
         return;
     }
+    flush_.schedule();
     drain();
 }
 

@@ -3,8 +3,7 @@
 
 #include <deque>
 
-#include "io/loop.h"
-#include "ring/attachment.h"
+#include "ring/driver.h"
 #include "ring/features.h"
 #include "ring/rings.h"
 
@@ -13,9 +12,6 @@ namespace netbinder {
 // An attachment that is driven through netbinder.ko's rings, on the event loop.
 class RingAttachment final : public Attachment {
 public:
-    static Result<std::unique_ptr<Attachment>> open(Loop& loop, const BinderDevice& device,
-                                                    Kind kind);
-
     RingAttachment(Loop& loop, Rings rings);
     ~RingAttachment() override;
 
@@ -60,7 +56,19 @@ private:
     std::shared_ptr<uint32_t> scratch_ = std::make_shared<uint32_t>();
     Operation doorbell_;
     Operation wait_;
-    std::optional<Hook> flush_;
+    Task flush_;
+};
+
+class RingDriver final : public Driver {
+public:
+    explicit RingDriver(BinderDevice device) : device_(std::move(device)) {}
+
+    const std::string& path() const override { return device_.path(); }
+    BinderDevice::Identity identity() const override { return device_.identity(); }
+    Result<std::unique_ptr<Attachment>> attach(Loop& loop, Attachment::Kind kind) override;
+
+private:
+    BinderDevice device_;
 };
 
 }  // namespace netbinder

@@ -14,7 +14,7 @@ struct RecordUser final : Connection::Handler {
         connection->want_send();
     }
 
-    size_t fill_record(MutableBytes plaintext) override {
+    Bytes fill_record(MutableBytes plaintext) override {
         size_t size = 0;
         if (!outbox.empty()) {
             size = outbox.front().copy(reinterpret_cast<char*>(plaintext.data()), plaintext.size());
@@ -24,8 +24,9 @@ struct RecordUser final : Connection::Handler {
             connection->want_send();
         }
         after_fill();
-        return size;
+        return plaintext.first(size);
     }
+    bool wants_batches() const override { return batches; }
 
     size_t fill_last_record(std::string_view cause, MutableBytes plaintext) override {
         return says_why ? cause.copy(reinterpret_cast<char*>(plaintext.data()), plaintext.size())
@@ -47,6 +48,7 @@ struct RecordUser final : Connection::Handler {
     std::vector<std::string> inbox;
     std::vector<std::string> causes;
     bool says_why = false;
+    bool batches = false;
     std::function<void()> after_fill = [] {};
     std::function<void()> before_record = [] {};
 };

@@ -25,9 +25,11 @@ constexpr Feature kFreezing{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_FRE
                             "nobody is told that a remote process is frozen"};
 constexpr Feature kLazy{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_LAZY, "lazy",
                         "a lazy service runs for as long as it is imported"};
+constexpr Feature kWindows{uint64_t{1} << NETBINDER__WIRE__FEATURE__FEATURE_WINDOWS, "windows",
+                           "streams and files are slow over a long round trip"};
 
 // What our Hello names.
 constexpr Feature kFeatures[] = {kGoodbye, kDropped, kShares,   kLive, kResume,
-                                 kLimits,  kCallers, kFreezing, kLazy};
+                                 kLimits,  kCallers, kFreezing, kLazy, kWindows};
 
 }  // namespace netbinder::wire

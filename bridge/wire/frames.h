@@ -96,6 +96,11 @@ inline bool is_of_descriptor(const Frame& frame) {
            frame.kind_case == NETBINDER__WIRE__FRAME__KIND_CLOSE;
 }
 
+inline bool is_data(const Frame& frame) {
+    return frame.kind_case == NETBINDER__WIRE__FRAME__KIND_FORWARD &&
+           frame.forward->kind_case == NETBINDER__WIRE__FORWARD__KIND_DATA;
+}
+
 inline ProtobufCBinaryData binary(std::string_view text) {
     return {text.size(), const_cast<uint8_t*>(to_bytes(text).data())};
 }

@@ -3,6 +3,7 @@
 
 #include "base/errors.h"
 #include "wire/arena.h"
+#include "wire/header.h"
 
 namespace netbinder {
 
@@ -41,6 +42,10 @@ Result<void> Inbox::read_piece(Slot& slot, Bytes piece) {
                 prefix.header_size, prefix.body_size);
         }
         piece = piece.subspan(sizeof(prefix));
+        if (piece.size() == uint64_t{prefix.header_size} + prefix.body_size) {
+            return hand_over(piece.first(prefix.header_size), {},
+                             piece.subspan(prefix.header_size));
+        }
         slot = {true, Buffer(memory_, prefix.header_size), Buffer(memory_, prefix.body_size)};
         slot.body.set_secret(true);
     }
@@ -59,14 +64,33 @@ Result<void> Inbox::read_piece(Slot& slot, Bytes piece) {
     }
 
     Slot whole = std::exchange(slot, {});
+    return hand_over(whole.header.bytes(), std::move(whole.body), {});
+}
+
+// The body is in `body` or in `uncopied`.
+Result<void> Inbox::hand_over(Bytes header, Buffer body, Bytes uncopied) {
+    if (wire::ShortFrame messages; const wire::Frame* frame = messages.unpack(header)) {
+        return hand_over(*frame, std::move(body), uncopied);
+    }
     Arena arena;
     ProtobufCAllocator allocator = arena.allocator();
-    const wire::Frame* frame = netbinder__wire__frame__unpack(&allocator, whole.header.size(),
-                                                              whole.header.bytes().data());
+    const wire::Frame* frame =
+        netbinder__wire__frame__unpack(&allocator, header.size(), header.data());
     if (!frame) {
         return error("malformed frame: its header is not a Frame message");
     }
-    return handler_.on_frame(*frame, std::move(whole.body));
+    return hand_over(*frame, std::move(body), uncopied);
+}
+
+Result<void> Inbox::hand_over(const wire::Frame& frame, Buffer body, Bytes uncopied) {
+    if (!uncopied.empty() && wire::is_data(frame)) {
+        body = Buffer::borrow(uncopied);
+    } else if (!uncopied.empty()) {
+        body = Buffer(memory_, uncopied.size());
+        copy_bytes(uncopied, body.bytes().data());
+    }
+    body.set_secret(true);
+    return handler_.on_frame(frame, std::move(body));
 }
 
 }  // namespace netbinder

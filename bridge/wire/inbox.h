@@ -16,6 +16,7 @@ public:
     class Handler {
     public:
         // `frame` is valid until this returns. `body` is secret until it is told otherwise.
+        // That of a Data may be borrowed.
         virtual Result<void> on_frame(const wire::Frame& frame, Buffer body) = 0;
 
     protected:
@@ -40,6 +41,8 @@ private:
     };
 
     Result<void> read_piece(Slot& slot, Bytes piece);
+    Result<void> hand_over(Bytes header, Buffer body, Bytes uncopied);
+    Result<void> hand_over(const wire::Frame& frame, Buffer body, Bytes uncopied);
 
     Memory& memory_;
     Handler& handler_;

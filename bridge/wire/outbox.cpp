@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <cassert>
 
+#include "wire/header.h"
+
 namespace netbinder {
 
 Outbox::Outbox(Memory& memory, Listener& listener)
@@ -15,16 +17,29 @@ Outbox::Outbox(Memory& memory, Listener& listener)
       gated_(&memory),
       waiting_(&memory) {}
 
-void Outbox::push(const wire::Frame& frame, Order order, Body body) {
-    const wire::FramePrefix prefix{
-        static_cast<uint32_t>(netbinder__wire__frame__get_packed_size(&frame)),
-        static_cast<uint32_t>(body.bytes.size())};
-    Buffer head(memory_, sizeof(prefix) + prefix.header_size);
+Buffer Outbox::head_of(const wire::Frame& frame, size_t body_size) {
+    wire::ShortHeader header;
+    const size_t short_size = wire::pack_short(frame, header);
+    const size_t size =
+        short_size > 0 ? short_size : netbinder__wire__frame__get_packed_size(&frame);
+    const wire::FramePrefix prefix{static_cast<uint32_t>(size), static_cast<uint32_t>(body_size)};
+    Buffer head(memory_, sizeof(prefix) + size);
     store(head.bytes(), 0, prefix);
-    netbinder__wire__frame__pack(&frame, head.bytes().data() + sizeof(prefix));
+    if (short_size > 0) {
+        std::copy_n(header.begin(), size, head.bytes().data() + sizeof(prefix));
+    } else {
+        netbinder__wire__frame__pack(&frame, head.bytes().data() + sizeof(prefix));
+    }
+    return head;
+}
 
+void Outbox::push(const wire::Frame& frame, Order order, Body body) {
     loose_frames_ += !body.lender;
+    Buffer head = head_of(frame, body.bytes.size());
     ready_.push_back({std::move(head), std::move(body), order, ++serial_});
+    if (ready_.back().size() >= kLeastBulk) {
+        last_bulk_ = serial_;
+    }
     if (order.awaited && ready_.back().size() <= kPieceSize) {
         last_awaited_ = last_pressing_ = serial_;
     } else if (ready_.back().size() < kLeastBulk) {
@@ -104,12 +119,15 @@ bool Outbox::has_whole_frame() {
     return false;
 }
 
-// Writes the next piece of the queue's first frame, if it fits.
+// Writes the next piece of the queue's first frame, if enough of it fits.
 size_t Outbox::write_piece(Queue& queue, MutableBytes out) {
     Message& message = queue.front();
-    const size_t size = std::min(kPieceSize, message.size() - message.sent);
+    size_t size = std::min(kPieceSize, message.size() - message.sent);
     if (sizeof(wire::PiecePrefix) + size > out.size()) {
-        return 0;
+        if (message.slot == 0 || out.size() < kLeastBulk) {
+            return 0;
+        }
+        size = out.size() - sizeof(wire::PiecePrefix);
     }
     store(out, 0, wire::PiecePrefix{message.slot, static_cast<uint16_t>(size)});
 
@@ -157,7 +175,8 @@ size_t Outbox::fill(MutableBytes record, bool hold_bulk) {
     record = record.first(record.size() - kRoomToAppend);
     has_filled_secret_ = false;
     size_t used = 0;
-    while (used < kPieceSize || has_short_tail()) {
+    const size_t enough = bulk_has_the_link_ && !is_awaited() ? record.size() : kPieceSize;
+    while (used < enough || has_short_tail()) {
         const bool whole =
             has_whole_frame() && (cut_.empty() || whole_bytes_ < share_of_whole_frames());
         if ((!whole && cut_.empty()) || (hold_bulk && !is_pressing())) {

@@ -79,10 +79,14 @@ public:
     void push(const wire::Frame& frame, Order order, Body body);
     void push(const wire::Frame& frame) { push(frame, {}, {}); }
 
-    // `record` has at least kMinRecordSize bytes. Returns 0 if there is nothing to send. It stops
-    // at about kPieceSize bytes, so that the peer decrypts while we encrypt the next.
+    // `record` has at least kMinRecordSize bytes. Returns 0 if there is nothing to send. Unless
+    // bulk has the link, it stops at about kPieceSize bytes, so that a call waits for little.
     // With `hold_bulk`, it also stops when nothing is_pressing().
     size_t fill(MutableBytes record, bool hold_bulk = false);
+
+    // Whether no caller has met bulk lately, so that this may be read and sent in large parts.
+    bool bulk_has_the_link() const { return bulk_has_the_link_; }
+    void give_bulk_the_link(bool has_it) { bulk_has_the_link_ = has_it; }
 
     // Adds a frame with no body to a record, ahead of all that is queued. It must fit. fill()
     // leaves room for a ping.
@@ -103,6 +107,9 @@ public:
     void set_kept_bytes(uint64_t bytes) { kept_bytes_ = bytes; }
 
     bool empty() const { return ready_.empty() && cut_.empty(); }
+
+    // Whether the next record may well be a long one.
+    bool has_bulk() const { return !cut_.empty() || is_ready(last_bulk_); }
 
     // Whether a small frame that a caller waits for is ready to go.
     bool is_awaited() const { return is_ready(last_awaited_); }
@@ -126,6 +133,7 @@ private:
     bool is_ready(uint64_t serial) const {
         return !ready_.empty() && ready_.front().serial <= serial;
     }
+    Buffer head_of(const wire::Frame& frame, size_t body_size);
     bool must_wait(const Message& message) const;
     bool take_slot(Message& message);
     void share_out_slots();
@@ -146,9 +154,11 @@ private:
     uint64_t serial_ = 0;
     uint64_t last_awaited_ = 0;  // a serial
     uint64_t last_pressing_ = 0;
+    uint64_t last_bulk_ = 0;
     size_t loose_frames_ = 0;
     uint64_t kept_bytes_ = 0;
     bool has_filled_secret_ = false;
+    bool bulk_has_the_link_ = false;
     size_t whole_bytes_ = 0;  // since the last piece of a large frame
 };
 

@@ -13,6 +13,10 @@ constexpr uint64_t kOverhead = 64;
 // Each acknowledgement that is asked for costs the peer a record.
 constexpr uint64_t kMostUnasked = 256 << 10;
 
+uint64_t cost_of(const Buffer& record) {
+    return record.size() - Sequencer::kHeaderSize + kOverhead;
+}
+
 }  // namespace
 
 void Sequencer::connect(const LinkId& fresh, const Epitaph& ours) {
@@ -83,7 +87,7 @@ Result<Sequencer::Input> Sequencer::read(Bytes record) {
 
 void Sequencer::acknowledge(uint64_t count) {
     for (; count > 0; --count) {
-        const uint64_t cost = kept_.front().pieces.size() + kOverhead;
+        const uint64_t cost = cost_of(kept_.front().storage);
         kept_bytes_ -= cost;
         unasked_bytes_ -= ++acknowledged_ > asked_until_ ? cost : 0;
         kept_.pop_front();
@@ -104,14 +108,31 @@ void Sequencer::write_header(MutableBytes record, Urgency urgency) {
     has_owed_for_a_tick_ = false;
 }
 
+Buffer Sequencer::copy_of(Bytes record, size_t size, bool is_secret) {
+    Buffer copy(memory_, kHeaderSize + size);
+    copy.set_secret(is_secret);
+    copy_bytes(record.subspan(kHeaderSize, size), copy.bytes().data() + kHeaderSize);
+    return copy;
+}
+
 size_t Sequencer::add(MutableBytes record, size_t size, Urgency urgency, bool is_secret) {
-    Buffer pieces(memory_, size);
-    pieces.set_secret(is_secret);
-    copy_bytes(record.subspan(kHeaderSize, size), pieces.bytes().data());
-    kept_bytes_ += size + kOverhead;
-    unasked_bytes_ += size + kOverhead;
+    const Bytes kept = keep(copy_of(record, size, is_secret), size, urgency);
+    std::copy_n(kept.begin(), kHeaderSize, record.begin());
+    return kept.size();
+}
+
+Bytes Sequencer::adopt(Buffer record, size_t size, Urgency urgency, bool is_secret) {
+    record.set_secret(is_secret);
+    return keep(size >= record.size() / 4 * 3 ? std::move(record)
+                                              : copy_of(record.bytes(), size, is_secret),
+                size, urgency);
+}
+
+Bytes Sequencer::keep(Buffer record, size_t size, Urgency urgency) {
+    kept_bytes_ += cost_of(record);
+    unasked_bytes_ += cost_of(record);
     ++sent_;
-    if (is_secret || unasked_bytes_ >= std::min(kMostUnasked, window_ / 2)) {
+    if (record.is_secret() || unasked_bytes_ >= std::min(kMostUnasked, window_ / 2)) {
         urgency = Urgency::kAtOnce;
         asked_until_ = sent_;
         unasked_bytes_ = 0;
@@ -119,9 +140,10 @@ size_t Sequencer::add(MutableBytes record, size_t size, Urgency urgency, bool is
     if (urgency != Urgency::kNone) {
         urgent_until_ = sent_;
     }
-    kept_.push_back({std::move(pieces), urgency});
-    write_header(record, urgency);
-    return kHeaderSize + size;
+    const MutableBytes bytes = record.bytes().first(kHeaderSize + size);
+    write_header(bytes, urgency);
+    kept_.push_back({std::move(record), size, urgency});
+    return bytes;
 }
 
 size_t Sequencer::write(MutableBytes record) {
@@ -139,8 +161,8 @@ size_t Sequencer::write(MutableBytes record) {
     const Record& again = *next_++;
     ++sent_;
     write_header(record, again.urgency);
-    copy_bytes(again.pieces.bytes(), record.data() + kHeaderSize);
-    return kHeaderSize + again.pieces.size();
+    copy_bytes(again.storage.bytes().subspan(kHeaderSize, again.size), record.data() + kHeaderSize);
+    return kHeaderSize + again.size;
 }
 
 // Until the peer's join has come, it may have another link, in which our count means nothing.

@@ -63,6 +63,9 @@ public:
     // Completes a new record with `size` bytes of pieces, and gives its size. The copy that is
     // kept of a secret one is wiped.
     size_t add(MutableBytes record, size_t size, Urgency urgency, bool is_secret);
+    // The same, but it keeps the buffer in place of a copy if that is mostly used. What it gives
+    // lasts until the next call that is not const.
+    Bytes adopt(Buffer record, size_t size, Urgency urgency, bool is_secret);
     // Writes any other record that is due, and gives its size, or 0.
     size_t write(MutableBytes record);
     // Completes the connection's last record, which is not kept. Gives 0 if none can be sent.
@@ -83,7 +86,8 @@ public:
 
 private:
     struct Record {
-        Buffer pieces;
+        Buffer storage;  // with room for the header
+        size_t size;     // of the pieces
         Urgency urgency;
     };
     struct Join {
@@ -93,6 +97,8 @@ private:
     };
 
     Result<Input> read_join(Bytes record);
+    Bytes keep(Buffer record, size_t size, Urgency urgency);
+    Buffer copy_of(Bytes record, size_t size, bool is_secret);
     void begin_link(const std::optional<LinkId>& id);
     void acknowledge(uint64_t count);
     void write_header(MutableBytes record, Urgency urgency);

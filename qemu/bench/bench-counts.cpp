@@ -20,37 +20,35 @@ struct Services {
     }
 };
 
-void calls(const char* host) {
+constexpr size_t mibs = 8;
+
+void count_calls(const Services& services, const std::string& name, const Binder& service) {
+    for (const size_t size : {size_t{0}, 64 * kib}) {
+        Parcel data;
+        fill(data, size);
+        services.count(name + "/" + std::to_string(size), size == 0 ? 600 : 100, 1,
+                       [&] { call(service, ignore, data); });
+    }
+    const FileToSend file(mibs * mib);
+    services.count(name + "/pipe", 1, mibs, [&] { send_by_pipe(service, mibs * mib); });
+    services.count(name + "/file", 1, mibs, [&] { file.send(service); });
+}
+
+void baselines(const char* host) {
     const Services services;
     const unique_fd tcp = connect_to(host, tcp_port);
     for (int round = 0; round < rounds; round++) {
-        for (const size_t size : {size_t{0}, 64 * kib}) {
-            const int runs = size == 0 ? 600 : 100;
-            const std::string suffix = "/" + std::to_string(size);
-            Parcel data;
-            fill(data, size);
-            services.count("tcp" + suffix, runs, 1, tcp_request(tcp, size));
-            services.count("local" + suffix, runs, 1, [&] { call(services.local, ignore, data); });
-            services.count("remote" + suffix, runs, 1,
-                           [&] { call(services.remote, ignore, data); });
-        }
+        services.count("tcp/0", 600, 1, tcp_request(tcp, 0));
+        services.count("tcp/65536", 100, 1, tcp_request(tcp, 64 * kib));
+        services.count("tcp/pipe", 1, mibs, [&] { send_by_tcp(host, mibs * mib); });
+        count_calls(services, "local", services.local);
     }
 }
 
-void streams(const char* host) {
-    constexpr size_t mibs = 8;
+void bridge(const std::string& name) {
     const Services services;
-    const FileToSend file(mibs * mib);
-    for (int round = 0; round < rounds; round++) {
-        services.count("tcp/stream", 1, mibs, [&] { send_by_tcp(host, mibs * mib); });
-        for (const auto& where :
-             {std::pair("local", services.local), std::pair("remote", services.remote)}) {
-            services.count(where.first + std::string("/pipe"), 1, mibs,
-                           [&] { send_by_pipe(where.second, mibs * mib); });
-            services.count(where.first + std::string("/file"), 1, mibs,
-                           [&] { file.send(where.second); });
-        }
-    }
+    for (int round = 0; round < rounds; round++)
+        count_calls(services, name, services.remote);
 }
 
 void empty(const std::string& name) {
@@ -65,8 +63,8 @@ void empty(const std::string& name) {
 int main(int argc, char** argv) {
     using namespace bench;
     if (argc != 3)
-        errx(2, "usage: bench-counts calls|streams HOST | empty NAME");
-    return run_part(argv[1], {{"calls", [&] { calls(argv[2]); }},
-                              {"streams", [&] { streams(argv[2]); }},
+        errx(2, "usage: bench-counts baselines HOST | bridge|empty NAME");
+    return run_part(argv[1], {{"baselines", [&] { baselines(argv[2]); }},
+                              {"bridge", [&] { bridge(argv[2]); }},
                               {"empty", [&] { empty(argv[2]); }}});
 }

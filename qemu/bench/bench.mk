@@ -23,4 +23,16 @@ bench-rival: $(B)/bench/aosp/15/libbinder.a
 	$(Q)$(MAKE) $(rival_args)
 	$(Q)install -D -t $(B)/bench/bin $(B)/bench/rpc/bin/bench-rpc
 
-.PHONY: bench-clients bench-rival
+bench-paths: static-x86_64
+	$(Q)$(MAKE) -C bridge O=$(B)/bridge $(call newer_sodium,amd64) bench
+	$(Q)install -D -t $(B)/bench/bin $(B)/bridge/bench-paths $(B)/bridge/bench-tls
+	$(Q)install $(B)/bridge/static/bench-paths $(B)/bench/bin/bench-paths-static
+
+# Both are static. The first has Debian 12's libsodium, as a bridge from a package does.
+bench-arm64: arm64
+	+$(Q)$(arm64_make) $(B)/arm64/bridge/static/bench-paths
+	$(Q)install -D -t $(B)/bench/arm64 $(B)/arm64/bridge/static/bench-paths
+	+$(Q)$(arm64_make) $(call newer_sodium,arm64) $(B)/arm64/bridge/static/bench-paths
+	$(Q)install $(B)/arm64/bridge/static/bench-paths $(B)/bench/arm64/bench-paths-static
+
+.PHONY: bench-clients bench-rival bench-paths bench-arm64

@@ -42,6 +42,16 @@ status_has_the_round_trip() {
 	has $out '^peer b: up$'
 }
 
+iowait_ticks() {
+	awk '$1 == "cpu" { print $6 }' /proc/stat
+}
+
+an_idle_bridge_is_not_in_iowait() {
+	before=$(iowait_ticks)
+	sleep 2
+	[ $(($(iowait_ticks) - before)) -lt 20 ]
+}
+
 list_has_both_directions() {
 	eventually prints "^far +import +b +binder +$PUPPET\$" netbinder list
 	eventually prints "^near +export +b +binder +$PUPPET\$" netbinder list
@@ -169,6 +179,7 @@ socket_is_roots_or_a_groups() {
 }
 
 set -- help_and_usage init_leaves_a_running_servicemanager_its_job status_has_the_round_trip \
+	an_idle_bridge_is_not_in_iowait \
 	list_has_both_directions list_shows_a_clash ping_counts ping_sums_up_on_sigint \
 	stopped_service_hangs_nothing monitor_shows_calls_and_no_payload monitor_shows_oneway_calls \
 	pending_call_is_in_debugfs_and_its_death_in_the_monitor debugfs_has_nodes_and_references \

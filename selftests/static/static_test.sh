@@ -48,6 +48,11 @@ is_called() {
 	eventually on b demo-client back random && carries_descriptors on b demo-client back
 }
 
+# The lab gives these guests AES instructions, and b has Debian 12's libsodium.
+has_the_common_cipher() {
+	android netbinder status | grep 'cipher: AES-256-GCM'
+}
+
 nobody_is_androids() {
 	echo 'uid = 9999' >>"$config" && android netbinder check | grep nobody
 }
@@ -62,6 +67,7 @@ result "the root is laid out" lay_out
 result "init writes under /data" init
 result "it links, and the command reaches the bridge" link
 result "a pipe and a file cross" carries_descriptors demo-client hello
+result "the records have the fastest cipher of both" has_the_common_cipher
 result "b calls back" is_called
 result "nobody is Android's" nobody_is_androids
 result "it says that it has no WebSocket" needs_helper http://127.0.0.1

@@ -35,8 +35,9 @@ private:
 
     // A write has no way to say that it must not wait.
     void add() {
-        const Bytes bytes(reinterpret_cast<const uint8_t*>(&value_), sizeof(value_));
-        if (const ssize_t result = done_ ? conduit_.write(bytes) : -EINPROGRESS;
+        const auto bytes = std::make_shared<Conduit::Chunk>(sizeof(value_));
+        store(*bytes, 0, value_);
+        if (const ssize_t result = done_ ? conduit_.write(bytes, 0) : -EINPROGRESS;
             result != -EINPROGRESS) {
             finish(result > 0);
         }

@@ -38,13 +38,29 @@ public:
 
     // Fills in the id. A frame above Outbox::kPieceSize may be overtaken, by the Close too.
     // Nothing may be sent before End::start(), or by the end's destructor.
-    virtual void send(wire::Forward& message, Buffer body) = 0;
+    // `body` lies in `storage`, or in that of a later Data, since those keep their order.
+    virtual void send(wire::Forward& message, Bytes body, Buffer storage) = 0;
 
     // The bytes that have been sent and are still in the outbox, with an allowance for headers.
     virtual size_t unsent() const = 0;
 
     // Whether to read more input. If not, End::on_turn() comes when it is time to ask again.
     virtual bool wants_input() = 0;
+
+    // As for the outbox.
+    virtual bool bulk_has_the_link() const { return false; }
+
+    // For a Data that has just come: whether more may follow at once. End::on_turn() then comes
+    // before any other frame is acted on.
+    virtual bool gathers() { return false; }
+
+    // Gives up to `bytes` of what the link allows for windows that have grown, and for reading
+    // ahead. There is none if the peer is too old for those.
+    virtual size_t take_room(size_t /*bytes*/) { return 0; }
+    virtual void return_room(size_t /*bytes*/) {}
+
+    // Counts the frames from all peers that may tell a program here of anything.
+    virtual uint64_t news() const { return 0; }
 
     // Destroys the other end when it hears of it, and this one before the loop next waits. No
     // message is sent or delivered afterwards.
@@ -74,7 +90,8 @@ protected:
         wire::Forward forward = NETBINDER__WIRE__FORWARD__INIT;                   \
         forward.kind_case = NETBINDER__WIRE__FORWARD__KIND_##KIND;                \
         forward.member = &message;                                                \
-        port.send(forward, std::move(body));                                      \
+        const Bytes bytes = body.bytes();                                         \
+        port.send(forward, bytes, std::move(body));                               \
     }
 NETBINDER_SEND_MESSAGE(Data, data, DATA)
 NETBINDER_SEND_MESSAGE(Window, window, WINDOW)
@@ -102,7 +119,8 @@ public:
     // The Open has been sent or received. A sender end whose parcel is refused is never started.
     virtual void start() {}
 
-    // `message` is as the peer sent it, of any kind. An error ends the link.
+    // `message` is as the peer sent it, of any kind. An error ends the link. The body of a Data may
+    // be borrowed.
     virtual Result<void> on_message(const wire::Forward& message, Buffer body) = 0;
 
     // Port::unsent() has fallen.

@@ -38,7 +38,7 @@ Buffer file_buffer(size_t size) {
 
 Buffer file_buffer(Bytes contents) {
     Buffer buffer = file_buffer(contents.size());
-    std::ranges::copy(contents, buffer.bytes().begin());
+    copy_bytes(contents, buffer.bytes().data());
     return buffer;
 }
 

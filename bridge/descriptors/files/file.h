@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 
 #include "base/buffer.h"
 
@@ -45,6 +46,7 @@ struct FileRequest {
     uint64_t offset = 0;  // for kTruncate, the new size
     uint32_t size = 0;
     Buffer data{};
+    bool is_ahead = false;  // a read that no program has asked for, and that must take nothing away
 };
 
 struct FileAnswer {
@@ -52,6 +54,7 @@ struct FileAnswer {
     uint32_t size = 0;  // read or written; `data` may be longer
     Buffer data{};
     FileAttributes attributes{};
+    std::shared_ptr<void> owner{};  // if `data` is borrowed; only the loop may let go of it
 };
 
 // An open regular file, on this machine or on a peer.

@@ -33,9 +33,11 @@ Result<void> FileSender::on_message(const wire::Forward& message, Buffer body) {
     if (!header) {
         return error("malformed Forward: a file's opener takes only a FileRequest");
     }
-    if (*running_ >= wire::kFileWindow ||
+    const bool is_ahead = wire::is_ahead(*header);
+    const size_t most = is_ahead ? wire::kAheadWindow : wire::kFileWindow;
+    if ((is_ahead ? ahead_.size() + running_->ahead : running_->others) >= most ||
         port_.unsent() > wire::kMaxFileUnsent + (offset_ ? offset_->unsent() : 0)) {
-        return error("malformed FileRequest: more than {} are unanswered", wire::kFileWindow);
+        return error("malformed FileRequest: more than {} are unanswered", most);
     }
     auto parsed = wire::parse(*header, body.bytes());
     if (!parsed) {
@@ -54,15 +56,35 @@ Result<void> FileSender::on_message(const wire::Forward& message, Buffer body) {
     if (kind == FileRequest::Kind::kWrite && mode_.append) {
         request->kind = FileRequest::Kind::kAppend;
     }
-    ++*running_;
-    file_->submit(std::move(*request), [&port = port_, running = std::weak_ptr(running_),
-                                        tag = header->tag, kind](FileAnswer answer) {
-        if (const auto count = running.lock()) {
-            --*count;
-            wire::send(port, tag, kind, std::move(answer));
-        }
-    });
+    if (is_ahead) {
+        ahead_.emplace_back(header->tag, std::move(*request));
+        read_ahead();
+    } else {
+        run(header->tag, std::move(*request));
+    }
     return {};
+}
+
+void FileSender::run(uint64_t tag, FileRequest request) {
+    const auto count = request.is_ahead ? &Running::ahead : &Running::others;
+    const FileRequest::Kind kind = request.kind;
+    ++(*running_.*count);
+    file_->submit(std::move(request),
+                  [this, weak = std::weak_ptr(running_), count, tag, kind](FileAnswer answer) {
+                      if (const auto running = weak.lock()) {
+                          --(*running.*count);
+                          wire::send(port_, tag, kind, std::move(answer));
+                          read_ahead();
+                      }
+                  });
+}
+
+void FileSender::read_ahead() {
+    if (!ahead_.empty() && running_->ahead == 0 && port_.unsent() < wire::kMostUnsentAhead) {
+        auto [tag, request] = std::move(ahead_.front());
+        ahead_.pop_front();
+        run(tag, std::move(request));
+    }
 }
 
 }  // namespace netbinder

@@ -64,6 +64,7 @@ void send(Port& port, uint64_t tag, netbinder::FileRequest request) {
         std::ranges::find(kOperations, request.kind, &std::pair<Kind, Operation>::first)->second;
     header.offset = request.offset;
     header.size = request.size;
+    header.ahead = request.is_ahead;
     FileMessage message = NETBINDER__WIRE__FILE_MESSAGE__INIT;
     message.kind_case = NETBINDER__WIRE__FILE_MESSAGE__KIND_REQUEST;
     message.request = &header;
@@ -80,7 +81,7 @@ void send(Port& port, uint64_t tag, Kind kind, netbinder::FileAnswer answer) {
     FileMessage message = NETBINDER__WIRE__FILE_MESSAGE__INIT;
     message.kind_case = NETBINDER__WIRE__FILE_MESSAGE__KIND_ANSWER;
     message.answer = &header;
-    if (answer.data.size() > answer.size) {
+    if (answer.owner || answer.data.size() > answer.size) {
         answer.data = file_buffer(answer.data.bytes().first(answer.size));
     }
     send_message(port, message, std::move(answer.data));
@@ -118,7 +119,12 @@ const FileAnswer* answer_in(const Forward& message) {
                : nullptr;
 }
 
-// A body is copied, here and below, because it has to be aligned and may go to another thread.
+bool is_ahead(const FileRequest& message) {
+    return message.ahead && std::bit_cast<uint32_t>(message.operation) ==
+                                NETBINDER__WIRE__FILE_REQUEST__OPERATION__READ;
+}
+
+// The body is copied, because it has to be aligned and may go to another thread.
 Result<std::optional<netbinder::FileRequest>> parse(const FileRequest& message, Bytes body) {
     if (message.size > kMaxFileChunk) {
         return error("malformed FileRequest: {} bytes are more than {}", message.size,
@@ -136,10 +142,11 @@ Result<std::optional<netbinder::FileRequest>> parse(const FileRequest& message, 
         return error("malformed FileRequest: a body of {} bytes does not suit it", body.size());
     }
     request.data = file_buffer(body);
+    request.is_ahead = is_ahead(message);
     return std::optional(std::move(request));
 }
 
-Result<netbinder::FileAnswer> parse(const FileAnswer& message, Bytes body, Kind kind,
+Result<netbinder::FileAnswer> parse(const FileAnswer& message, netbinder::Buffer body, Kind kind,
                                     uint32_t size) {
     const bool has_data = kind == Kind::kRead && message.error == 0;
     if (message.size > size || body.size() != (has_data ? message.size : 0)) {
@@ -149,7 +156,10 @@ Result<netbinder::FileAnswer> parse(const FileAnswer& message, Bytes body, Kind 
     if (message.error != 0) {
         return netbinder::FileAnswer{safe_errno(message.error)};
     }
-    netbinder::FileAnswer answer{0, message.size, file_buffer(body)};
+    netbinder::FileAnswer answer{0, message.size, netbinder::Buffer::borrow(body.bytes())};
+    if (body.size() > 0) {
+        answer.owner = std::make_shared<netbinder::Buffer>(std::move(body));
+    }
     if (kind == Kind::kStat) {
         const auto attributes = parse_status(message.status);
         if (!attributes) {

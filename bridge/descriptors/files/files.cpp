@@ -106,7 +106,7 @@ public:
             return {};
         }
         const auto file = file_.lock();
-        return file ? file->on_message(message, body.bytes()) : Result<void>();
+        return file ? file->on_message(message, std::move(body)) : Result<void>();
     }
 
 private:

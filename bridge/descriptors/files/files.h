@@ -27,7 +27,12 @@ public:
     Result<std::unique_ptr<ReceiverEnd>> make_receiver(Port& port, const wire::Open& open,
                                                        MemoryModule* module);
 
+    // As for Port.
+    uint64_t news() const { return news_; }
+    void add_news() { ++news_; }
+
 private:
+    uint64_t news_ = 0;
     Closer closer_;
     Workers& workers_;
     std::unique_ptr<Filesystem> filesystem_;

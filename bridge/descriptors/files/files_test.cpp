@@ -37,6 +37,8 @@ public:
     size_t unsent() const override { return backlog; }
     void close() override { closed = true; }
     bool wants_input() override { return true; }
+    size_t take_room(size_t bytes) override { return bytes; }
+    uint64_t news() const override { return frames; }
     Name name() const override { return {1, true}; }
     Hold hold_frame() override { return nullptr; }
     void let_go(Hold) override {}
@@ -44,7 +46,7 @@ public:
     void release_bulk() override {}
     void warn(std::string_view) override {}
 
-    void send(wire::Forward& message, Buffer body) override {
+    void send(wire::Forward& message, Bytes, Buffer body) override {
         std::vector<uint8_t> packed(netbinder__wire__forward__get_packed_size(&message));
         netbinder__wire__forward__pack(&message, packed.data());
         auto arena = std::make_unique<Arena>();
@@ -61,6 +63,7 @@ public:
 
     std::deque<Message> sent;
     size_t backlog = 0;
+    uint64_t frames = 0;
     bool closed = false;
 
 private:
@@ -78,7 +81,7 @@ std::string cause(const Result<void>& result) {
 // The receiver believes that it may do anything, and so does the descriptor.
 class FileTest : public LoopTest {
 protected:
-    void open(FileMode mode) {
+    void open(FileMode mode, uint64_t size = 0) {
         fd_ = std::make_shared<UniqueFd>(memfd_create("file", MFD_CLOEXEC));
         ASSERT_EQ(::write(fd_->get(), "0123456789", 10), 10);
         ASSERT_EQ(lseek(fd_->get(), 3, SEEK_SET), 3);
@@ -87,7 +90,8 @@ protected:
         sender_.emplace(*sender_port_,
                         std::make_shared<LocalFile>(workers_, *workers_.hold(fd_->get(), {})),
                         mode);
-        remote_.emplace(*receiver_port_, FileMode{.readable = true, .writable = true});
+        remote_.emplace(*receiver_port_,
+                        FileMode{.readable = true, .writable = true, .size = size});
     }
 
     void TearDown() override {
@@ -105,7 +109,8 @@ protected:
     }
 
     Result<void> to_receiver(const FakePort::Message& message) {
-        return remote_->on_message(*message.header, message.body.bytes());
+        ++receiver_port_->frames;
+        return remote_->on_message(*message.header, file_buffer(message.body.bytes()));
     }
 
     FakePort::Message next_answer() {
@@ -144,6 +149,50 @@ protected:
     std::optional<RemoteFile> remote_;
     std::deque<FileAnswer> answers_;
 };
+
+TEST_F(FileTest, WhatWasReadAheadServesOnlyUntilAnotherFrameComes) {
+    constexpr uint64_t kSize = 2 << 20;
+    open({.readable = true}, kSize);
+    ASSERT_EQ(ftruncate(fd_->get(), kSize), 0);
+    uint64_t offset = 0;
+    const auto read = [&] {
+        submit({Kind::kRead, std::exchange(offset, offset + kMaxFileChunk), kMaxFileChunk});
+    };
+    const auto exchange_all = [&] {
+        while (!receiver_port_->sent.empty()) {
+            exchange();
+        }
+    };
+    for (uint64_t left = kSize / 2; left > 0; left -= kMaxFileChunk) {
+        read();
+        exchange_all();
+    }
+    answers_.clear();
+    read();
+    EXPECT_EQ(answers_.size(), 1U) << "it has waited for the peer";
+    exchange_all();
+
+    ASSERT_EQ(pwrite(fd_->get(), "!", 1, static_cast<off_t>(offset)), 1);
+    ++receiver_port_->frames;
+    read();
+    exchange_all();
+    EXPECT_EQ(answers_.back().data.bytes()[0], '!');
+}
+
+TEST_F(FileTest, ReadsAheadWaitForTheLinkAndAreBounded) {
+    open({.readable = true});
+    sender_port_->backlog = wire::kMostUnsentAhead;
+    const auto ahead = [&] { return to_sender(forge({Kind::kRead, 0, 5, {}, true})); };
+    for (size_t i = 0; i < wire::kAheadWindow; ++i) {
+        ASSERT_EQ(cause(ahead()), "");
+    }
+    EXPECT_THAT(cause(ahead()), HasSubstr("more than 128 are unanswered"));
+    EXPECT_EQ(to_text(ask({Kind::kRead, 2, 3}).data.bytes()), "234");
+    EXPECT_TRUE(sender_port_->sent.empty());
+    sender_port_->backlog = 0;
+    sender_->on_sent();
+    EXPECT_TRUE(run_until([&] { return sender_port_->sent.size() == wire::kAheadWindow; }));
+}
 
 TEST_F(FileTest, DoesItsWorkAndLeavesTheOffset) {
     open({.readable = true, .writable = true});

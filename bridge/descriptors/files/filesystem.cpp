@@ -199,7 +199,8 @@ void Filesystem::read(File& file, const FuseRequest& request) {
     const uint64_t unique = request.header.unique;
     submit(file, unique, {Kind::kRead, range.offset, range.size},
            [this, unique](FileAnswer answer) {
-               thread_->reply({unique, 0, answer.size, std::move(answer.data)});
+               thread_->reply(
+                   {unique, 0, answer.size, std::move(answer.data), std::move(answer.owner)});
            });
 }
 

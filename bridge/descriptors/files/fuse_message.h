@@ -4,6 +4,7 @@
 #include <linux/fuse.h>
 
 #include <algorithm>
+#include <memory>
 #include <vector>
 
 #include "base/buffer.h"
@@ -40,6 +41,7 @@ struct FuseReply {
     int error = 0;
     size_t size = 0;  // of the part of `body` that counts
     Buffer body{};
+    std::shared_ptr<void> owner{};  // as in a FileAnswer
 };
 
 }  // namespace netbinder

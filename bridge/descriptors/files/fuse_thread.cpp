@@ -144,6 +144,7 @@ FuseThread::~FuseThread() {
 std::vector<FuseRequest> FuseThread::take_requests() {
     drain(wake_loop_);
     const std::lock_guard lock(mutex_);
+    spent_.clear();
     return std::exchange(requests_, {});
 }
 
@@ -196,13 +197,19 @@ void FuseThread::serve(FuseDevice& device) {
 bool FuseThread::write_replies(const FuseDevice& device) {
     drain(wake_thread_);
     std::unique_lock lock(mutex_);
-    const std::vector<FuseReply> replies = std::exchange(replies_, {});
+    std::vector<FuseReply> replies = std::exchange(replies_, {});
     const bool stopping = stopping_;
     lock.unlock();
 
     for (const FuseReply& reply : replies) {
         if (waiters_.erase(reply.unique) > 0) {
             device.write(reply);
+        }
+    }
+    lock.lock();
+    for (FuseReply& reply : replies) {
+        if (reply.owner) {
+            spent_.push_back(std::move(reply.owner));
         }
     }
     return !stopping;

@@ -53,9 +53,10 @@ private:
     std::promise<int> isolated_;
     std::optional<pthread_t> thread_;
 
-    std::mutex mutex_;  // for the next three
+    std::mutex mutex_;  // for the next four
     std::vector<FuseRequest> requests_;
     std::vector<FuseReply> replies_;
+    std::vector<std::shared_ptr<void>> spent_;  // the owners of replies, for the loop to free
     bool stopping_ = false;
 
     // The thread's own.

@@ -61,7 +61,8 @@ int run(int fd, Transfer& transfer) {
         request.kind = Kind::kWrite;
         result = run(fd, transfer, offset);
     }
-    if (result < 0 && errno == ESPIPE && (request.has_data() || request.kind == Kind::kRead)) {
+    if (result < 0 && errno == ESPIPE && !request.is_ahead &&
+        (request.has_data() || request.kind == Kind::kRead)) {
         result = run(fd, transfer, -1);
     }
     return result < 0 ? -errno : static_cast<int>(result);

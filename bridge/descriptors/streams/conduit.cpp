@@ -5,12 +5,6 @@
 #include <sys/socket.h>
 
 namespace netbinder {
-namespace {
-
-// Each write needs a copy, and a pipe seldom takes more.
-constexpr size_t kMostAtOnce = 64 * 1024;
-
-}  // namespace
 
 Conduit::Conduit(Port& port, UniqueFd fd, Type type, bool shared,
                  const std::function<void()>& on_late)
@@ -49,20 +43,16 @@ ssize_t Conduit::read(size_t most, Buffer& into) {
     return conclude(input_);
 }
 
-ssize_t Conduit::write(Bytes bytes) {
+ssize_t Conduit::write(const std::shared_ptr<Chunk>& chunk, size_t start) {
     if (output_.result == -EAGAIN) {
-        bytes = has_records() ? bytes : bytes.first(std::min(bytes.size(), kMostAtOnce));
-        output_.load->bytes = Buffer(*std::pmr::new_delete_resource(), bytes.size());
-        std::ranges::copy(bytes, output_.load->bytes.bytes().begin());
         output_.result = port_.loop().errands().ask(
-            fd(), [load = output_.load](int fd) { return load->io.write(fd, load->bytes.bytes()); },
+            fd(),
+            [load = output_.load, chunk, bytes = Bytes(*chunk).subspan(start)](int fd) {
+                return load->io.write(fd, bytes);
+            },
             output_.on_late);
     }
-    if (output_.result == -EINPROGRESS) {
-        return -EINPROGRESS;
-    }
-    output_.load->bytes = {};
-    return conclude(output_);
+    return output_.result == -EINPROGRESS ? -EINPROGRESS : conclude(output_);
 }
 
 bool Conduit::has_input() const {

@@ -11,14 +11,16 @@
 
 namespace netbinder {
 
-// The credit of one direction, and what a record uses of it besides its bytes.
+// The credit of one direction at first and at most, and what a record uses of it besides its bytes.
 constexpr size_t kWindow = 256 * 1024;
+constexpr size_t kMaxWindow = 16 * 1024 * 1024;
 constexpr size_t kRecordCost = 64;
 
 // A stream's descriptor, as the loop may use it: each system call is an errand.
 class Conduit {
 public:
     using Type = StreamType;
+    using Chunk = std::vector<uint8_t>;
 
     // `shared` is as for StreamIo. `on_late` comes when it is time to repeat a call that gave
     // -EINPROGRESS.
@@ -35,7 +37,8 @@ public:
     // As for StreamIo. After -EAGAIN, an edge-triggered watch tells when to try again. A call that
     // is repeated must allow at least as many bytes, or start with the same ones.
     ssize_t read(size_t most, Buffer& into);
-    ssize_t write(Bytes bytes);
+    // Writes from `start` on. The chunk may grow meanwhile, within its capacity.
+    ssize_t write(const std::shared_ptr<Chunk>& chunk, size_t start);
 
     // Whether read() may give something, the end included.
     bool has_input() const;

@@ -174,6 +174,9 @@ Result<void> Flow::on_message(const wire::Forward& message, Bytes body) {
         if (auto added = sink_ ? sink_->add(*message.data, body) : Result<void>(); !added) {
             return added;
         }
+        if (body.size() >= kPagedDataSize && port_.gathers()) {
+            return {};
+        }
     } else if (!body.empty()) {
         return error("malformed Forward: descriptor {} takes no data now", message.id);
     } else if (message.kind_case == NETBINDER__WIRE__FORWARD__KIND_FINISH && to_sink &&
@@ -181,7 +184,7 @@ Result<void> Flow::on_message(const wire::Forward& message, Bytes body) {
         finished_ = true;
         finished_by_shutdown_ = message.finish->shutdown;
     } else if (message.kind_case == NETBINDER__WIRE__FORWARD__KIND_WINDOW && source_) {
-        if (auto added = source_->add_credit(message.window->credit); !added) {
+        if (auto added = source_->add_credit(*message.window); !added) {
             return added;
         }
     } else if (message.kind_case == NETBINDER__WIRE__FORWARD__KIND_STOP && source_) {

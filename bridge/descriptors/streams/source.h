@@ -15,11 +15,11 @@ public:
     // No more input will come, though reading may not say so.
     void on_last_input() { readable_ = last_input_ = true; }
 
-    Result<void> add_credit(uint32_t credit);
+    Result<void> add_credit(const wire::Window& window);
 
     // The bytes that it has sent, and whether it has sent all that it can for now.
     uint64_t total() const { return total_; }
-    bool is_stalled() const { return !readable_ || ended_ || used_ >= kWindow; }
+    bool is_stalled() const { return !readable_ || ended_ || used_ >= window_; }
 
     // True once, when it comes to the end of the input.
     bool pump();
@@ -27,10 +27,11 @@ public:
 private:
     ssize_t send_bytes();
     ssize_t send_record();
-    void send(Bytes bytes, bool more);
+    void send(Buffer input, size_t size, size_t part, bool is_record);
 
     Port& port_;
     Conduit& conduit_;
+    size_t window_ = kWindow;
     size_t used_ = 0;
     uint64_t total_ = 0;
     bool readable_ = true;

@@ -4,20 +4,13 @@
 #include <sodium.h>
 
 #include <algorithm>
+#include <cassert>
 
 namespace netbinder::noise {
 namespace {
 
 constexpr std::string_view kProtocolName = "Noise_IK_25519_ChaChaPoly_SHA256";
 static_assert(kProtocolName.size() == crypto_hash_sha256_BYTES, "used as the hash, unpadded");
-
-std::array<uint8_t, 12> encode_nonce(uint64_t nonce) {
-    std::array<uint8_t, 12> bytes{};
-    for (size_t i = 0; i < 8; ++i) {
-        bytes[4 + i] = static_cast<uint8_t>(nonce >> (8 * i));
-    }
-    return bytes;
-}
 
 Secret hmac(const Secret& key, Bytes data, Bytes more = {}) {
     Secret mac;
@@ -39,18 +32,14 @@ std::pair<Secret, Secret> hkdf(const Secret& chaining_key, Bytes material) {
 
 }  // namespace
 
-void CipherState::encrypt(MutableBytes message, Bytes associated) {
-    const StackWiper wiper;
-    crypto_aead_chacha20poly1305_ietf_encrypt(
-        message.data(), nullptr, message.data(), message.size() - kTagSize, associated.data(),
-        associated.size(), nullptr, encode_nonce(nonce_++).data(), key_.data());
+void CipherState::encrypt(Bytes plaintext, MutableBytes message, Bytes associated) {
+    assert(message.size() == plaintext.size() + tag_size(cipher_));
+    aead_seal(cipher_, key_, nonce_++, associated, plaintext, message.data());
 }
 
 bool CipherState::decrypt(MutableBytes message, Bytes associated) {
-    const StackWiper wiper;
-    if (crypto_aead_chacha20poly1305_ietf_decrypt(
-            message.data(), nullptr, nullptr, message.data(), message.size(), associated.data(),
-            associated.size(), encode_nonce(nonce_).data(), key_.data()) != 0) {
+    if (message.size() < tag_size(cipher_) ||
+        !aead_open(cipher_, key_, nonce_, associated, message)) {
         return false;
     }
     ++nonce_;
@@ -58,13 +47,11 @@ bool CipherState::decrypt(MutableBytes message, Bytes associated) {
 }
 
 void CipherState::rekey() {
-    const StackWiper wiper;
+    std::array<uint8_t, kKeySize + kMaxTagSize> message{};
+    aead_seal(cipher_, key_, UINT64_MAX, {}, Bytes(message).first(kKeySize), message.data());
     Secret next;
-    uint8_t* const zeroes = next.edit().data();
-    uint8_t tag[kTagSize];
-    crypto_aead_chacha20poly1305_ietf_encrypt_detached(
-        zeroes, tag, nullptr, zeroes, kKeySize, nullptr, 0, nullptr,
-        encode_nonce(UINT64_MAX).data(), key_.data());
+    std::copy_n(message.begin(), kKeySize, next.edit().begin());
+    sodium_memzero(message.data(), message.size());
     key_ = next;
 }
 
@@ -132,10 +119,11 @@ std::optional<Bytes> Handshake::read_second(MutableBytes message) {
     return decrypt_and_hash(message.subspan(kKeySize));
 }
 
-void Handshake::split(CipherState& from_initiator, CipherState& from_responder) const {
+void Handshake::split(CipherState& from_initiator, CipherState& from_responder,
+                      Cipher cipher) const {
     const auto keys = hkdf(chaining_key_, {});
-    from_initiator = CipherState(keys.first);
-    from_responder = CipherState(keys.second);
+    from_initiator = CipherState(keys.first, cipher);
+    from_responder = CipherState(keys.second, cipher);
 }
 
 void Handshake::mix_hash(Bytes data) {
@@ -169,8 +157,7 @@ void Handshake::read_ephemeral(Bytes message) {
 }
 
 void Handshake::encrypt_and_hash(Bytes plaintext, MutableBytes message) {
-    std::copy(plaintext.begin(), plaintext.end(), message.begin());
-    cipher_.encrypt(message, hash_);
+    cipher_.encrypt(plaintext, message, hash_);
     mix_hash(message);
 }
 

@@ -3,30 +3,35 @@
 
 #include <optional>
 
+#include "net/noise/aead.h"
 #include "net/noise/key.h"
 
 // Noise_IK_25519_ChaChaPoly_SHA256. Names follow the Noise specification.
 namespace netbinder::noise {
 
-constexpr size_t kTagSize = 16;
+constexpr size_t kTagSize = tag_size(Cipher::kChaChaPoly);
 
 // What each handshake message adds to its payload.
 constexpr size_t kFirstOverhead = kKeySize + (kKeySize + kTagSize) + kTagSize;
 constexpr size_t kSecondOverhead = kKeySize + kTagSize;
 
-// Both directions work in place, on text followed by kTagSize bytes for the tag.
+// A message is text followed by its tag.
 class CipherState {
 public:
     CipherState() = default;
-    explicit CipherState(const Secret& key) : key_(key) {}
+    explicit CipherState(const Secret& key, Cipher cipher = Cipher::kChaChaPoly)
+        : key_(key), cipher_(cipher) {}
 
-    void encrypt(MutableBytes message, Bytes associated = {});
+    // `plaintext` is the start of the message, or lies outside it.
+    void encrypt(Bytes plaintext, MutableBytes message, Bytes associated = {});
+    // In place.
     [[nodiscard]] bool decrypt(MutableBytes message, Bytes associated = {});
     void rekey();
     uint64_t nonce() const { return nonce_; }
 
 private:
     Secret key_;
+    Cipher cipher_ = Cipher::kChaChaPoly;
     uint64_t nonce_ = 0;
 };
 
@@ -45,7 +50,8 @@ public:
     const PublicKey& remote_key() const { return remote_; }
     const PublicKey& remote_ephemeral() const { return remote_ephemeral_; }
     const KeyBytes& hash() const { return hash_; }
-    void split(CipherState& from_initiator, CipherState& from_responder) const;
+    void split(CipherState& from_initiator, CipherState& from_responder,
+               Cipher cipher = Cipher::kChaChaPoly) const;
 
 private:
     void mix_hash(Bytes data);

@@ -26,7 +26,7 @@ std::string hex(Bytes bytes) {
 std::string encrypt(noise::CipherState& cipher, std::string_view text) {
     Buffer message(text.begin(), text.end());
     message.resize(text.size() + noise::kTagSize);
-    cipher.encrypt(message);
+    cipher.encrypt(to_bytes(text), message);
     return hex(message);
 }
 
@@ -82,14 +82,31 @@ TEST(Noise, AgreesWithAnotherImplementation) {
     EXPECT_EQ(encrypt(up, "again"), "b94155e586c14f067f3ff70b56018036bbc67bb68b");
 }
 
+// Likewise.
+TEST(Noise, HasAesGcmAsOthersDo) {
+    ASSERT_TRUE(hardware_ciphers() & static_cast<uint8_t>(Cipher::kAesGcm))
+        << "this test needs a processor with AES instructions";
+    Secret key;
+    key.edit().fill(7);
+    noise::CipherState cipher(key, Cipher::kAesGcm);
+    EXPECT_EQ(encrypt(cipher, "first"), "07b1d6c18ffc81618c72a6fa7a4b50bf5dd5cd341a");
+    EXPECT_EQ(encrypt(cipher, "second"), "432dda0f5a241bb168dce27aafdf5273c9be2cded917");
+    cipher.rekey();
+    EXPECT_EQ(encrypt(cipher, "third"), "be7a43b22f73ae0ea27bbdde3aaa3a2b7bcd1e73e3");
+}
+
 // Key 1 is the only one that the responder, key 2, admits.
 struct Ends {
-    explicit Ends(uint8_t own = 1, uint8_t dialled = 2, Versions versions = {})
+    explicit Ends(uint8_t own = 1, uint8_t dialled = 2, Versions versions = {},
+                  Versions theirs = {})
         : initiator(
               *RecordCipher::initiator(key_of(own), key_of(dialled).public_key, {1}, versions)),
-          responder(RecordCipher::responder(key_of(2), [](const PublicKey& key) {
-              return key == key_of(1).public_key ? std::optional(LinkToken{2}) : std::nullopt;
-          })) {
+          responder(RecordCipher::responder(
+              key_of(2),
+              [](const PublicKey& key) {
+                  return key == key_of(1).public_key ? std::optional(LinkToken{2}) : std::nullopt;
+              },
+              theirs)) {
         responder_error = error_of(responder.read(first(initiator.write_handshake(buffer))));
         initiator_error = error_of(initiator.read(first(responder.write_handshake(buffer))));
     }
@@ -111,6 +128,39 @@ TEST(RecordCipher, ResponderWaitsForTheFirstRecord) {
     EXPECT_TRUE(ends.responder.established());
     EXPECT_EQ(ends.initiator.remote_token(), LinkToken{2});
     EXPECT_EQ(ends.responder.remote_token(), LinkToken{1});
+}
+
+TEST(RecordCipher, TakesTheFastestCipherThatBothOffer) {
+    for (const auto& [ours, theirs, chosen] : {std::tuple(0, 6, Cipher::kChaChaPoly),
+                                               {6, 0, Cipher::kChaChaPoly},
+                                               {2, 4, Cipher::kChaChaPoly},
+                                               {2, 6, Cipher::kAesGcm},
+                                               {6, 2, Cipher::kAesGcm},
+                                               {0xfe, 6, Cipher::kAegis}}) {
+        Ends ends(1, 2, {.ciphers = uint8_t(ours)}, {.ciphers = uint8_t(theirs)});
+        EXPECT_EQ(ends.initiator.cipher(), chosen) << ours << " and " << theirs;
+        EXPECT_EQ(ends.responder.cipher(), chosen) << ours << " and " << theirs;
+        if ((hardware_ciphers() & uint8_t(chosen)) != uint8_t(chosen)) {
+            continue;
+        }
+        const auto record = ends.first(ends.initiator.seal(ends.buffer, to_bytes("text")));
+        EXPECT_EQ(record.size(), kLengthSize + 4 + tag_size(chosen));
+        Buffer altered(record.begin(), record.end());
+        altered.back() ^= 1;
+        EXPECT_FALSE(ends.responder.read(altered));
+        EXPECT_EQ(to_text(ends.responder.read(record)->plaintext), "text");
+    }
+}
+
+TEST(RecordCipher, NobodyOnThePathCanChooseTheCipher) {
+    const Versions versions{.ciphers = kAllCiphers};
+    auto initiator = *RecordCipher::initiator(key_of(1), key_of(2).public_key, {}, versions);
+    auto responder = RecordCipher::responder(
+        key_of(2), [](auto&) { return LinkToken{}; }, versions);
+    Buffer message(kMaxRecordSize);
+    message.resize(initiator.write_handshake(message));
+    message[message.size() - noise::kTagSize - 1] ^= kAllCiphers;
+    EXPECT_FALSE(responder.read(message));
 }
 
 TEST(RecordCipher, BothEndsNameTheCauseOfARefusal) {
@@ -161,7 +211,7 @@ TEST(RecordCipher, RenewsKeysAtTheDocumentedCount) {
             down.rekey();
         }
         buffer[1] = noise::kTagSize;
-        up.encrypt(body(noise::kTagSize));
+        up.encrypt({}, body(noise::kTagSize));
         ASSERT_TRUE(responder.read(buffer)) << i;
         responder.seal(buffer, 0);
         ASSERT_TRUE(down.decrypt(body(noise::kTagSize))) << i;

@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <bit>
 #include <cassert>
 
 namespace netbinder {
@@ -38,8 +39,8 @@ std::vector<uint8_t> greeting(Versions versions, Verdict verdict, const LinkToke
     store16(MutableBytes(bytes).subspan(kHighestAt), versions.highest);
     bytes[kVerdictAt] = verdict;
     std::copy(token.begin(), token.end(), bytes.begin() + kTokenAt);
-    if (versions.resumes) {
-        bytes.push_back(kResumes);
+    if (const uint8_t flags = (versions.resumes ? kResumes : 0) | versions.ciphers; flags != 0) {
+        bytes.push_back(flags);
     }
     return bytes;
 }
@@ -79,8 +80,8 @@ RecordCipher RecordCipher::responder(const KeyPair& local, Admit admit, Versions
     return {local, std::move(admit), versions};
 }
 
-bool RecordCipher::has_whole_message(Bytes received) {
-    return received.size() >= kLengthSize && received.size() >= kLengthSize + load16(received);
+size_t RecordCipher::message_size(Bytes received) {
+    return kLengthSize + (received.size() < kLengthSize ? 0 : load16(received));
 }
 
 Result<RecordCipher::Input> RecordCipher::read(MutableBytes received) {
@@ -104,11 +105,11 @@ Result<RecordCipher::Input> RecordCipher::read(MutableBytes received) {
         keyed_ = true;
         return Input{kLengthSize + size, {}};
     }
-    if (size < noise::kTagSize || !receive_.decrypt(message)) {
+    if (!receive_.decrypt(message)) {
         return Error{"a record failed authentication: it was altered, repeated or out of order"};
     }
     renew_if_due(receive_);
-    return Input{kLengthSize + size, message.first(size - noise::kTagSize)};
+    return Input{kLengthSize + size, message.first(size - tag_size(cipher_))};
 }
 
 size_t RecordCipher::write_handshake(MutableBytes buffer) {
@@ -118,12 +119,13 @@ size_t RecordCipher::write_handshake(MutableBytes buffer) {
     return size;
 }
 
-size_t RecordCipher::seal(MutableBytes buffer, size_t size) {
-    assert(established() && size <= kMaxPlaintextSize);
-    store16(buffer, size + noise::kTagSize);
-    send_.encrypt(buffer.subspan(kLengthSize, size + noise::kTagSize));
+size_t RecordCipher::seal(MutableBytes buffer, Bytes plaintext) {
+    assert(established() && plaintext.size() <= kMaxPlaintextSize);
+    const size_t size = plaintext.size() + tag_size(cipher_);
+    store16(buffer, size);
+    send_.encrypt(plaintext, buffer.subspan(kLengthSize, size));
     renew_if_due(send_);
-    return kLengthSize + size + noise::kTagSize;
+    return kLengthSize + size;
 }
 
 MutableBytes RecordCipher::queue_handshake(size_t size) {
@@ -155,14 +157,15 @@ Result<void> RecordCipher::read_first(MutableBytes message) {
         result = Error{fmt::format("unknown key: no [peer] section here has public-key {}",
                                    encode_key(remote_key_))};
     }
-    const auto answer = greeting({versions_.lowest, versions_.highest, resumes_}, verdict,
-                                 token.value_or(LinkToken{}));
+    const auto answer =
+        greeting({versions_.lowest, versions_.highest, resumes_, static_cast<uint8_t>(cipher_)},
+                 verdict, token.value_or(LinkToken{}));
     if (!handshake.write_second(answer, queue_handshake(noise::kSecondOverhead + answer.size()))) {
         outgoing_.clear();
         return Error{"its key is not a usable X25519 key"};
     }
     if (result) {
-        handshake.split(receive_, send_);
+        handshake.split(receive_, send_, cipher_);
         handshake_hash_ = handshake.hash();
     }
     return result;
@@ -191,7 +194,7 @@ Result<void> RecordCipher::read_second(MutableBytes message) {
     if (verdict != kAccepted) {
         return Error{fmt::format("it refused the handshake with verdict {}", verdict)};
     }
-    handshake_->split(send_, receive_);
+    handshake_->split(send_, receive_, cipher_);
     handshake_hash_ = handshake_->hash();
     return {};
 }
@@ -199,7 +202,9 @@ Result<void> RecordCipher::read_second(MutableBytes message) {
 Result<void> RecordCipher::read_greeting(Bytes payload) {
     const Versions theirs{load16(payload.subspan(kLowestAt)), load16(payload.subspan(kHighestAt))};
     std::copy_n(payload.begin() + kTokenAt, remote_token_.size(), remote_token_.begin());
-    resumes_ = versions_.resumes && payload.size() > kFlagsAt && (payload[kFlagsAt] & kResumes);
+    const uint8_t flags = payload.size() > kFlagsAt ? payload[kFlagsAt] : 0;
+    resumes_ = versions_.resumes && (flags & kResumes);
+    cipher_ = Cipher{std::bit_floor<uint8_t>(flags & versions_.ciphers)};
     if (std::min(versions_.highest, theirs.highest) < std::max(versions_.lowest, theirs.lowest)) {
         return Error{fmt::format(
             "another protocol version: it speaks {} and this machine {}; upgrade the older one",

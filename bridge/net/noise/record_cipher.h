@@ -11,14 +11,16 @@ namespace netbinder {
 
 constexpr size_t kLengthSize = 2;
 constexpr size_t kMaxRecordSize = kLengthSize + 65535;
-constexpr size_t kMaxPlaintextSize = 65535 - noise::kTagSize;
+// That is sent. It suits every cipher, since a record may be sent again over another connection.
+constexpr size_t kMaxPlaintextSize = 65535 - kMaxTagSize;
 constexpr uint64_t kRecordsPerKey = 65536;
 
-// The protocol versions that one end speaks.
+// The protocol versions that one end speaks, and what it offers besides.
 struct Versions {
     uint16_t lowest = 1;
     uint16_t highest = 1;
     bool resumes = false;  // its links can outlive their connections
+    uint8_t ciphers = 0;   // for records: some of hardware_ciphers()
 };
 
 // The same in all of one end's handshakes until it takes a connection. It tells a second attempt
@@ -42,7 +44,11 @@ public:
     // the key in it.
     static RecordCipher responder(const KeyPair& local, Admit admit, Versions versions = {});
 
-    static bool has_whole_message(Bytes received);
+    // Of the first message, or the least that it can be.
+    static size_t message_size(Bytes received);
+    static bool has_whole_message(Bytes received) {
+        return received.size() >= message_size(received);
+    }
 
     // Takes the first message off `received` and decrypts it in place. An error is final, but
     // write_handshake() may still have a refusal for the other end.
@@ -52,8 +58,12 @@ public:
     // buffer holds kMaxRecordSize bytes.
     size_t write_handshake(MutableBytes buffer);
 
-    // Makes a record of the `size` bytes at `buffer[kLengthSize]`, and returns the record's size.
-    size_t seal(MutableBytes buffer, size_t size);
+    // Makes a record in `buffer`, and returns its size. The plaintext starts at
+    // `buffer[kLengthSize]`, or lies outside the buffer.
+    size_t seal(MutableBytes buffer, Bytes plaintext);
+    size_t seal(MutableBytes buffer, size_t size) {
+        return seal(buffer, buffer.subspan(kLengthSize, size));
+    }
 
     bool is_initiator() const { return !admit_; }
     bool has_lower_key() const { return local_.public_key < remote_key_; }
@@ -70,6 +80,7 @@ public:
     const LinkToken& remote_token() const { return remote_token_; }
     // Whether both ends resume.
     bool resumes() const { return resumes_; }
+    Cipher cipher() const { return cipher_; }
     // The same at both ends, and no other connection's.
     const KeyBytes& handshake_hash() const { return handshake_hash_; }
 
@@ -92,6 +103,7 @@ private:
     LinkToken remote_token_{};
     KeyBytes handshake_hash_{};
     bool resumes_ = false;
+    Cipher cipher_ = Cipher::kChaChaPoly;
     bool has_wrong_key_ = false;
     bool keyed_ = false;                           // the handshake has succeeded
     std::unique_ptr<noise::Handshake> handshake_;  // an initiator's, until the answer comes

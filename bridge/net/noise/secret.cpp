@@ -112,11 +112,12 @@ Bytes secret_pool() {
 
 // The array must lie on the real stack, just below the caller's frame.
 [[gnu::noinline, gnu::no_sanitize_address]] StackWiper::~StackWiper() {
-    // It runs for every record, and memset() would choose an instruction that is slow to start.
-    volatile uint64_t below[kStackDepth / sizeof(uint64_t)];
-#pragma GCC unroll 8
-    for (volatile uint64_t& word : below) {
-        word = 0;
+    // It runs for every record. Nothing is called, since that would use the stack further down.
+    using Word [[gnu::vector_size(16)]] = uint64_t;
+    volatile Word below[kStackDepth / sizeof(Word)];
+#pragma GCC unroll 32
+    for (volatile Word& word : below) {
+        word = Word{};
     }
 }
 

@@ -75,9 +75,13 @@ struct Story {
         return {
             [this] { key = *read_key_file(path); },
             [this] {
-                initiator = *RecordCipher::initiator(KeyPair::generate(), key.public_key, {});
+                initiator =
+                    *RecordCipher::initiator(KeyPair::generate(), key.public_key, {}, versions);
             },
-            [this] { responder = RecordCipher::responder(key, [](auto&) { return LinkToken{}; }); },
+            [this] {
+                responder = RecordCipher::responder(
+                    key, [](auto&) { return LinkToken{}; }, versions);
+            },
             [=, this] { pass(*responder, initiator->write_handshake(buffer)); },
             [=, this] { pass(*initiator, responder->write_handshake(buffer)); },
             [=, this] { pass(*responder, initiator->seal(buffer, 1)); },
@@ -86,6 +90,7 @@ struct Story {
         };
     }
 
+    Versions versions;
     TempFolder folder;
     std::string text = encode_key(KeyPair::generate().private_key);
     std::string path = folder.write("key", text);
@@ -145,14 +150,16 @@ TEST(Secret, StrangersHoldNoSlot) {
     }
 }
 
-TEST(Secret, LeavesNoCopyOnTheStack) {
+void expect_no_copy_on_the_stack(uint8_t ciphers) {
     // The dynamic linker saves the vector registers on the stack when it first binds a function.
     Story rehearsal;
+    rehearsal.versions.ciphers = ciphers;
     for (const auto& step : rehearsal.steps()) {
         stack_after(step);
     }
 
     Story story;
+    story.versions.ciphers = ciphers;
     std::set<std::string> secrets = {story.text};
     std::vector<std::string> stacks;
     for (const auto& step : story.steps()) {
@@ -165,6 +172,13 @@ TEST(Secret, LeavesNoCopyOnTheStack) {
                 EXPECT_EQ(stacks[step].find(secret.substr(at, 8)), secret.npos) << "step " << step;
             }
         }
+    }
+}
+
+TEST(Secret, LeavesNoCopyOnTheStack) {
+    for (const Cipher cipher : {Cipher::kChaChaPoly, Cipher::kAesGcm, Cipher::kAegis}) {
+        SCOPED_TRACE(name_of(cipher));
+        expect_no_copy_on_the_stack(hardware_ciphers() & static_cast<uint8_t>(cipher));
     }
 }
 

@@ -2,6 +2,7 @@
 #include "programs/netbinderd/bridge.h"
 
 #include "config/secrets.h"
+#include "ring/ring_attachment.h"
 
 namespace netbinder {
 
@@ -105,7 +106,12 @@ Result<std::vector<PeerChange>> Bridge::reload() {
 }
 
 Result<std::unique_ptr<Device>> Bridge::open_device(const std::string& path) {
-    return Device::open(loop_, path, machine_, [this](const Error& cause) {
+    auto binder = BinderDevice::open(path);
+    if (!binder) {
+        return binder.error();
+    }
+    auto driver = std::make_unique<RingDriver>(std::move(*binder));
+    return Device::open(loop_, std::move(driver), machine_, [this](const Error& cause) {
         failure_ = failure_.value_or(cause);
         stop_on_failure_.schedule();
     });
@@ -128,7 +134,7 @@ bool Bridge::follow_devices() {
 Result<void> Bridge::follow_device(size_t position) {
     const std::string path = devices_[position]->path();
     const auto identity = BinderDevice::identify(path);
-    if (!identity || *identity == devices_[position]->binder().identity()) {
+    if (!identity || *identity == devices_[position]->driver().identity()) {
         return identity ? Result<void>() : identity.error();
     }
     auto device = open_device(path);

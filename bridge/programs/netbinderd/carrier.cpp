@@ -23,7 +23,8 @@ static_assert(Sequencer::kHeaderSize + wire::kMaxCauseSize + Outbox::kRoomToAppe
 }  // namespace
 
 Carrier::Carrier(Loop& loop, Memory& memory, const PeerConfig& config, Owner& owner)
-    : config_(config),
+    : memory_(memory),
+      config_(config),
       owner_(owner),
       sequencer_(memory),
       end_on_failure_(loop, [this] { end(std::string(*failure_)); }),
@@ -59,6 +60,7 @@ void Carrier::add_to(PeerStatus& status) const {
     status.bytes_sent = earlier_sent_ + (connection_ ? connection_->bytes_sent() : 0);
     status.bytes_received = earlier_received_ + (connection_ ? connection_->bytes_received() : 0);
     status.kept_bytes = sequencer_.kept_bytes();
+    status.cipher = connection_ ? name_of(connection_->cipher().cipher()) : "";
 }
 
 void Carrier::take(std::unique_ptr<Connection> connection) {
@@ -270,31 +272,41 @@ void Carrier::beat() {
     }
 }
 
-size_t Carrier::fill_record(MutableBytes plaintext) {
-    size_t size = 0;
+Bytes Carrier::fill_record(MutableBytes room) {
+    Bytes record;
     if (!is_sequenced_) {
-        size = fill_pieces(plaintext);
-    } else if (sequencer_.takes_pieces()) {
-        Outbox& outbox = link_->outbox();
-        size = fill_pieces(plaintext.subspan(Sequencer::kHeaderSize));
-        if (size > 0) {
-            // Else each ping of an idle link would take three records.
-            const bool is_idle = std::exchange(idle_answer_, 0) == outbox.serial();
-            size = sequencer_.add(plaintext, size, is_idle ? Urgency::kNone : Urgency::kSoon,
-                                  outbox.has_filled_secret());
-            outbox.set_kept_bytes(sequencer_.kept_bytes());
-        }
-    }
-    if (is_sequenced_) {
-        size = size > 0 ? size : sequencer_.write(plaintext);
+        record = room.first(fill_pieces(room));
+    } else {
+        record = sequencer_.takes_pieces() ? fill_new_record(room) : Bytes();
+        record = record.empty() ? room.first(sequencer_.write(room)) : record;
         if (!is_stalled_) {
             watch();
         }
     }
-    if (size > 0) {
+    if (!record.empty()) {
         send_more();
     }
-    return size;
+    return record;
+}
+
+// A long record is laid out where it will be kept, which saves a copy.
+Bytes Carrier::fill_new_record(MutableBytes room) {
+    Outbox& outbox = link_->outbox();
+    Buffer own(memory_, outbox.has_bulk() && !pacer_.active() ? room.size() : 0);
+    const MutableBytes space = own.size() > 0 ? own.bytes() : room;
+    const size_t size = fill_pieces(space.subspan(Sequencer::kHeaderSize));
+    if (size == 0) {
+        return {};
+    }
+    // Else each ping of an idle link would take three records.
+    const bool is_idle = std::exchange(idle_answer_, 0) == outbox.serial();
+    const Urgency urgency = is_idle ? Urgency::kNone : Urgency::kSoon;
+    const bool is_secret = outbox.has_filled_secret();
+    const Bytes record = own.size() > 0
+                             ? sequencer_.adopt(std::move(own), size, urgency, is_secret)
+                             : room.first(sequencer_.add(room, size, urgency, is_secret));
+    outbox.set_kept_bytes(sequencer_.kept_bytes());
+    return record;
 }
 
 size_t Carrier::fill_last_record(std::string_view cause, MutableBytes plaintext) {
@@ -308,6 +320,7 @@ size_t Carrier::fill_last_record(std::string_view cause, MutableBytes plaintext)
 size_t Carrier::fill_pieces(MutableBytes pieces) {
     Outbox& outbox = link_->outbox();
     const bool awaited = outbox.is_awaited();
+    outbox.give_bulk_the_link(!pacer_.active());
     const size_t size = outbox.fill(pieces, pacer_.is_full());
     if (size == 0) {
         return 0;

@@ -48,7 +48,8 @@ public:
     void add_to(PeerStatus& status) const;
 
 private:
-    size_t fill_record(MutableBytes plaintext) override;
+    Bytes fill_record(MutableBytes room) override;
+    bool wants_batches() const override { return !pacer_.active(); }
     size_t fill_last_record(std::string_view cause, MutableBytes plaintext) override;
     void on_record(Bytes plaintext) override;
     void on_progress() override;
@@ -68,11 +69,13 @@ private:
     void tick();
     void restart_beats();
     void beat();
+    Bytes fill_new_record(MutableBytes room);
     size_t fill_pieces(MutableBytes pieces);
     void keep_pacing();
     size_t mark(size_t size, MutableBytes pieces);
     void send_more();
 
+    Memory& memory_;
     const PeerConfig& config_;
     Owner& owner_;
     Sequencer sequencer_;

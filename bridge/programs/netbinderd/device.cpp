@@ -1,24 +1,19 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "programs/netbinderd/device.h"
 
-#include "ring/ring_attachment.h"
-
 namespace netbinder {
 
-Result<std::unique_ptr<Device>> Device::open(Loop& loop, const std::string& path,
+Result<std::unique_ptr<Device>> Device::open(Loop& loop, std::unique_ptr<Driver> driver,
                                              const MachineConfig& config,
                                              const Directory::OnFailure& on_failure) {
-    auto binder = BinderDevice::open(path);
-    if (!binder) {
-        return binder.error();
-    }
-    std::unique_ptr<Device> device(new Device(std::move(*binder)));
-    auto attachment = RingAttachment::open(loop, device->binder_, Attachment::Kind::kDirectory);
+    std::unique_ptr<Device> device(new Device(std::move(driver)));
+    const std::string& path = device->path();
+    auto attachment = device->driver_->attach(loop, Attachment::Kind::kDirectory);
     if (!attachment) {
         return attachment.error();
     }
     if (config.servicemanager(path) == "builtin") {
-        auto seat = RingAttachment::open(loop, device->binder_, Attachment::Kind::kDirectory);
+        auto seat = device->driver_->attach(loop, Attachment::Kind::kDirectory);
         if (!seat) {
             return seat.error();
         }
@@ -32,7 +27,7 @@ Result<std::unique_ptr<Device>> Device::open(Loop& loop, const std::string& path
     }
     device->directory_ = std::make_unique<Directory>(loop, path, config.servicemanager(path),
                                                      std::move(*attachment), on_failure);
-    auto own = RingAttachment::open(loop, device->binder_, Attachment::Kind::kDirectory);
+    auto own = device->driver_->attach(loop, Attachment::Kind::kDirectory);
     if (!own) {
         return own.error();
     }

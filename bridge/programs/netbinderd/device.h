@@ -4,7 +4,7 @@
 #include "names/directory/member.h"
 #include "names/servers/builtin_servicemanager.h"
 #include "names/servers/netbinder_service.h"
-#include "ring/binder_device.h"
+#include "ring/driver.h"
 
 namespace netbinder {
 
@@ -12,12 +12,12 @@ namespace netbinder {
 class Device {
 public:
     // `on_failure` stops the bridge.
-    static Result<std::unique_ptr<Device>> open(Loop& loop, const std::string& path,
+    static Result<std::unique_ptr<Device>> open(Loop& loop, std::unique_ptr<Driver> driver,
                                                 const MachineConfig& config,
                                                 const Directory::OnFailure& on_failure);
 
-    const BinderDevice& binder() const { return binder_; }
-    const std::string& path() const { return binder_.path(); }
+    Driver& driver() const { return *driver_; }
+    const std::string& path() const { return driver_->path(); }
     Directory& directory() { return *directory_; }
     NetbinderService& service() { return *service_; }
 
@@ -28,9 +28,9 @@ public:
     std::map<uint32_t, Session*> sessions;  // by the number of their attachment
 
 private:
-    explicit Device(BinderDevice binder) : binder_(std::move(binder)) {}
+    explicit Device(std::unique_ptr<Driver> driver) : driver_(std::move(driver)) {}
 
-    BinderDevice binder_;
+    std::unique_ptr<Driver> driver_;
     std::unique_ptr<BuiltinServicemanager> builtin_;  // if it is built in
     std::unique_ptr<Directory> directory_;
     std::unique_ptr<NetbinderService> service_;

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "programs/netbinderd/link.h"
 
-#include "ring/ring_attachment.h"
-
 namespace netbinder {
 namespace {
 
@@ -128,7 +126,10 @@ void Link::on_patient_output() {
 }
 
 void Link::read(Bytes record) {
-    if (const auto done = inbox_.read(record); !done) {
+    forwarder_.begin_record();
+    const auto done = inbox_.read(record);
+    forwarder_.end_record();
+    if (!done) {
         fail(done.error());
     } else if (const size_t most = max_loose_frames(most_objects_); outbox_.loose_frames() > most) {
         fail(Error{fmt::format("it does not read: over {} frames wait for it", most)});
@@ -136,8 +137,7 @@ void Link::read(Bytes record) {
 }
 
 Result<void> Link::on_shared_device(uint32_t device) {
-    auto attachment =
-        RingAttachment::open(shared_.loop, devices_[device]->binder(), Attachment::Kind::kPeer);
+    auto attachment = devices_[device]->driver().attach(shared_.loop, Attachment::Kind::kPeer);
     if (!attachment) {
         return attachment.error();
     }
@@ -148,6 +148,7 @@ Result<void> Link::on_shared_device(uint32_t device) {
 }
 
 Result<void> Link::on_device_frame(uint32_t device, const wire::Frame& frame, Buffer body) {
+    forwarder_.before_other_frame();
     if (frame.kind_case == NETBINDER__WIRE__FRAME__KIND_CALL ||
         frame.kind_case == NETBINDER__WIRE__FRAME__KIND_REPLY) {
         forwarder_.poll();  // a reader may have made room for data that came before this frame

@@ -67,6 +67,7 @@ Result<void> serve(const std::string& config_path) {
         return config.error();
     }
     raise_limits();
+    Pool::take_over_trimming();
     // What is done to a forwarded descriptor must not stop the bridge.
     for (const int number : {SIGPIPE, SIGTTIN, SIGTTOU, SIGXFSZ}) {
         std::signal(number, SIG_IGN);

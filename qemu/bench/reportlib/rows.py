@@ -16,9 +16,10 @@ class Row:
     lowest: float
     highest: float
     at_least: bool  # or at most
-    must: float
+    must: float | None
     aim: float
     meets: str  # "aim", "must" or "neither"
+    kind: str  # of measure
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class _Target:
     measure: str
     series: tuple[str, ...]
     formula: Callable[..., float]  # takes one round's median of each series
-    must: float
+    must: float | None
     aim: float
     at_least: bool = False
     digits: int = 2
@@ -40,7 +41,38 @@ def _both_bridges(name: str) -> tuple[str, str]:
     return f"{name}/near", f"{name}/far"
 
 
+def _of_both_builds(measure: str, ours: str, theirs: str, must: float, aim: float,
+                    at_least: bool = False) -> tuple[_Target, ...]:
+    return tuple(_Target(title, (ours.format(build), theirs), truediv, must, aim, at_least)
+                 for title, build in ((measure, "remote"), ("the same, static", "static")))
+
+
+# By how the name of a row's first series begins. All others are of emulated time.
+_KINDS = {
+    "instructions": ("count/", "driver/", "memory/call/", "memory/read/", "memory/blob/",
+                     "memory/wake/", "watching/"),
+    "the real processor": ("real/",),
+    "a long path": ("far/", "memory/queue/"),
+    "resources": ("syscalls/", "allocations", "idle/", "objects/memory/", "memory/change",
+                  "memory/idle/", "resume/packets"),
+}
+KINDS = (*_KINDS, "emulated time")
+
 _TARGETS = (
+    *_of_both_builds("empty call / RPC Binder in plain text", "count/{}/0", "count/rpc/0", 1.2, 1),
+    *_of_both_builds("64 KiB call / RPC Binder with TLS", "count/{}/65536", "count/tls/65536",
+                     1.1, 0.8),
+    *_of_both_builds("a MiB of a pipe / of TCP", "count/{}/pipe", "count/tcp/pipe", 2.6, 2),
+    *_of_both_builds("a MiB of a file / of TCP", "count/{}/file", "count/tcp/pipe", 2.6, 2),
+    _Target("empty call with 200 idle peers / with one", ("count/crowded", "count/alone"), truediv,
+            1.05, 1),
+    *_of_both_builds("bulk through two bridges / a TLS stream of OpenSSL", "real/{}/bulk",
+                     "real/tls/bulk", 0.6, 1, at_least=True),
+    _Target("at a round trip of 100 ms: a pipe / TCP", ("far/pipe", "far/tcp"), truediv, 0.7, 0.9,
+            at_least=True),
+    _Target("the same for a file that is read in order", ("far/file", "far/tcp"), truediv, 0.7, 0.9,
+            at_least=True),
+    _Target("empty call / RPC Binder with TLS", ("rival/remote", "rival/tls"), truediv, None, 1),
     _Target("empty call / (TCP round trip + 2 local calls)",
             ("latency/remote/0", "latency/tcp/0", "latency/local/0"),
             _against_the_floor, 1.5, 1),
@@ -65,7 +97,8 @@ _TARGETS = (
             digits=6),
     _Target("local call on the patched driver / on the stock one",
             ("driver/patched", "driver/stock"), truediv, 1.02, 1, digits=3),
-    _Target("idle bridge: resident MiB", _both_bridges("idle/resident"), max, 10, 5),
+    _Target("idle bridge: resident MiB", _both_bridges("idle/resident"), max, 6, 4),
+    _Target("idle machine: % of its time in iowait", ("idle/iowait",), float, 0, 0),
     _Target("idle bridge: wake-ups a second", ("idle/wakeups",), float, 5, 1),
     _Target("empty call with 100,000 live objects / with 10",
             ("objects/call/100000", "objects/call/10"), truediv, 1.2, 1.05),
@@ -128,6 +161,7 @@ _FIGURES = {
     "records/local/1000": "record's delay at 1,000/s, local (µs)",
     "records/remote/1000": "record's delay at 1,000/s, forwarded (µs)",
     "memory/call/none": "empty call, in both machines (instructions)",
+    "far/tcp": "TCP at a round trip of 100 ms (MiB/s)",
     "watching/none": "empty call, with no monitor (instructions)",
     "watching/monitors": "the same with one on each machine (instructions)",
     "memory/wake/none/private": "an unrelated private futex wake (instructions)",
@@ -135,6 +169,38 @@ _FIGURES = {
     "memory/wake/none/shared": "an unrelated shared futex wake (instructions)",
     "memory/wake/held/shared": "that too while a region is live (instructions)",
 }
+
+_BUILDS = {"netbinder": "remote", "static": "static"}
+
+
+@dataclass(frozen=True)
+class _Grid:
+    corner: str
+    series: str  # is given a column and a line
+    columns: dict[str, str]
+    lines: dict[str, tuple[str, Callable[[float], float]]]
+
+
+def _thousands(value: float) -> float:
+    return value / 1e3
+
+
+_GRIDS = (
+    _Grid("thousands of instructions", "count/{}/{}",
+          {"TCP": "tcp", "local binder": "local", "RPC Binder": "rpc", "with TLS": "tls",
+           **_BUILDS},
+          {"empty call": ("0", _thousands), "64 KiB call": ("65536", _thousands),
+           "a MiB of a pipe": ("pipe", _thousands), "a MiB of a file": ("file", _thousands)}),
+    # The guest is never idle, and its second is 10^9 instructions.
+    _Grid("the same on arm64, with no binder", "arm64/{}/{}", _BUILDS,
+          {"empty call": ("call", float), "a MiB of calls": ("bulk", lambda rate: 1e6 / rate)}),
+    _Grid("the real processor", "real/{}/{}", {"OpenSSL": "tls", **_BUILDS},
+          {"empty call (µs)": ("call", float), "bulk (MiB/s)": ("bulk", float)}),
+)
+
+
+def _kind(series: str) -> str:
+    return next((kind for kind, starts in _KINDS.items() if series.startswith(starts)), KINDS[-1])
 
 
 def _row(target: _Target, samples: Samples) -> Row:
@@ -145,12 +211,13 @@ def _row(target: _Target, samples: Samples) -> Row:
         raise ValueError(f"{', '.join(target.series)} do not give a figure: {error}") from error
     value = statistics.median(rounds)
 
-    def reaches(bound: float) -> bool:
-        return value >= bound if target.at_least else value <= bound
+    def reaches(bound: float | None) -> bool:
+        return bound is None or (value >= bound if target.at_least else value <= bound)
 
     return Row(target.measure, value, min(rounds), max(rounds), target.at_least, target.must,
                target.aim,
-               "aim" if reaches(target.aim) else "must" if reaches(target.must) else "neither")
+               "aim" if reaches(target.aim) else "must" if reaches(target.must) else "neither",
+               _kind(target.series[0]))
 
 
 def targets(samples: Samples) -> list[Row]:
@@ -162,6 +229,18 @@ def targets(samples: Samples) -> list[Row]:
 
 def figures(samples: Samples) -> dict[str, Summary]:
     return {title: samples.summary(name) for name, title in _FIGURES.items() if samples.has(name)}
+
+
+def grids(samples: Samples) -> list[tuple[list[str], dict[str, list[float | None]]]]:
+    """Tables of medians, each as its head and its lines."""
+    def cell(series: str, scale: Callable[[float], float]) -> float | None:
+        return scale(samples.summary(series).median) if samples.has(series) else None
+
+    return [([grid.corner, *grid.columns],
+             {title: cells for title, (line, scale) in grid.lines.items()
+              if any(cells := [cell(grid.series.format(column, line), scale)
+                               for column in grid.columns.values()])})
+            for grid in _GRIDS]
 
 
 def channels(samples: Samples) -> dict[str, list[Summary]]:

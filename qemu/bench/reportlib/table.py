@@ -3,7 +3,7 @@
 
 from tabulate import tabulate  # type: ignore[import]
 
-from .rows import Row
+from .rows import KINDS, Row
 from .samples import Summary
 
 
@@ -18,7 +18,7 @@ def _spread(lowest: float, highest: float) -> str:
 def _target(row: Row) -> list[str]:
     sign = "≥" if row.at_least else "≤"
     return [row.measure, _number(row.value), _spread(row.lowest, row.highest),
-            f"{sign} {row.must:g}", f"{sign} {row.aim:g}", row.meets]
+            "" if row.must is None else f"{sign} {row.must:g}", f"{sign} {row.aim:g}", row.meets]
 
 
 def _figure(title: str, figure: Summary) -> list[str]:
@@ -29,9 +29,13 @@ def _figure(title: str, figure: Summary) -> list[str]:
 
 
 def render(machine: dict[str, str], targets: list[Row], figures: dict[str, Summary],
-           channels: dict[str, list[Summary]]) -> str:
+           channels: dict[str, list[Summary]],
+           grids: list[tuple[list[str], dict[str, list[float | None]]]]) -> str:
     tables = (
-        (["measure", "median", "rounds", "must", "aim", "meets"], list(map(_target, targets))),
+        *((head, [[title, *("" if cell is None else _number(round(cell, 1)) for cell in cells)]
+                  for title, cells in lines.items()]) for head, lines in grids),
+        *(([kind, "median", "rounds", "must", "aim", "meets"],
+           [_target(row) for row in targets if row.kind == kind]) for kind in KINDS),
         (["figure", "median", "rounds", "99th", "deviation"],
          [_figure(*item) for item in figures.items()]),
         (["channel", "get a service (µs)", "`getRandom()` (µs)", "`remote.ping(local, 10)` (µs)"],

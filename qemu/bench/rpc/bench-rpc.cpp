@@ -4,6 +4,7 @@
 // bench-rpc counts HOST: instructions, under "qemu/lab --icount".
 // bench-rpc time HOST: one round of empty calls.
 
+#include <android-base/logging.h>
 #include <binder/Binder.h>
 #include <binder/Parcel.h>
 #include <binder/RpcServer.h>
@@ -122,6 +123,7 @@ void time_calls(const Transport& transport, const char* host) {
 
 int main(int argc, char** argv) {
     using namespace bench;
+    android::base::SetMinimumLogSeverity(android::base::WARNING);
     const std::string_view part = argc > 1 ? argv[1] : "";
     if (part == "serve" && argc == 2) {
         std::thread(serve, transports[0]).detach();
