@@ -73,10 +73,11 @@ files = $(shell find $(abspath $(wildcard $(1))) ! -name '.*.sw?')
 
 ##@ Running
 
-demo: ## Boot two guests and show libbinder programs calling across them
+demo: ## Boot two guests and show libbinder programs calling across them; STOCK='a b' without our modules
 	$(Q)$(MAKE) lab demo-programs KERNELS=$(lastword $(KERNELS))
 	$(call step,BOOT,guests a and b)
-	$(Q)qemu/lab --kernel $(lastword $(KERNELS)) --add $(B)/demo/bin --run a 'demo-tour b'
+	$(Q)qemu/lab --kernel $(lastword $(KERNELS)) $(STOCK:%=--stock %) --add $(B)/demo/bin \
+		--run a 'demo-tour b'
 
 examples: deps ## Run Documentation/examples in the lab and check them; the plots go to build/examples
 	$(Q)$(run_tests) examples
@@ -142,6 +143,12 @@ test-debug: deps ## Run test-guests on the debug kernels, with a sanitized bridg
 
 test-newer: deps ## Run test-guests on Linux 6.18 and the newest 7.x, built from Debian's source
 	$(Q)$(run_tests) newer
+
+test-stock: deps ## Run selftests/suites-stock and binderLibTest with Debian's own binder, on either side and both
+	$(Q)$(run_tests) stock
+
+test-rust: deps ## Run test-stock on the newest 7.x with the Rust driver, built from Debian's source
+	$(Q)$(run_tests) rust
 
 test-arm64: deps ## Run the split kselftests between an arm64 and an x86-64 guest, both ways
 	$(Q)$(run_tests) arm64
@@ -212,6 +219,9 @@ downloads: deps ## Download all that test needs into the cache
 	$(Q)$(foreach line,$(debian_lines),scripts/fetch-kernel $(line) &&) :
 	$(Q)scripts/fetch-aosp 10 && scripts/fetch-aosp 11 && scripts/fetch-servers && scripts/fetch-ashmem
 	$(Q)scripts/fetch-servers prometheus && scripts/fetch-sodium amd64
+
+rust-kernel: deps ## Build the newest 7.x with the Rust driver, in the cache
+	$(Q)scripts/build-kernel rust-7.x
 
 modules: $(KERNELS:%=$(B)/kmod/%/.built) ## Build the three kernel modules in build/kmod/LINE
 
@@ -377,7 +387,7 @@ clean: ## Remove build/
 	rm -rf build
 
 distclean: clean ## Also empty the cache, so that the next build takes Debian's newest kernels
-	rm -rf $(addprefix $(NETBINDER_CACHE)/,aosp apt ashmem downloads gbinder kernel servers sodium sysroot)
+	rm -rf $(addprefix $(NETBINDER_CACHE)/,aosp apt ashmem bindgen downloads gbinder kernel servers sodium sysroot)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^##@/ { printf "%s:\n", substr($$0, 5) } \

@@ -185,6 +185,10 @@ std::vector<Key> machine_keys(Config& config) {
              return store(machine.xmpp_server, read_xmpp_server(s.value));
          }},
         {"device", Use::kList, [&](const ini::Setting& s) { return add_devices(config, s.value); }},
+        {"driver", Use::kOptional,
+         [&](const ini::Setting& s) {
+             return store(machine.insists_on_ring, read_driver(s.value));
+         }},
         {"servicemanager", Use::kList,
          [&](const ini::Setting& s) {
              return add_by_device(machine.servicemanagers, s.value, read_servicemanager);

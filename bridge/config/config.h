@@ -42,7 +42,8 @@ struct MachineConfig {
     // Likewise: "auto" or "android-...".
     std::map<std::string, std::string> libbinders;
     MemoryKind shared_memory = platform().is_android ? MemoryKind::kAshmem : MemoryKind::kAsSent;
-    NameSet lazy;                // exact names
+    NameSet lazy;  // exact names
+    bool insists_on_ring = false;
     bool serves_lookups = true;  // the netbinder service does
 
     std::string servicemanager(const std::string& device_path) const;

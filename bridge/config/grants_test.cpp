@@ -127,6 +127,14 @@ TEST(Config, ReadsLazyServicesAndTheSwitchForLookups) {
     }
 }
 
+TEST(Config, ReadsTheDriver) {
+    EXPECT_FALSE(with_grants("")->machine.insists_on_ring);
+    EXPECT_FALSE(with_grants("", "driver = auto\n")->machine.insists_on_ring);
+    EXPECT_TRUE(with_grants("", "driver = Ring\n")->machine.insists_on_ring);
+    EXPECT_EQ(error_of(with_grants("", "driver = stock\n")),
+              "f:4: driver: expected 'auto' or 'ring'");
+}
+
 TEST(Grant, NamesTheEntryThatDecides) {
     const PeerConfig peer =
         granted("export = m.* m.a !m.x vndbinder:v\nimport = helo p q\nrename = p as q");

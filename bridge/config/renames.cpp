@@ -23,7 +23,8 @@ bool can_be_shared(std::string_view name) {
         return std::isalnum(c) || c == '_' || c == '.' || c == '/' || c == '-';
     };
     return !name.empty() && name.size() <= kMaxNameLength && name != "manager" &&
-           name != "netbinder" && std::all_of(name.begin(), name.end(), allowed);
+           name != "netbinder" && !name.starts_with(kHubPrefix) &&
+           std::all_of(name.begin(), name.end(), allowed);
 }
 
 Result<void> Renames::set_prefix(const std::string& prefix) {

@@ -10,6 +10,9 @@
 
 namespace netbinder {
 
+// Begins the names under which a bridge's own processes find each other on a stock driver.
+constexpr std::string_view kHubPrefix = "netbinder-hub-";
+
 // Whether every servicemanager takes this name, and it is not one that stays on its machine.
 bool can_be_shared(std::string_view name);
 

@@ -30,6 +30,14 @@ Result<std::string> read_generation_or(std::vector<std::string_view> known, std:
 
 }  // namespace
 
+Result<bool> read_driver(const std::string& value) {
+    const std::string word = to_lower(value);
+    if (word != "auto" && word != "ring") {
+        return Error{"expected 'auto' or 'ring'"};
+    }
+    return word == "ring";
+}
+
 Result<bool> read_switch(const std::string& value) {
     const std::string word = to_lower(value);
     if (word == "on" || word == "yes" || word == "true") {

@@ -14,6 +14,8 @@
 namespace netbinder {
 
 Result<bool> read_switch(const std::string& value);
+// Whether it insists on the ring.
+Result<bool> read_driver(const std::string& value);
 Result<uint32_t> read_count(const std::string& value);
 Result<uint64_t> read_size(const std::string& value);
 Result<uint32_t> read_limit(const std::string& value);

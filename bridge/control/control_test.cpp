@@ -63,7 +63,7 @@ TEST(Status, KeepsForeignTextAsText) {
         R"("calls_in_flight":3,"exports":4,"imports":5,"descriptors":6,"bytes_sent":7,)"
         R"("bytes_received":18446744073709551615,"round_trip_us":0,"last_error":"a \"b\"\n\u001b",)"
         R"("warning":"","kernel_links":[],"missing":[],"dropped_sent":0,"dropped_received":0,)"
-        R"("snapshots":[],"snapshot_cause":"","resumes":0,"kept_bytes":0,"public_key":"","cipher":""}]})");
+        R"("snapshots":[],"snapshot_cause":"","resumes":0,"kept_bytes":0,"public_key":"","cipher":"","driver":"","driver_cause":"","driver_losses":""}]})");
     EXPECT_EQ(status_to_json({}), R"({"peers":[]})");
     EXPECT_THAT(status_to_json({{"b", "up", "\xff"}}), HasSubstr("\\ufffd"));
     EXPECT_THAT(status_to_text({kPeer}),

@@ -76,6 +76,9 @@ std::string status_to_json(const std::vector<PeerStatus>& peers) {
         entry["kept_bytes"] = peer.kept_bytes;
         entry["public_key"] = peer.public_key;
         entry["cipher"] = peer.cipher;
+        entry["driver"] = peer.driver;
+        entry["driver_cause"] = peer.driver_cause;
+        entry["driver_losses"] = peer.driver_losses;
         list.push_back(std::move(entry));
     }
     return Json{{"peers", list}}.dump(-1, ' ', true, Json::error_handler_t::replace);
@@ -103,6 +106,9 @@ Result<std::vector<PeerStatus>> status_from_json(std::string_view text) {
             peer.kept_bytes = entry.value("kept_bytes", uint64_t{0});
             peer.public_key = entry.value("public_key", "");
             peer.cipher = entry.value("cipher", "");
+            peer.driver = entry.value("driver", "");
+            peer.driver_cause = entry.value("driver_cause", "");
+            peer.driver_losses = entry.value("driver_losses", "");
             if (!entry.contains("missing")) {
                 peer.missing.reset();
                 continue;
@@ -124,6 +130,10 @@ std::string status_to_text(const std::vector<PeerStatus>& peers) {
                             escape(peer.state));
         if (!peer.warning.empty()) {
             text += fmt::format("  warning: {}\n", escape(peer.warning));
+        }
+        if (!peer.driver_cause.empty()) {
+            text += fmt::format("  driver: {}, since {}: {}\n", escape(peer.driver),
+                                escape(peer.driver_cause), escape(peer.driver_losses));
         }
         if (!peer.missing) {
             text += "  missing: not known, as the running bridge is older than this command\n";

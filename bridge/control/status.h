@@ -49,6 +49,11 @@ struct PeerStatus {
     std::string public_key = {};
     std::string cipher = {};  // of its connection's records, if it has one
 
+    // This machine's: "ring" or "stock", and of the second why, and what is lost.
+    std::string driver = {};
+    std::string driver_cause = {};
+    std::string driver_losses = {};
+
     // Notes each of `wanted` that the `older` side does not have.
     void add_missing(std::string_view older, std::span<const Feature> wanted, Features has);
 

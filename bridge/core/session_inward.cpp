@@ -202,6 +202,7 @@ Result<void> Session::receive_call(const wire::Call& call, Buffer body) {
 
     command.send.context = raw(*context);
     command.send.chain = call.chain;
+    command.tag = call.process;  // for a driver that has a process for each of the peer's
     if (call.parent == 0) {
         command.flags = NETBINDER_CMD_NEW_CONTEXT;
         if (call.relayed && host_.is_waiting_in(call.chain)) {

@@ -50,7 +50,9 @@ Result<void> read_file_message(const wire::Frame& frame, Bytes body) {
     } else if (const wire::FileAnswer* message = wire::answer_in(*frame.forward)) {
         constexpr uint32_t kAsked = 4096;
         const auto kind = static_cast<FileRequest::Kind>(message->tag % 7);
-        const auto answer = wire::parse(*message, body, kind, kAsked);
+        Buffer copy(*std::pmr::new_delete_resource(), body.size());
+        copy_bytes(body, copy.bytes().data());
+        const auto answer = wire::parse(*message, std::move(copy), kind, kAsked);
         if (!answer) {
             return answer.error();
         }

@@ -9,7 +9,9 @@
 
 #include <algorithm>
 
+#include "io/foreign_fd.h"
 #include "io/interrupter.h"
+#include "io/thread.h"
 #include "io/workers.h"
 
 namespace netbinder {
@@ -178,6 +180,13 @@ void Errands::tell(int fd, const Work& work) {
 
 void Errands::close(UniqueFd fd) {
     const File file = file_of(fd.get());
+    // An io_uring cannot be passed to a keeper. Only a stock driver lets one in.
+    if (file.second == kNoFile && name_of(fd.get()) == "anon_inode:[io_uring]") {
+        if (run_on_thread([ring = fd.get()] { ::close(ring); })) {
+            std::ignore = fd.release();
+        }
+        return;
+    }
     if (begin(fd.get(), close_without_lingering, &fd)) {
         if (!wait()) {
             leave_behind(file, {});

@@ -195,37 +195,6 @@ TEST_F(LoopTest, ATaskThatIsPutOffRunsInTheNextTurnUnlessItIsHurried) {
     EXPECT_EQ(runs, 2);
 }
 
-// On a kernel that cannot be told to leave a wait out of iowait.
-TEST(Sleeper, WaitsInTheRingOnlyWhileItIsBusy) {
-    io_uring ring;
-    ASSERT_EQ(io_uring_queue_init(8, &ring,
-                                  IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN |
-                                      IORING_SETUP_TASKRUN_FLAG),
-              0);
-    ring.features &= ~Sleeper::kHasNoIowait;
-    Sleeper sleeper(ring);
-    const auto sleep_for = [&](std::chrono::nanoseconds time) {
-        __kernel_timespec timeout{0, time.count()};
-        io_uring_prep_timeout(io_uring_get_sqe(&ring), &timeout, 0, 0);
-        int waits = 0;
-        for (; io_uring_cq_ready(&ring) == 0; ++waits) {
-            EXPECT_GE(sleeper.submit_and_wait(), 0);
-        }
-        io_uring_cq_advance(&ring, 1);
-        EXPECT_LE(waits, 3) << "it does not sleep";
-    };
-    EXPECT_FALSE(sleeper.is_in_iowait());
-    unsigned short_waits = 0;
-    for (; !sleeper.is_in_iowait(); ++short_waits) {
-        ASSERT_LT(short_waits, 10'000U);
-        sleep_for(100us);
-    }
-    EXPECT_GE(short_waits, Sleeper::kBusyWaits / 2);
-    sleep_for(8 * Sleeper::kLull);
-    EXPECT_FALSE(sleeper.is_in_iowait());
-    io_uring_queue_exit(&ring);
-}
-
 TEST_F(LoopTest, ABusyTaskDoesNotStarveCompletions) {
     Task busy(*loop_, [&] { busy.schedule(); });
     busy.schedule();

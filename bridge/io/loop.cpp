@@ -4,6 +4,7 @@
 #include <cassert>
 #include <thread>
 
+#include "io/epoll_ring.h"
 #include "io/errands.h"
 #include "io/unmapped_ring.h"
 #include "io/workers.h"
@@ -14,11 +15,13 @@ namespace {
 // Tasks that keep scheduling tasks give way to I/O after this many rounds.
 constexpr int kMaxRounds = 8;
 
+// Of Linux 6.15, and of later updates to older lines.
+constexpr unsigned kFeatureNoIowait = 1U << 17;
+constexpr unsigned kEnterNoIowait = 1U << 7;
+
 Error setup_error(int code) {
     Error error = errno_error("cannot set up io_uring", code);
-    if (code == EPERM || code == ENOSYS) {
-        error.message += "; allow it in the seccomp filter and in sysctl kernel.io_uring_disabled";
-    } else if (code == ENOMEM) {
+    if (code == ENOMEM) {
         error.message += "; raise the locked-memory limit (ulimit -l)";
     }
     return error;
@@ -100,7 +103,30 @@ Result<std::unique_ptr<Loop>> Loop::create(unsigned entries) {
     if (auto ready = loop->set_up(entries); !ready) {
         return ready.error();
     }
+    // That alarms operators, and keeps the processor from its deeper sleep. Sleeping elsewhere
+    // would not do: on such kernels, deferred work wakes neither a poll of the ring nor, always,
+    // its eventfd.
+    if (loop->has_ring_ && !(loop->ring_.features & kFeatureNoIowait)) {
+        if (auto ready = loop->use_epoll("this kernel counts a wait in io_uring as iowait");
+            !ready) {
+            return ready.error();
+        }
+    }
     return loop;
+}
+
+Result<void> Loop::use_epoll(std::string cause) {
+    auto epoll = EpollRing::create();
+    if (!epoll) {
+        return epoll.error();
+    }
+    if (std::exchange(has_ring_, false)) {
+        io_uring_queue_exit(&ring_);
+    }
+    ring_ = {};
+    epoll_ = std::move(*epoll);
+    why_epoll_ = std::move(cause);
+    return {};
 }
 
 Result<void> Loop::set_up(unsigned entries) {
@@ -113,10 +139,14 @@ Result<void> Loop::set_up(unsigned entries) {
     if (result == -EINVAL) {
         result = io_uring_queue_init(entries, &ring_, 0);
     }
+    if (result == -EPERM || result == -EACCES || result == -ENOSYS) {
+        return use_epoll(setup_error(-result).message);
+    }
     if (result < 0) {
         return setup_error(-result);
     }
-    sleeper_.emplace(ring_);
+    has_ring_ = true;
+    is_registered_ = io_uring_register_ring_fd(&ring_) == 1;  // saves a look-up in each call
     return {};
 }
 
@@ -143,7 +173,7 @@ Loop::~Loop() {
     while (orphans_ > 0 && submit(true)) {
         reap();
     }
-    if (sleeper_) {
+    if (has_ring_) {
         io_uring_queue_exit(&ring_);
     }
 }
@@ -193,7 +223,34 @@ void Loop::run_hooks() {
     }
 }
 
+Result<void> Loop::submit_to_epoll(bool wait) {
+    while (!queue_.empty()) {
+        Operation::State& state = queue_.front();
+        state.unlink();
+        if (std::exchange(state.stage, Stage::kSubmitted) == Stage::kQueued) {
+            epoll_->start(state.sqe, &state);
+        } else {
+            epoll_->cancel(&state);
+        }
+    }
+    return epoll_->poll(wait);
+}
+
+// Debian 12's liburing cannot pass the flag.
+int Loop::submit_and_wait() {
+    ring_.sq.sqe_head = ring_.sq.sqe_tail;
+    io_uring_smp_store_release(ring_.sq.ktail, ring_.sq.sqe_tail);
+    return io_uring_enter(ring_.enter_ring_fd, io_uring_sq_ready(&ring_), 1,
+                          IORING_ENTER_GETEVENTS |
+                              (ring_.features & kFeatureNoIowait ? kEnterNoIowait : 0) |
+                              (is_registered_ ? IORING_ENTER_REGISTERED_RING : 0),
+                          nullptr);
+}
+
 Result<void> Loop::submit(bool wait) {
+    if (epoll_) {
+        return submit_to_epoll(wait);
+    }
     // The last turn left a quiet request in doubt. IORING_SQ_TASKRUN can be set with no work
     // behind it, and only more task work clears it.
     if (io_uring_sqe* sqe = quiet_.empty() ? nullptr : io_uring_get_sqe(&ring_)) {
@@ -224,7 +281,7 @@ Result<void> Loop::submit(bool wait) {
         }
     }
     // Both ask for events, which runs deferred task work and refills a CQ that had overflowed.
-    int result = wait ? sleeper_->submit_and_wait() : io_uring_submit_and_get_events(&ring_);
+    int result = wait ? submit_and_wait() : io_uring_submit_and_get_events(&ring_);
     // A kernel that is short of memory stops early. Requests name descriptors by number, so none
     // may be left when callbacks run.
     while (io_uring_sq_ready(&ring_) > 0 && (result >= 0 || result == -EAGAIN)) {
@@ -260,6 +317,12 @@ void Loop::complete_quiet_successes() {
 }
 
 void Loop::reap() {
+    if (epoll_) {
+        for (const auto& [state, result] : epoll_->take()) {
+            complete(static_cast<Operation::State*>(state), result, 0);
+        }
+        return;
+    }
     if (!quiet_.empty()) {
         complete_quiet_successes();
     }

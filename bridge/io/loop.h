@@ -5,18 +5,17 @@
 
 #include <functional>
 #include <memory>
-#include <optional>
 #include <vector>
 
 #include "base/list.h"
 #include "base/result.h"
-#include "io/sleeper.h"
 
 // The event loop. It belongs to the thread that created it and outlives everything made on it.
 // Throughout io/, an object may be destroyed at any time, in its own callback too, and its
 // callback is not called afterwards.
 namespace netbinder {
 
+class EpollRing;
 class Errands;
 class Loop;
 class Workers;
@@ -109,7 +108,8 @@ private:
 
 class Loop {
 public:
-    // `entries` sizes the submission queue. It does not limit the number of operations.
+    // `entries` sizes the submission queue. It does not limit the number of operations. Where
+    // io_uring is forbidden, or would count an idle loop as iowait, it runs on epoll.
     static Result<std::unique_ptr<Loop>> create(unsigned entries = 128);
     Loop(const Loop&) = delete;
     Loop& operator=(const Loop&) = delete;
@@ -121,6 +121,9 @@ public:
 
     // Runs tasks and hooks, submits and waits in one system call, and handles the completions.
     Result<void> turn();
+
+    // Empty if it runs on io_uring.
+    const std::string& why_epoll() const { return why_epoll_; }
 
     // How many turns have begun.
     uint64_t turns() const { return turns_; }
@@ -150,10 +153,16 @@ private:
     friend Hook;
     friend Operation;
 
+    Result<void> use_epoll(std::string cause);
+    Result<void> submit_to_epoll(bool wait);
+    int submit_and_wait();
     void reap();
     void complete_quiet_successes();
 
-    std::optional<Sleeper> sleeper_;  // if there is a ring
+    bool has_ring_ = false;
+    bool is_registered_ = false;        // the ring's descriptor
+    std::unique_ptr<EpollRing> epoll_;  // in place of the ring
+    std::string why_epoll_;
     bool stopped_ = false;
     size_t orphans_ = 0;
     uint64_t turns_ = 0;

@@ -11,7 +11,7 @@
 
 namespace netbinder {
 
-Result<void> run_on_thread(std::function<void()> work) {
+Result<void> run_on_thread(std::function<void()> work, size_t stack_size) {
     using Work = std::function<void()>;
     const auto run = [](void* argument) -> void* {
         (*std::unique_ptr<Work>(static_cast<Work*>(argument)))();
@@ -25,7 +25,13 @@ Result<void> run_on_thread(std::function<void()> work) {
     pthread_sigmask(SIG_SETMASK, &all, &saved);
     auto* argument = new Work(std::move(work));
     pthread_t thread;
-    const int result = pthread_create(&thread, nullptr, run, argument);
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    if (stack_size != 0) {
+        pthread_attr_setstacksize(&attributes, stack_size);
+    }
+    const int result = pthread_create(&thread, &attributes, run, argument);
+    pthread_attr_destroy(&attributes);
     pthread_sigmask(SIG_SETMASK, &saved, nullptr);
     if (result != 0) {
         delete argument;

@@ -97,6 +97,14 @@ Features kernel_features() {
     return features;
 }
 
+std::optional<std::string> BinderDevice::why_unpatched() {
+    if (is_rust_binder()) {
+        return "this kernel uses the Rust binder driver";
+    }
+    return is_stock_binder() ? std::optional("this kernel's binder driver is not patched")
+                             : std::nullopt;
+}
+
 Result<void> BinderDevice::check_module() {
     const UniqueFd rings(::open(kNetbinderDevice, O_RDWR | O_CLOEXEC));
     return rings || errno == EACCES || errno == EPERM ? Result<void>() : netbinder_error(errno);

@@ -34,12 +34,15 @@ public:
     Identity identity() const { return identity_; }
     Result<Files> open_files() const;
 
-    // Why the kernel would not take the device.
+    // Why binder has no hooks, or nothing. A netbinder.ko that is not loaded yet is no such cause.
+    static std::optional<std::string> why_unpatched();
+
     // Whether netbinder.ko is there, and whether the path is a binder device. What this user may
     // not open passes.
     static Result<void> check_module();
     static Result<void> check(const std::string& path);
 
+    // Why the kernel would not take the device.
     static Error attach_error(const std::string& path, int code);
 
 private:

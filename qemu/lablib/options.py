@@ -42,6 +42,7 @@ class Options:
     android_of: dict[str, str]
     androids: list[str]  # all that the guests are given
     arm64: frozenset[str]  # the guests that are
+    stock: frozenset[str]  # the guests that have Debian's own binder
     image_of: dict[str, Image]
     dialler: str | None
     root: Path | None
@@ -106,6 +107,8 @@ def _parser() -> argparse.ArgumentParser:
                              f"{', '.join(ANDROIDS)} (default: {_DEFAULT_ANDROID})")
     parser.add_argument("--arm64", action="append", default=[], metavar="GUEST",
                         help="make that guest an arm64 one, whose bridge is its servicemanager")
+    parser.add_argument("--stock", action="append", default=[], metavar="GUEST",
+                        help="give that guest its kernel's own binder, and no module of ours")
     parser.add_argument("--bridge", type=_guest_and_folder, action="append", default=[],
                         metavar="GUEST=DIR",
                         help="give that guest the netbinderd and netbinder of DIR")
@@ -177,10 +180,14 @@ def parse() -> Options:
         if not folder.is_dir():
             parser.error(f"--add: {folder} is not a folder")
     bridges, kernels = dict(args.bridge), dict(args.kernel)
-    for guest in filter(None, (*args.arm64, *bridges, *kernels, *dict(args.modules), args.dialler)):
+    for guest in filter(None, (*args.arm64, *args.stock, *bridges, *kernels, *dict(args.modules),
+                               args.dialler)):
         require_guest(guest)
     kernel_of = {guest: replace(kernels.get(guest, kernels.get("", _DEFAULT_KERNEL)),
                                 arm64=guest in args.arm64) for guest in guests}
+    if any(kernel_of[guest].arm64 or not (kernel_of[guest].is_debian or kernel_of[guest].tree)
+           for guest in args.stock):
+        parser.error("--stock needs an x86-64 guest with Debian's kernel, or with your own")
     if any(kernel_of[guest].tree for guest, _ in args.modules):
         parser.error("--modules: a kernel that you have built brings its own")
     modules = {guest: folder / str(kernel_of[guest].line) for guest, folder in args.modules}
@@ -202,6 +209,7 @@ def parse() -> Options:
         if len(os.fsencode(command.text)) > COMMAND_MAX:
             parser.error(f"a command is over {COMMAND_MAX} bytes: put it in a script and use --add")
     return Options(guests, android_of, sorted(androids), frozenset(args.arm64),
-                   image_of, args.dialler, args.root, args.cpus, args.parallel,
-                   args.bare or bool(args.root), args.icount, args.full_cpu or args.icount,
-                   args.pin, args.timeout, args.add, args.add_arm64, args.add_root, args.commands)
+                   frozenset(args.stock), image_of, args.dialler, args.root, args.cpus,
+                   args.parallel, args.bare or bool(args.root), args.icount,
+                   args.full_cpu or args.icount, args.pin, args.timeout, args.add, args.add_arm64,
+                   args.add_root, args.commands)

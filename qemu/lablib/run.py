@@ -19,6 +19,8 @@ from .qemu import Machines
 
 # How long the guests get to hand over their logs after a run has been cut short.
 _GRACE_SECONDS = 3
+_LOAD_STOCK = ("[ -e /dev/binder ] || "
+               "insmod /lib/modules/stock/binder_linux.ko devices=binder,hwbinder,vndbinder")
 _LOAD_MODULES = ("modprobe netbinder && "
                  "{ [ ! -e /lib/modules/netbinder_memory.ko ] || modprobe netbinder_memory; }")
 
@@ -133,8 +135,11 @@ class Run:
             for guest in guests))
         if self._options.bare:
             return
-        for what, command in (("load the modules", _LOAD_MODULES),
-                              ("start servicemanager", "lab-servicemanager start"),
+        await asyncio.gather(*(
+            guest.require("load the modules",
+                          _LOAD_STOCK if guest.name in self._options.stock else _LOAD_MODULES)
+            for guest in guests))
+        for what, command in (("start servicemanager", "lab-servicemanager start"),
                               ("start the bridge", "lab-bridge start")):
             await asyncio.gather(*(
                 guest.require(what, command) for guest in guests

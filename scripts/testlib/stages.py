@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 """The stages of "make test". Each builds what it needs, so that one fault stops no other."""
 
+import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -124,6 +125,33 @@ def _aosp(console: Console, selection: Selection) -> Iterator[Result]:
                 selection.kernels[-1], programs)
 
 
+def _unpatched(console: Console, selection: Selection, label: str,
+               options: Callable[[str], list[str]]) -> Iterator[Result]:
+    """`options` gives a guest the driver in question. A short run has it on both guests only."""
+    table = suites.load(TOP / "selftests/suites-stock", selection.suites)
+    aosp = suites.Suite("android-11", [], "run-aosp-tests 11")
+    for guests in ["ab"] if selection.short else ["a", "b", "ab"]:
+        def there(suite: suites.Suite) -> suites.Suite:
+            return replace(suite, name=f"{label}-{guests}-{suite.name}", options=[
+                *suite.options, *(option for guest in guests for option in options(guest))])
+
+        for suite in table[:1] if selection.short else table:
+            yield from steps.lab(console, there(suite), selection.kernels[-1])
+        if not selection.suites:
+            yield from steps.lab(console, there(aosp), selection.kernels[-1], "build/aosp/11/tests")
+
+
+def _stock(console: Console, selection: Selection) -> Iterator[Result]:
+    yield from _unpatched(console, selection, "stock", lambda guest: ["--stock", guest])
+    yield steps.make(console, "demo", "STOCK=a b", f"KERNELS={selection.kernels[-1]}")
+
+
+def _rust(console: Console, selection: Selection) -> Iterator[Result]:
+    tree = f"{os.environ['NETBINDER_CACHE']}/kernel/rust-7.x"
+    yield from _unpatched(console, selection, "rust",
+                          lambda guest: ["--kernel", f"{guest}={tree}", "--stock", guest])
+
+
 def _gbinder(console: Console, selection: Selection) -> Iterator[Result]:
     suite = suites.Suite("gbinder", ["--add", "build/gbinder"], "run-client-tests gbinder")
     yield from steps.lab(console, suite, selection.kernels[-1], "build/aosp/11/tests")
@@ -173,6 +201,7 @@ STAGES = {
     "lab": Stage(_lab, ("lab",)),
     "guests": _GUESTS,
     "aosp": Stage(_aosp, ("lab", "aosp-tests")),
+    "stock": Stage(_stock, (*_SELFTESTS, "aosp-tests", "demo-programs"), _newest),
     "demo": Stage(_demo, ("lab", "demo-programs")),
     "watching": Stage(_watching, (*_SELFTESTS, "demo-programs", "prometheus"), _newest),
     "compat": Stage(_compat, (*_SELFTESTS, "compat-programs"), _newest),
@@ -186,6 +215,7 @@ EXTRA_STAGES = {
     "debug": replace(_GUESTS, narrow=_debugging),
     "gbinder": Stage(_gbinder, ("lab", "gbinder-programs"), _newest),
     "newer": replace(_GUESTS, narrow=_newer),
+    "rust": Stage(_rust, (*_SELFTESTS, "aosp-tests", "rust-kernel"), _newest),
     "arm64": Stage(_arm64, (*_SELFTESTS, "arm64", "arm64-selftests"), _newest),
     "install": Stage(_install, (*_SELFTESTS, "demo-programs", "deb")),
 }

@@ -127,10 +127,15 @@ bool link_returns_to(char guest, char peer, const struct link_status *before)
 	return false;
 }
 
+bool bridge_is_stock(char guest)
+{
+	return guest_holds(guest, "netbinder status | grep -q 'driver: stock'");
+}
+
 long bridge_threads(char guest)
 {
-	return guest_number(guest,
-			    "cat /proc/" PID "/task/*/comm | grep -vc ^iou-");
+	return guest_number(guest, "cat /proc/" PID
+				   "/task/*/comm 2>/dev/null | grep -vc ^iou-");
 }
 
 pid_t bridge_pid(char guest)
@@ -185,6 +190,14 @@ long log_count(struct log_mark mark, const char *regex)
 bool log_has(struct log_mark mark, const char *regex)
 {
 	return log_count(mark, regex) > 0;
+}
+
+bool oneway_is_refused(enum outcome outcome, bool is_late, struct log_mark mark)
+{
+	if (!is_late)
+		return outcome == CALL_FAILED;
+	return outcome == CALL_OK &&
+	       eventually(log_has(mark, "dropped.* oneway|oneway.* dropped"));
 }
 
 void config_set(char guest, const char *section, const char *key,

@@ -5,6 +5,7 @@
 
 #include <sys/types.h>
 
+#include "binder.h"
 #include "guest.h"
 
 #define BRIDGE_PORT 7466
@@ -33,6 +34,8 @@ bool link_is_up(char guest, char peer);
 /* Wait until the link holds no more than it did at @before; else say what. */
 bool link_returns_to(char guest, char peer, const struct link_status *before);
 
+/* Whether the bridge does without the patch. */
+bool bridge_is_stock(char guest);
 /* Leaves out io_uring's workers, which belong to the kernel. */
 long bridge_threads(char guest);
 pid_t bridge_pid(char guest);
@@ -57,6 +60,14 @@ struct log_mark log_mark(char guest);
  */
 long log_count(struct log_mark mark, const char *regex);
 bool log_has(struct log_mark mark, const char *regex);
+
+/*
+ * Whether a oneway call that cannot arrive had the right @outcome. The sender
+ * is told, unless it @is_late, as with the stock driver: then a log must say
+ * so.
+ */
+bool oneway_is_refused(enum outcome outcome, bool is_late,
+		       struct log_mark mark);
 
 /* Set @key in @section, or remove it if @value is NULL, for the next start. */
 void config_set(char guest, const char *section, const char *key,

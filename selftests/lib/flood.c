@@ -1,7 +1,18 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "flood.h"
+#include "bridge.h"
 
 #define LAST_CODE 1
+
+/* With a stock driver, the bridge's own mapping fills too. */
+uint32_t flood_room_before(char guest)
+{
+	const uint32_t mapped = BINDER_MAX_MAP_SIZE / 2 / FLOOD_CALL_SIZE;
+
+	if (guest == 'a')
+		return 0;
+	return FLOOD_CALLS + (bridge_is_stock('a') ? mapped : 0);
+}
 
 enum outcome flood_send(struct flood *flood)
 {

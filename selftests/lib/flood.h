@@ -10,6 +10,9 @@
 /* What fits in a server, and as much again on each link on the way to it. */
 #define FLOOD_CALLS ((uint32_t)(BINDER_MAP_SIZE / 2 / FLOOD_CALL_SIZE))
 
+/* How many a's senders can have waiting on their way to a server on @guest. */
+uint32_t flood_room_before(char guest);
+
 struct flood {
 	uint32_t puppet;
 	uint32_t accepted;

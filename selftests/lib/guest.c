@@ -141,3 +141,8 @@ bool guest_tells_of_freezing(char guest)
 	free(release);
 	return tells;
 }
+
+bool guest_has_rust_binder(char guest)
+{
+	return guest_holds(guest, "test -d /sys/module/rust_binder");
+}

@@ -8,6 +8,7 @@
 char this_guest(void);
 /* Linux 6.1 has neither BR_TRANSACTION_PENDING_FROZEN nor notifications. */
 bool guest_tells_of_freezing(char guest);
+bool guest_has_rust_binder(char guest);
 
 /* Return the command's exit status. */
 __printf(2, 3) int guest_try(char guest, const char *format, ...);

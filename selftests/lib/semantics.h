@@ -42,6 +42,9 @@ FIXTURE_SETUP(binder)
 	self->puppet = self->server.handle;
 }
 
+/* In a case. The differences page has what a stock driver changes. */
+#define STOCK(guest) (self->split && bridge_is_stock(guest))
+
 FIXTURE_TEARDOWN_PARENT(binder)
 {
 	/* After a failed assertion the client may still hold its objects. */

@@ -59,8 +59,9 @@ TEST_F(link, the_peer_hears_of_new_limits)
 	parcel_extend(&large, 300 * KIB);
 	set_and_reload('b', "max-frame-size", "256K");
 	ASSERT_EQ(CALL_OK, binder_ping(target));
-	EXPECT_EQ(CALL_FAILED,
-		  binder_call(target, NOTED, TF_ONE_WAY, &large, NULL));
+	EXPECT_TRUE(oneway_is_refused(
+		binder_call(target, NOTED, TF_ONE_WAY, &large, NULL),
+		bridge_is_stock('a'), self->marks[0]));
 	set_and_reload('b', "max-frame-size", "1M");
 	ASSERT_EQ(CALL_OK, binder_ping(target));
 	EXPECT_EQ(CALL_OK, binder_call(target, NOTED, 0, &large, NULL));
@@ -82,7 +83,11 @@ TEST_F(link, live_memory_is_taken_away_only_if_there_is_some)
 	set_and_reload('a', "writable-memfd", "share");
 	holder_hold(holder, memfd_with(4096, 0));
 	set_and_reload('a', "writable-memfd", "snapshot");
-	EXPECT_ENDED("its grants have changed: it has shared memory");
+	/* With a stock driver there is none. */
+	if (bridge_is_stock('a') || bridge_is_stock('b'))
+		EXPECT_LASTED();
+	else
+		EXPECT_ENDED("its grants have changed: it has shared memory");
 }
 
 TEST_F(link, a_stalled_one_loses_a_grant_at_once)

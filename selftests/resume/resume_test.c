@@ -10,6 +10,8 @@
 
 TEST_F(link, all_that_is_sent_during_a_stall_arrives_once_and_in_order)
 {
+	/* With a stock driver, memory crosses as a snapshot. */
+	const bool is_live = !bridge_is_stock('a') && !bridge_is_stock('b');
 	uint32_t holder = holder_get('b');
 	uint32_t counter = puppet_fetch(self->puppet, OP_NEW, 1);
 	int memory = memfd_with(4096, 0), ends[2];
@@ -28,8 +30,8 @@ TEST_F(link, all_that_is_sent_during_a_stall_arrives_once_and_in_order)
 
 	plug_in();
 	job_finish(HERE(memory));
-	EXPECT_EQ(7, job_run(HERE(memory), JOB_LOAD, 0));
-	EXPECT_EQ(8, job_run(far, JOB_LOAD, 4));
+	EXPECT_EQ(is_live, job_run(HERE(memory), JOB_LOAD, 0) == 7);
+	EXPECT_EQ(is_live, job_run(far, JOB_LOAD, 4) == 8);
 	EXPECT_TRUE(fd_reads(ends[0], "meanwhile"));
 	ASSERT_EVENTUALLY((report = puppet_report(counter)).sequenced == 101);
 	EXPECT_EQ(0U, report.out_of_order);

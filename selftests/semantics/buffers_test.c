@@ -97,6 +97,7 @@ TEST_F(binder, parents_point_to_their_children)
 TEST_F(binder, buffers_count_towards_the_limits)
 {
 	static uint8_t data[BINDER_MAP_SIZE];
+	struct log_mark mark = log_mark('a');
 	PARCEL(whole);
 	PARCEL(half);
 	PARCEL(quarter);
@@ -106,8 +107,9 @@ TEST_F(binder, buffers_count_towards_the_limits)
 	parcel_put_buffer(&quarter, data, sizeof(data) / 4);
 	EXPECT_EQ(CALL_FAILED,
 		  binder_call(self->puppet, NOTED_CODE, 0, &whole, NULL));
-	EXPECT_EQ(CALL_FAILED, binder_call(self->puppet, NOTED_CODE, TF_ONE_WAY,
-					   &half, NULL));
+	EXPECT_TRUE(oneway_is_refused(
+		binder_call(self->puppet, NOTED_CODE, TF_ONE_WAY, &half, NULL),
+		STOCK('a') || STOCK('b'), mark));
 	EXPECT_EQ(CALL_OK, binder_call(self->puppet, NOTED_CODE, TF_ONE_WAY,
 				       &quarter, NULL));
 	ASSERT_EVENTUALLY(puppet_report(self->puppet).noted == 1);
@@ -218,12 +220,18 @@ TEST_F(binder, descriptor_array_is_refused_as_a_whole)
 {
 	const enum outcome with_directory = self->split ? CALL_FAILED : CALL_OK;
 	struct native_handle none = { 0 }, sent = { .nr_fds = 2 };
+	struct log_mark mark;
+	enum outcome oneway;
 	int ends[2];
 	PARCEL(empty);
 	PARCEL(request);
 
 	put_handle(&empty, &none);
-	EXPECT_EQ(CALL_OK,
+	/* The Rust driver takes no empty array. */
+	EXPECT_EQ(guest_has_rust_binder('a') ||
+				  guest_has_rust_binder(variant->guest) ?
+			  CALL_FAILED :
+			  CALL_OK,
 		  binder_call(self->puppet, OP_MIRROR, 0, &empty, NULL));
 
 	ASSERT_EQ(0, pipe(ends));
@@ -235,8 +243,11 @@ TEST_F(binder, descriptor_array_is_refused_as_a_whole)
 	sent.fds[1] = open("/", O_RDONLY | O_DIRECTORY);
 	EXPECT_EQ(with_directory,
 		  binder_call(self->puppet, NOTED_CODE, 0, &request, NULL));
-	EXPECT_EQ(with_directory, binder_call(self->puppet, NOTED_CODE,
-					      TF_ONE_WAY, &request, NULL));
+	mark = log_mark('a');
+	oneway = binder_call(self->puppet, NOTED_CODE, TF_ONE_WAY, &request,
+			     NULL);
+	EXPECT_TRUE(self->split ? oneway_is_refused(oneway, STOCK('a'), mark) :
+				  oneway == CALL_OK);
 	close(ends[1]);
 	EXPECT_EQ(-1, read_byte(ends[0]));
 }

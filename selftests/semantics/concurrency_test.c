@@ -11,11 +11,18 @@ TEST_F(binder, two_hundred_calls_in_flight)
 	ASSERT_EVENTUALLY(puppet_report(self->puppet).blocked == IN_FLIGHT);
 	if (self->split) {
 		EXPECT_EQ(IN_FLIGHT, link_status('a', 'b').calls_in_flight);
-		EXPECT_EQ(1, bridge_threads('a'));
-		EXPECT_EQ(1, bridge_threads('b'));
+		for (const char *guest = "ab"; *guest; guest++) {
+			long threads = bridge_threads(*guest);
+
+			EXPECT_TRUE(STOCK(*guest) ? threads > IN_FLIGHT :
+						    threads == 1);
+		}
 	}
 	puppet_order(self->puppet, OP_OPEN, 0);
 	EXPECT_EQ(IN_FLIGHT, callers_finish(callers, CALL_OK));
+	/* A stock driver needs one for each call, and those go when idle. */
+	for (const char *guest = "ab"; self->split && *guest; guest++)
+		ASSERT_EVENTUALLY(bridge_threads(*guest) < IN_FLIGHT / 10);
 }
 
 /* The server is stopped, so its callers' data fills most of its mapping. */

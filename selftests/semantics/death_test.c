@@ -110,8 +110,11 @@ TEST_F(binder, reply_to_a_dead_caller_does_no_harm)
 	EXPECT_TRUE(puppet_echoes(self->puppet, OP_ECHO, 100, 1));
 }
 
+/* A stock driver cannot tell for how long a dead object is held, so @forgets.
+ */
 static void check_dead_object_travels(struct __test_metadata *_metadata,
-				      struct server victim, uint32_t holder)
+				      struct server victim, uint32_t holder,
+				      bool forgets)
 {
 	uint32_t other = puppet_fetch(victim.handle, OP_NEW, 1);
 	struct ref dead = HANDLE(victim.handle);
@@ -119,9 +122,9 @@ static void check_dead_object_travels(struct __test_metadata *_metadata,
 
 	server_kill(victim);
 	handle = puppet_hold(holder, 0, dead).number;
-	EXPECT_EQ(handle, puppet_hold(holder, 1, dead).number);
+	EXPECT_EQ(forgets, handle != puppet_hold(holder, 1, dead).number);
 	EXPECT_NE(handle, puppet_hold(holder, 2, HANDLE(other)).number);
-	EXPECT_EQ(victim.handle, puppet_fetch(holder, OP_GIVE, 0));
+	EXPECT_EQ(forgets, victim.handle != puppet_fetch(holder, OP_GIVE, 0));
 
 	puppet_order(holder, OP_WATCH, 0);
 	ASSERT_EVENTUALLY(puppet_report(holder).obituaries);
@@ -131,19 +134,20 @@ static void check_dead_object_travels(struct __test_metadata *_metadata,
 
 TEST_F(binder, dead_object_is_sent_away)
 {
-	check_dead_object_travels(_metadata, server_start('a'), self->puppet);
+	check_dead_object_travels(_metadata, server_start('a'), self->puppet,
+				  STOCK('b'));
 }
 
 TEST_F(binder, dead_object_is_sent_back)
 {
 	check_dead_object_travels(_metadata, server_start(variant->guest),
-				  self->puppet);
+				  self->puppet, STOCK('a') && STOCK('b'));
 }
 
 TEST_F(binder, dead_object_is_sent_next_door)
 {
 	check_dead_object_travels(_metadata, self->server,
-				  server_start('a').handle);
+				  server_start('a').handle, false);
 }
 
 /* Its thread has gone before BR_INCREFS, as that of a killed process can. */
@@ -178,8 +182,10 @@ TEST_F(binder, identity_outlasts_death)
 	puppet_order(self->puppet, OP_WATCH, 0);
 	server_kill(victim);
 	ASSERT_EVENTUALLY(puppet_report(self->puppet).obituaries);
-	EXPECT_EQ(handle, puppet_hold(self->puppet, 1, ref).number);
-	EXPECT_EQ(victim.handle, puppet_fetch(self->puppet, OP_GIVE, 0));
+	EXPECT_EQ(STOCK('b'),
+		  handle != puppet_hold(self->puppet, 1, ref).number);
+	EXPECT_EQ(STOCK('b'),
+		  victim.handle != puppet_fetch(self->puppet, OP_GIVE, 0));
 	EXPECT_EQ(1U, puppet_report(self->puppet).obituaries);
 }
 

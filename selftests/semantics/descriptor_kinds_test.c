@@ -91,11 +91,19 @@ TEST_F(fd, eventfd)
 	ASSERT_EQ(0, eventfd_write(far, 1ULL << 40));
 	ASSERT_EQ(CALL_OK, binder_ping(self->holder));
 	ASSERT_EQ(0, eventfd_read(near, &value));
+	/* b adds them to a stand-in that takes a round trip for each. */
+	while (self->split && value < 1ULL << 40 && bridge_is_stock('a')) {
+		eventfd_t more;
+
+		ASSERT_EQ(0, eventfd_read(near, &more));
+		value += more;
+	}
 	EXPECT_EQ(12 + (1ULL << 40), value);
 }
 
 TEST_F(fd, accept_flags)
 {
+	struct log_mark mark = log_mark('a');
 	int ends[2], held;
 	uint32_t picky;
 	PARCEL(request);
@@ -106,7 +114,9 @@ TEST_F(fd, accept_flags)
 		  binder_call(self->holder, HOLDER_PICKY, 0, NULL, &reply));
 	picky = parcel_take_handle(&reply);
 	EXPECT_EQ(CALL_FAILED, holder_offer(picky, ends[1], 0));
-	EXPECT_EQ(CALL_FAILED, holder_offer(picky, ends[1], TF_ONE_WAY));
+	EXPECT_TRUE(oneway_is_refused(holder_offer(picky, ends[1], TF_ONE_WAY),
+				      self->split && bridge_is_stock('b'),
+				      mark));
 	EXPECT_EQ(CALL_OK, binder_ping(picky));
 
 	held = holder_hold(self->holder, ends[1]);
@@ -132,16 +142,27 @@ TEST_F(fd, parcel_that_is_too_large_closes_its_descriptors)
 	EXPECT_TRUE(fd_reads_end(ends[0]));
 }
 
+static bool only_stays_local(const FIXTURE_DATA(fd) * self, int fd)
+{
+	struct log_mark mark;
+
+	if (!self->split)
+		return holder_offer(self->holder, fd, 0) == CALL_OK &&
+		       holder_offer(self->holder, fd, TF_ONE_WAY) == CALL_OK;
+	mark = log_mark('a');
+	return holder_offer(self->holder, fd, 0) == CALL_FAILED &&
+	       oneway_is_refused(holder_offer(self->holder, fd, TF_ONE_WAY),
+				 bridge_is_stock('a'), mark);
+}
+
 TEST_F(fd, io_uring_is_refused)
 {
-	enum outcome expected = self->split ? CALL_FAILED : CALL_OK;
 	struct io_uring_params params = { 0 };
 	int ring = (int)syscall(SYS_io_uring_setup, 1, &params);
 
 	ASSERT_LE(0, ring);
-	EXPECT_EQ(expected, holder_offer(self->holder, ring, 0));
-	EXPECT_EQ(expected, holder_offer(self->holder, ring, TF_ONE_WAY));
-	if (self->split)
+	EXPECT_TRUE(only_stays_local(self, ring));
+	if (self->split && !bridge_is_stock('a'))
 		guest_run('a', "dmesg | grep -q 'an io_uring cannot leave'");
 }
 
@@ -164,9 +185,7 @@ TEST_F(fd, other_kinds_are_refused)
 	if (self->split)
 		mark = log_mark('a');
 	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
-		EXPECT_EQ(expected, holder_offer(self->holder, kinds[i].fd, 0));
-		EXPECT_EQ(expected,
-			  holder_offer(self->holder, kinds[i].fd, TF_ONE_WAY));
+		EXPECT_TRUE(only_stays_local(self, kinds[i].fd));
 		if (self->split)
 			ASSERT_EVENTUALLY(log_has(mark, kinds[i].name));
 	}

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
-/* A frozen process refuses synchronous calls and keeps its oneway calls. */
+/*
+ * A frozen process refuses synchronous calls and keeps its oneway calls. A
+ * stock driver can be made to say only that such a call has failed.
+ */
 #include "lib/flood.h"
 #include "lib/semantics.h"
 
@@ -8,15 +11,16 @@
 
 TEST_F(binder, oneway_calls_wait_for_the_thaw)
 {
-	const uint32_t room = (self->split ? 2 : 1) * FLOOD_CALLS;
+	const uint32_t room = FLOOD_CALLS + flood_room_before(variant->guest);
+	const enum outcome frozen = STOCK('a') ? CALL_FAILED : CALL_FROZEN;
 	struct flood flood = { .puppet = self->puppet };
 
 	server_freeze(self->server, true);
-	EXPECT_EQ(CALL_FROZEN, binder_ping(self->puppet));
+	EXPECT_EQ(frozen, binder_ping(self->puppet));
 	ASSERT_EQ(CALL_OK, flood_send(&flood));
 	ASSERT_EVENTUALLY(flood_fill(&flood, room) == room);
 	EXPECT_EQ(CALL_FAILED, flood_send(&flood));
-	EXPECT_EQ(CALL_FROZEN, binder_ping(self->puppet));
+	EXPECT_EQ(frozen, binder_ping(self->puppet));
 
 	server_freeze(self->server, false);
 	EXPECT_TRUE(flood_arrives(&flood));
@@ -28,7 +32,8 @@ TEST_F(binder, callback_finds_its_target_frozen)
 
 	puppet_hold(self->puppet, 0, HANDLE(target.handle));
 	server_freeze(target, true);
-	EXPECT_EQ(CALL_FROZEN, puppet_call(self->puppet, 0, PING_TRANSACTION));
+	EXPECT_EQ(STOCK('b') ? CALL_FAILED : CALL_FROZEN,
+		  puppet_call(self->puppet, 0, PING_TRANSACTION));
 	server_freeze(target, false);
 	EXPECT_EQ(CALL_OK, puppet_call(self->puppet, 0, PING_TRANSACTION));
 }
@@ -46,6 +51,8 @@ static void send_update(uint32_t puppet, size_t size)
 
 TEST_F(binder, update_replaces_its_senders_last_call)
 {
+	/* It does not tell who has sent a oneway call either, so all arrive. */
+	const bool replaces = !STOCK('a') && !STOCK('b');
 	struct server other = server_start('a');
 	struct report report;
 	PARCEL(request);
@@ -64,15 +71,16 @@ TEST_F(binder, update_replaces_its_senders_last_call)
 	for (size_t size = 100; size <= 300; size += 100)
 		send_update(self->puppet, size);
 	ASSERT_EQ(CALL_OK, puppet_sequence(self->puppet, 0, 1));
-	ASSERT_EVENTUALLY(own_report().weak == 1);
-	ASSERT_EQ(CALL_FROZEN, binder_ping(self->puppet));
+	ASSERT_EVENTUALLY(own_report().weak == (replaces ? 1 : 3));
+	ASSERT_EQ(STOCK('a') ? CALL_FAILED : CALL_FROZEN,
+		  binder_ping(self->puppet));
 
 	server_freeze(self->server, false);
 	ASSERT_EVENTUALLY((report = puppet_report(self->puppet)).sequenced ==
 			  2);
-	EXPECT_EQ(2U, report.noted);
+	EXPECT_EQ(replaces ? 2U : 4U, report.noted);
 	EXPECT_EQ(300U, report.size);
-	EXPECT_EQ((uint32_t)UPDATE, report.flags);
+	EXPECT_EQ((uint32_t)(replaces ? UPDATE : TF_ONE_WAY), report.flags);
 }
 
 static uint32_t completion(uint32_t puppet)
@@ -86,7 +94,8 @@ static uint32_t completion(uint32_t puppet)
 TEST_F(binder, holders_are_told)
 {
 	const bool asks = guest_tells_of_freezing('a');
-	const bool told = asks && guest_tells_of_freezing(variant->guest);
+	const bool told = asks && guest_tells_of_freezing(variant->guest) &&
+			  !STOCK('a') && !STOCK('b');
 	uint32_t second = puppet_fetch(self->puppet, OP_NEW, 1);
 	static struct freeze_watch early, late;
 

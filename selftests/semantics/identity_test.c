@@ -88,6 +88,11 @@ TEST_F(identity, each_far_process_has_one_pid_of_its_own)
 	struct seen second = called_from('b', NICE(0));
 	struct seen later;
 
+	if (bridge_is_stock('a')) {
+		EXPECT_EQ(bridge_pid('a'), first.pid);
+		EXPECT_EQ(bridge_pid('a'), second.pid);
+		return;
+	}
 	EXPECT_EQ(first.earlier_pid, first.pid);
 	EXPECT_NE(first.pid, second.pid);
 	EXPECT_LE(NETBINDER_FAR_PID_MIN, (uint32_t)first.pid);

@@ -128,11 +128,13 @@ TEST_F(binder, calls_outlive_their_sender)
 
 TEST_F(binder, too_large_is_refused_at_once)
 {
+	struct log_mark mark = log_mark('a');
 	PARCEL(request);
 
 	parcel_extend(&request, BINDER_MAP_SIZE / 2 + 4 * KIB);
-	EXPECT_EQ(CALL_FAILED, binder_call(self->puppet, NOTED_CODE, TF_ONE_WAY,
-					   &request, NULL));
+	EXPECT_TRUE(oneway_is_refused(binder_call(self->puppet, NOTED_CODE,
+						  TF_ONE_WAY, &request, NULL),
+				      STOCK('a') || STOCK('b'), mark));
 	check_sequence(_metadata, self->puppet, 0);
 }
 
@@ -166,7 +168,11 @@ TEST_F(binder, late_refusal_is_not_silent)
 	binder_start_pool(0);
 	binder_watch(&watch, self->puppet);
 	puppet_order(self->puppet, OP_UNMAP, 0);
-	if (self->split) {
+	/* The Rust driver delivers it all the same, and the server crashes. */
+	if (guest_has_rust_binder(variant->guest)) {
+		EXPECT_EQ(CALL_OK, puppet_sequence(self->puppet, 0, 0));
+		ASSERT_EVENTUALLY(watch.obituaries == 1);
+	} else if (self->split) {
 		near = log_mark('a');
 		far = log_mark('b');
 		EXPECT_EQ(CALL_OK, puppet_sequence(self->puppet, 0, 0));

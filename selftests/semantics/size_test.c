@@ -38,6 +38,9 @@ static bool bystanders_finish(uint32_t puppet, struct callers *callers)
 
 TEST_F(binder, largest_call_and_reply)
 {
+	/* A stock driver does not tell how large a mapping is. */
+	const size_t oneway =
+		(STOCK('b') ? BINDER_MAP_SIZE : BINDER_MAX_MAP_SIZE) / 2;
 	struct server server =
 		server_start_mapped(variant->guest, BINDER_MAX_MAP_SIZE);
 
@@ -50,10 +53,8 @@ TEST_F(binder, largest_call_and_reply)
 	EXPECT_EQ(CALL_FAILED, send_zeroes(server.handle, TF_ONE_WAY,
 					   BINDER_MAX_MAP_SIZE / 2 + 1));
 	EXPECT_EQ(-ENOSPC, binder_last_error());
-	ASSERT_EQ(CALL_OK, send_zeroes(server.handle, TF_ONE_WAY,
-				       BINDER_MAX_MAP_SIZE / 2));
-	ASSERT_EVENTUALLY(puppet_report(server.handle).size ==
-			  BINDER_MAX_MAP_SIZE / 2);
+	ASSERT_EQ(CALL_OK, send_zeroes(server.handle, TF_ONE_WAY, oneway));
+	ASSERT_EVENTUALLY(puppet_report(server.handle).size == oneway);
 }
 
 TEST_F(binder, call_too_large_for_the_server)

@@ -13,6 +13,7 @@
 #include "lib/harness.h"
 
 #define CONFIG "/etc/netbinder/netbinder.conf"
+#define INSIST "'/^.machine/a driver = ring'"
 #define SYSCTL "/proc/sys/kernel/io_uring_disabled"
 
 static void check_refusal(struct __test_metadata *_metadata, char guest,
@@ -70,13 +71,26 @@ TEST_F(startup, module_is_not_loaded)
 
 TEST_F(startup, binder_is_not_patched)
 {
-	guest_run('b', "insmod /lib/modules/stock/binder_linux.ko");
+	guest_run('b', "insmod /lib/modules/stock/binder_linux.ko && "
+		       "sed " INSIST " " CONFIG " >/tmp/ring");
 	check_refusal(
-		_metadata, 'b', "netbinderd",
+		_metadata, 'b', "netbinderd -c /tmp/ring",
 		"this kernel's binder driver is not patched; boot with netbinder's binder_linux.ko in its place");
+
+	guest_run('b', "sed '/^.machine/a servicemanager = builtin' " CONFIG
+		       " >/tmp/builtin");
+	check_refusal(
+		_metadata, 'b', "netbinderd -c /tmp/builtin",
+		"'servicemanager = builtin' needs the patched binder driver, since the stock one lets no process call its own servicemanager; use 'servicemanager = standalone'");
+
+	guest_run('b', "lab-bridge start");
+	ASSERT_EVENTUALLY(bridge_is_stock('b'));
+	EXPECT_EQ(1, log_count((struct log_mark){ 'b', 0 },
+			       "driver: stock, since .*not patched: .*pid"));
+	guest_run('b', "lab-bridge stop");
 }
 
-/* The lab has no such kernel, so its files in sysfs are made up. */
+/* Its files in sysfs are made up, as Android's kernels have the second kind. */
 TEST_F(startup, binder_is_the_rust_one)
 {
 	static const char *const signs[] = {
@@ -84,7 +98,8 @@ TEST_F(startup, binder_is_the_rust_one)
 		"mkdir -p binder/parameters && echo rust >binder/parameters/impl",
 	};
 
-	guest_run('a', "sed s,/dev/binder,/dev/null, " CONFIG " >/tmp/null");
+	guest_run('a', "sed -e s,/dev/binder,/dev/null, -e " INSIST " " CONFIG
+		       " >/tmp/null");
 	for (size_t i = 0; i < ARRAY_SIZE(signs); i++) {
 		guest_run(
 			'a',
@@ -118,19 +133,30 @@ TEST_F(startup, no_binder_device)
 		"/dev/null is not a binder device; correct 'device' in [machine]");
 }
 
+static bool starts_on_epoll(void)
+{
+	struct log_mark mark = { 'a', 0 };
+	bool starts;
+
+	guest_run('a', ": >" BRIDGE_LOG " && lab-bridge start");
+	starts =
+		eventually(!guest_try('a', "netbinder status >/dev/null 2>&1"));
+	guest_run('a', "lab-bridge stop");
+	return starts &&
+	       log_has(mark,
+		       "runs on epoll: cannot set up io_uring: Operation not permitted");
+}
+
 TEST_F(startup, io_uring_is_forbidden)
 {
-	const char *line =
-		"cannot set up io_uring: Operation not permitted; allow it in the seccomp filter and in sysctl kernel.io_uring_disabled";
-
 	/* Linux 6.1 has no such sysctl. */
 	if (!access(SYSCTL, F_OK)) {
 		guest_run('a', "echo 2 >" SYSCTL);
-		check_refusal(_metadata, 'a', "netbinderd", line);
+		EXPECT_TRUE(starts_on_epoll());
 		guest_run('a', "echo 0 >" SYSCTL);
 	}
 	deny(SYS_io_uring_setup, 0, EPERM);
-	check_refusal(_metadata, 'a', "netbinderd", line);
+	EXPECT_TRUE(starts_on_epoll());
 }
 
 /* Neither kernel line charges a ring to this limit, so its error is made here.

@@ -357,7 +357,11 @@ TEST_F(file, serves_many_readers_and_files)
 	for (size_t i = 0; i < ARRAY_SIZE(readers); i++)
 		EXPECT_TRUE(succeeds(readers[i]));
 	if (self->split)
-		ASSERT_EVENTUALLY(bridge_threads('a') <= 3);
+		ASSERT_EVENTUALLY(
+			guest_number(
+				'a',
+				"cat /proc/%d/task/*/comm 2>/dev/null | grep -Evc '^iou-|-hand$|-name$'",
+				bridge_pid('a')) <= 3);
 }
 
 FIXTURE(fault)

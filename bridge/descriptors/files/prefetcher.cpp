@@ -49,6 +49,9 @@ void Prefetcher::read(uint64_t offset, uint32_t size, File::Done done) {
 
 // What a drop() wastes is at most a few times what the run has read.
 void Prefetcher::fetch_more(uint64_t from) {
+    if (!holds_any() && from >= file_size_) {
+        return;
+    }
     const uint64_t wanted = std::min({std::max(gauge_.wanted(), kLeastRun), 4 * run_, kMostAhead});
     room_ += wanted > room_ ? host_.take_room(wanted - room_) : 0;
     uint64_t offset = holds_any() ? blocks_.back()->offset + kMaxFileChunk : from;

@@ -47,6 +47,7 @@ public:
     void drop();
 
     bool holds_any() const { return !blocks_.empty(); }
+    bool has_room() const { return room_ > 0; }
     Clock::duration life() const { return kLife + 2 * gauge_.round_trip(); }
 
 private:

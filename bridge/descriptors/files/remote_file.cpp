@@ -47,7 +47,7 @@ void RemoteFile::submit(FileRequest request, Done done) {
         return enqueue(std::move(request), std::move(done));
     }
     prefetcher_.read(request.offset, request.size, std::move(done));
-    if (prefetcher_.holds_any()) {
+    if (prefetcher_.has_room()) {
         expiry_.start(kUnreadLife + prefetcher_.life());
     }
 }

@@ -86,6 +86,9 @@ std::string describe(const MachineConfig& machine, const KeyPair& key) {
             text += field("libbinder on " + escape(device), machine.libbinder_name(device));
         }
     }
+    if (machine.insists_on_ring) {
+        text += field("driver", "only the patched one");
+    }
     if (!machine.lazy.empty()) {
         text += field("lazy services", listed(machine.lazy.patterns()));
     }
@@ -215,6 +218,7 @@ std::string to_json(const Config& config, const KeyPair& key) {
         config.machine.xmpp_server ? Json(config.machine.xmpp_server->authority()) : Json();
     machine["shared_memory"] = to_string(config.machine.shared_memory);
     machine["lazy"] = config.machine.lazy.patterns();
+    machine["driver"] = config.machine.insists_on_ring ? "ring" : "auto";
     machine["service_lookups"] = config.machine.serves_lookups;
     json["peers"] = Json::array();
     for (const PeerConfig& peer : config.peers) {

@@ -27,11 +27,15 @@ Diagnosis diagnose_absence(const Arguments& arguments, const Error& silence) {
         }
         return found.ok;
     };
-    if (!step("module", BinderDevice::check_module(), "netbinder is in the kernel")) {
-        return diagnosis;
-    }
     const std::string path = config_path(arguments);
     const auto config = load_config(path);
+    const auto why_stock =
+        config && config->machine.insists_on_ring ? std::nullopt : BinderDevice::why_unpatched();
+    if (!step("module", why_stock ? Result<void>() : BinderDevice::check_module(),
+              why_stock ? *why_stock + ", so the bridge does without netbinder.ko"
+                        : "netbinder is in the kernel")) {
+        return diagnosis;
+    }
     Result<void> usable = config ? Result<void>() : config.error();
     if (config && geteuid() == 0) {  // nobody else may read the key
         const auto key = load_machine_key(*config);

@@ -3,6 +3,7 @@
 
 #include "config/secrets.h"
 #include "ring/ring_attachment.h"
+#include "stock/driver.h"
 
 namespace netbinder {
 
@@ -13,6 +14,9 @@ std::optional<std::string_view> needs_restart(const MachineConfig& before,
                                               const MachineConfig& after) {
     if (before.devices != after.devices) {
         return "device";
+    }
+    if (before.insists_on_ring != after.insists_on_ring) {
+        return "driver";
     }
     if (before.servicemanagers != after.servicemanagers) {
         return "servicemanager";
@@ -35,6 +39,7 @@ Bridge::Bridge(Loop& loop, const Config& config)
     : loop_(loop),
       config_path_(config.path),
       machine_(config.machine),
+      why_stock_(machine_.insists_on_ring ? std::nullopt : BinderDevice::why_unpatched()),
       module_(MemoryModule::open(loop)),
       files_(loop),
       prober_(loop, devices_),
@@ -73,6 +78,12 @@ Result<std::unique_ptr<Bridge>> Bridge::create(Loop& loop, const Config& config)
         return control.error();
     }
     self->control_ = std::move(*control);
+    if (self->why_stock_) {
+        log::info("driver: stock, since {}: {}", *self->why_stock_, stock::kLosses);
+    }
+    if (!loop.why_epoll().empty()) {
+        log::info("the loop runs on epoll: {}", loop.why_epoll());
+    }
     if (const auto& files = self->files_.can_receive(); !files) {
         log::info("peers cannot send regular files: {}", files.error().message);
     }
@@ -105,13 +116,23 @@ Result<std::vector<PeerChange>> Bridge::reload() {
     return planned->changes;
 }
 
-Result<std::unique_ptr<Device>> Bridge::open_device(const std::string& path) {
+Result<std::unique_ptr<Driver>> Bridge::open_driver(const std::string& path) {
+    if (why_stock_) {
+        return stock::StockDriver::open(loop_, path, machine_.servicemanager(path));
+    }
     auto binder = BinderDevice::open(path);
     if (!binder) {
         return binder.error();
     }
-    auto driver = std::make_unique<RingDriver>(std::move(*binder));
-    return Device::open(loop_, std::move(driver), machine_, [this](const Error& cause) {
+    return std::make_unique<RingDriver>(std::move(*binder));
+}
+
+Result<std::unique_ptr<Device>> Bridge::open_device(const std::string& path) {
+    auto driver = open_driver(path);
+    if (!driver) {
+        return driver.error();
+    }
+    return Device::open(loop_, std::move(*driver), machine_, [this](const Error& cause) {
         failure_ = failure_.value_or(cause);
         stop_on_failure_.schedule();
     });

@@ -26,6 +26,7 @@ public:
 
     // Why the bridge stopped the loop, if it did.
     const std::optional<Error>& failure() const { return failure_; }
+    bool drives_stock_binder() const { return why_stock_.has_value(); }
 
 private:
     // A configuration that has passed all checks that need no change.
@@ -37,6 +38,7 @@ private:
 
     Bridge(Loop& loop, const Config& config);
 
+    Result<std::unique_ptr<Driver>> open_driver(const std::string& path);
     Result<std::unique_ptr<Device>> open_device(const std::string& path);
     bool follow_devices();
     Result<void> follow_device(size_t position);
@@ -58,6 +60,7 @@ private:
     Loop& loop_;
     std::string config_path_;
     MachineConfig machine_;
+    std::optional<std::string> why_stock_;  // nothing if it drives the rings
     PublicKey key_{};
     std::optional<Error> failure_;
     std::string device_trouble_;  // as it was last logged

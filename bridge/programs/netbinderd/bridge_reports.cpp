@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "programs/netbinderd/bridge.h"
 #include "ring/features.h"
+#include "stock/driver.h"
 
 namespace netbinder {
 namespace {
@@ -15,7 +16,14 @@ std::vector<PeerStatus> Bridge::status() const {
     std::vector<PeerStatus> all;
     for (const Peer& peer : peers_) {
         PeerStatus& status = all.emplace_back(peer.status());
-        status.add_missing("kernel", kRingFeatures, kernel_features());
+        if (why_stock_) {
+            status.driver = "stock";
+            status.driver_cause = *why_stock_;
+            status.driver_losses = stock::kLosses;
+        } else {
+            status.driver = "ring";
+            status.add_missing("kernel", kRingFeatures, kernel_features());
+        }
         if (!device_trouble_.empty()) {
             status.warning = device_trouble_;
         }

@@ -53,12 +53,20 @@ void Carrier::on_reconfigured() {
     send_more();
 }
 
+uint64_t Carrier::bytes_sent() const {
+    return earlier_sent_ + (connection_ ? connection_->bytes_sent() : 0);
+}
+
+uint64_t Carrier::bytes_received() const {
+    return earlier_received_ + (connection_ ? connection_->bytes_received() : 0);
+}
+
 void Carrier::add_to(PeerStatus& status) const {
     if (const auto time = heartbeat_ ? heartbeat_->round_trip() : std::nullopt) {
         status.round_trip_us = time->count();
     }
-    status.bytes_sent = earlier_sent_ + (connection_ ? connection_->bytes_sent() : 0);
-    status.bytes_received = earlier_received_ + (connection_ ? connection_->bytes_received() : 0);
+    status.bytes_sent = bytes_sent();
+    status.bytes_received = bytes_received();
     status.kept_bytes = sequencer_.kept_bytes();
     status.cipher = connection_ ? name_of(connection_->cipher().cipher()) : "";
 }
@@ -251,18 +259,13 @@ void Carrier::check_connection(bool dials) {
 
 void Carrier::restart_beats() {
     if (heartbeat_) {
-        PeerStatus totals;
-        add_to(totals);
-        heartbeat_->end_silence(totals.bytes_received);
+        heartbeat_->end_silence(bytes_received());
     }
     next_beat_.start(heartbeat_ ? heartbeat_->interval(timeout_) : timeout_);
 }
 
 void Carrier::beat() {
-    PeerStatus totals;
-    add_to(totals);
-    if (!heartbeat_ ||
-        !heartbeat_->beat(totals.bytes_received, totals.bytes_sent, Heartbeat::Clock::now())) {
+    if (!heartbeat_ || !heartbeat_->beat(bytes_received(), bytes_sent(), Heartbeat::Clock::now())) {
         end(fmt::format("the peer is silent (timeout = {})", timeout_.count()));
     } else if (!vigil_.beat(Heartbeat::kBeatsToResume)) {
         end(fmt::format("no connection brings the peer its records (timeout = {})",

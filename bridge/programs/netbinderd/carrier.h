@@ -69,6 +69,8 @@ private:
     void tick();
     void restart_beats();
     void beat();
+    uint64_t bytes_sent() const;
+    uint64_t bytes_received() const;
     Bytes fill_new_record(MutableBytes room);
     size_t fill_pieces(MutableBytes pieces);
     void keep_pacing();

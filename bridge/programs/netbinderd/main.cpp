@@ -45,13 +45,17 @@ void raise_limits() {
     }
 }
 
-// A kernel that has no grants asks for CAP_SETUID at each new link.
-Result<void> drop_privileges() {
+// A kernel that has no grants asks for CAP_SETUID at each new link, and a stock driver at each
+// call. The threads that it needs take on their callers' priorities.
+Result<void> drop_privileges(bool drives_stock_binder) {
+    if (const rlimit any_nice{2 * NZERO, 2 * NZERO}; drives_stock_binder) {
+        setrlimit(RLIMIT_NICE, &any_nice);
+    }
     if (auto closed = close_bounds(); !closed) {
         return closed;
     }
     steward::put_in_charge();
-    if (!kernel_features().has(kGrants)) {
+    if (drives_stock_binder || !kernel_features().has(kGrants)) {
         return keep_only({CAP_SETUID});
     }
     if (const auto became = become(User::of_bridge()); !became) {
@@ -85,7 +89,7 @@ Result<void> serve(const std::string& config_path) {
     if (!bridge) {
         return bridge.error();
     }
-    if (auto dropped = drop_privileges(); !dropped) {
+    if (auto dropped = drop_privileges((*bridge)->drives_stock_binder()); !dropped) {
         return dropped;
     }
     const auto signals = Signals::create(loop, {SIGINT, SIGTERM, SIGHUP}, [&](int number) {

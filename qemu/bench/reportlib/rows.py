@@ -64,6 +64,8 @@ _TARGETS = (
                      1.1, 0.8),
     *_of_both_builds("a MiB of a pipe / of TCP", "count/{}/pipe", "count/tcp/pipe", 2.6, 2),
     *_of_both_builds("a MiB of a file / of TCP", "count/{}/file", "count/tcp/pipe", 2.6, 2),
+    _Target("empty call on the stock driver / on the patched one",
+            ("count/stock/0", "count/remote/0"), truediv, 1.6, 1),
     _Target("empty call with 200 idle peers / with one", ("count/crowded", "count/alone"), truediv,
             1.05, 1),
     *_of_both_builds("bulk through two bridges / a TLS stream of OpenSSL", "real/{}/bulk",
@@ -188,7 +190,7 @@ def _thousands(value: float) -> float:
 _GRIDS = (
     _Grid("thousands of instructions", "count/{}/{}",
           {"TCP": "tcp", "local binder": "local", "RPC Binder": "rpc", "with TLS": "tls",
-           **_BUILDS},
+           **_BUILDS, "stock driver": "stock"},
           {"empty call": ("0", _thousands), "64 KiB call": ("65536", _thousands),
            "a MiB of a pipe": ("pipe", _thousands), "a MiB of a file": ("file", _thousands)}),
     # The guest is never idle, and its second is 10^9 instructions.

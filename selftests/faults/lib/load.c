@@ -249,17 +249,20 @@ static void audit_side(struct load *load, struct side *side,
 	struct request range = { KEEPER_ENTRIES, { side->first, count }, "" };
 	struct entry *entries = calloc(count, sizeof(*entries));
 	uint8_t *receipts = malloc(count);
+	bool refuses;
 
 	require(entries && receipts);
 	side_ask(side, range, entries, count * sizeof(*entries));
 	range.op = KEEPER_RECEIPTS;
 	side_ask(side->peer, range, receipts, count);
+	refuses = fault && (fault->refuses ||
+			    (fault->refuses_on_stock && bridge_is_stock('b')));
 	for (uint32_t i = 0; i < count; i++)
 		audit_call(&load->audit, entries[i],
 			   side->peer->lost_power && entries[i].mourned ?
 				   NULL :
 				   &receipts[i],
-			   fault && fault->refuses);
+			   refuses);
 	free(entries);
 	free(receipts);
 
@@ -346,6 +349,16 @@ static bool count_again(struct side *side, struct counts *counts)
 	       !memcmp(last.of, counts->of, sizeof(last.of));
 }
 
+/* On a stock driver, a link's first calls make the bridge open what it keeps.
+ */
+static void allow_first_host(struct counts *counts)
+{
+	counts->of[COUNT_OPEN_FILES] += 3;
+	counts->of[COUNT_PROCS]++;
+	counts->of[COUNT_THREADS] += 2;
+	counts->of[COUNT_REFS]++;
+}
+
 void load_start(struct load *load, uint32_t seed, uint32_t callers,
 		bool shares_state)
 {
@@ -365,6 +378,8 @@ void load_start(struct load *load, uint32_t seed, uint32_t callers,
 	      count_again(a, &a->idle) + count_again(b, &b->idle) == SIDES);
 	for_each_side(side, load)
 	{
+		if (bridge_is_stock(side->guest))
+			allow_first_host(&side->idle);
 		ASK(side, KEEPER_START, SERVICE);
 		ASK(side, KEEPER_START, CLIENT);
 	}

@@ -54,7 +54,8 @@ struct fault {
 	/* Cause it, prove that it has happened, and take the cause away. */
 	void (*play)(struct side *victim);
 	unsigned int mourners;
-	bool refuses;  /* synchronous calls may fail */
+	bool refuses; /* synchronous calls may fail */
+	bool refuses_on_stock;
 	bool erratic;  /* any object may die, at any place in its queue */
 	bool restarts; /* a bridge */
 	bool only_b;   /* the test itself is on a */

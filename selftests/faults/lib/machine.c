@@ -86,6 +86,15 @@ static long number_after(const char *text, const char *key)
 	return found ? strtol(found + strlen(key), NULL, 10) : 0;
 }
 
+static long sum_after(const char *text, const char *key)
+{
+	long sum = 0;
+
+	for (; (text = strstr(text, key)); text++)
+		sum += number_after(text, key);
+	return sum;
+}
+
 pid_t daemon_pid(const char *name)
 {
 	return (pid_t)read_number(path_of("/run/%s.pid", name));
@@ -141,9 +150,16 @@ struct counts machine_counts(char peer)
 	for (int i = COUNT_PROCS; i < COUNT_BUFFERS; i++)
 		counts.of[i] = number_after(
 			text, path_of("\n%s: active ", count_name(i)));
+	/* The Rust driver has no totals. */
+	if (!counts.of[COUNT_PROCS]) {
+		for (char *at = text; (at = strstr(at, "\nproc ")); at++)
+			counts.of[COUNT_PROCS]++;
+		counts.of[COUNT_THREADS] = sum_after(text, "\n  threads:");
+		counts.of[COUNT_NODES] = sum_after(text, "\n  nodes:");
+		counts.of[COUNT_REFS] = sum_after(text, "\n  refs:");
+	}
 	require(counts.of[COUNT_PROCS]);
-	for (char *at = text; (at = strstr(at, " buffers: ")); at++)
-		counts.of[COUNT_BUFFERS] += number_after(at, ":");
+	counts.of[COUNT_BUFFERS] = sum_after(text, " buffers:");
 	free(text);
 	return counts;
 }

@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "stock/driver.h"
+
+#include "base/errors.h"
+#include "stock/attachment.h"
+
+namespace netbinder::stock {
+
+Result<std::unique_ptr<Driver>> StockDriver::open(Loop& loop, const std::string& path,
+                                                  const std::string& servicemanager) {
+    if (servicemanager == "builtin") {
+        return error(
+            "'servicemanager = builtin' needs the patched binder driver, since the stock one lets "
+            "no process call its own servicemanager; use 'servicemanager = standalone'");
+    }
+    const auto checked = BinderDevice::check(path);
+    auto hub = checked ? Process::open(path) : checked.error();
+    auto mail = hub ? Mail::create(loop) : hub.error();
+    if (!mail) {
+        return mail.error();
+    }
+    return std::make_unique<StockDriver>(loop, path, servicemanager, std::move(*mail),
+                                         std::move(*hub));
+}
+
+StockDriver::StockDriver(Loop& loop, const std::string& path, const std::string& servicemanager,
+                         std::unique_ptr<Mail> mail, std::shared_ptr<Process> hub)
+    : path_(path),
+      mail_(std::move(mail)),
+      hub_(loop, std::move(hub),
+           [this](Object& object) { tell_all(&StockAttachment::on_death, object); }),
+      porter_(hub_, *mail_, path, servicemanager,
+              {[this] { tell_all(&StockAttachment::on_lodgings); },
+               [this] { tell_all(&StockAttachment::on_names_changed); },
+               [this](uint32_t handle) { hub_.mark_manager(handle); }}),
+      start_(loop,
+             [this] {
+                 if (const auto started = porter_.start(); !started) {
+                     tell_all(&StockAttachment::on_failed, started.error());
+                 }
+             }),
+      next_wake_(loop, [this] { wake_closing(); }) {
+    if (const auto identity = BinderDevice::identify(path)) {
+        identity_ = *identity;
+    }
+    start_.schedule();
+}
+
+void StockDriver::see_closed(const std::shared_ptr<Process>& process) {
+    process->wake_all();
+    closing_.push_back(process);
+    closing_pause_.reset();
+    next_wake_.start(closing_pause_.next());
+}
+
+// A hand may have been about to sleep.
+void StockDriver::wake_closing() {
+    std::erase_if(closing_, [](const std::weak_ptr<Process>& each) {
+        const auto process = each.lock();
+        if (process) {
+            process->wake_all();
+        }
+        return !process;
+    });
+    if (!closing_.empty()) {
+        next_wake_.start(closing_pause_.next());
+    }
+}
+
+// None of these destroys an attachment.
+template <typename... Arguments>
+void StockDriver::tell_all(void (StockAttachment::*method)(Arguments&...),
+                           Arguments&... arguments) {
+    for (const auto& [number, attachment] : attachments_) {
+        (attachment->*method)(arguments...);
+    }
+}
+
+Result<std::unique_ptr<Attachment>> StockDriver::attach(Loop& loop, Attachment::Kind kind) {
+    return std::make_unique<StockAttachment>(loop, *this, kind);
+}
+
+}  // namespace netbinder::stock

@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: Apache-2.0
+#include "stock/process.h"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/ioctl.h>
+
+#include <array>
+
+#include "base/errors.h"
+
+namespace netbinder::stock {
+namespace {
+
+// The most that binder uses.
+constexpr size_t kMappingSize = NETBINDER_MAX_PARCEL;
+// Not in Debian 12's headers.
+constexpr uint32_t kPendingFrozen = _IO('r', 20);
+
+uintptr_t address_of(const void* pointer) {
+    return reinterpret_cast<uintptr_t>(pointer);
+}
+
+// Binder has checked the parcel, so this does not fail.
+LocalParcel parse(Bytes mapping, const binder_transaction_data& header) {
+    netbinder_event event{};
+    event.flags = NETBINDER_EV_FDS_LOST;
+    event.delivery.buffer = header.data.ptr.buffer;
+    event.delivery.data_size = header.data_size;
+    event.delivery.offsets_size = header.offsets_size;
+    auto parcel = LocalParcel::read(*std::pmr::new_delete_resource(), mapping, event);
+    return parcel ? std::move(*parcel) : LocalParcel();
+}
+
+}  // namespace
+
+binder_transaction_data transaction_of(uint32_t handle, uint32_t code, Bytes data,
+                                       std::span<const uint64_t> offsets) {
+    binder_transaction_data transaction{};
+    transaction.target.handle = handle;
+    transaction.code = code;
+    transaction.data_size = data.size();
+    transaction.offsets_size = offsets.size_bytes();
+    transaction.data.ptr.buffer = address_of(data.data());
+    transaction.data.ptr.offsets = address_of(offsets.data());
+    return transaction;
+}
+
+Received::Received(std::shared_ptr<Process> process, const binder_transaction_data& header)
+    : process_(std::move(process)), header_(header), parcel_(parse(process_->mapping(), header)) {}
+
+Received::~Received() {
+    for (const LocalParcel::Object& object : parcel_.objects) {
+        if (has_descriptors_ && object.header.type == BINDER_TYPE_FD) {
+            close(static_cast<int>(object.fd.fd));
+        }
+    }
+    process_->write(Commands().add(BC_FREE_BUFFER, header_.data.ptr.buffer));
+}
+
+Result<std::shared_ptr<Process>> Process::open(const std::string& path) {
+    UniqueFd fd(::open(path.c_str(), O_RDWR | O_CLOEXEC | O_NONBLOCK));
+    if (!fd) {
+        return errno_error("cannot open the binder device " + path);
+    }
+    binder_version version{};
+    if (ioctl(fd.get(), BINDER_VERSION, &version) != 0 ||
+        version.protocol_version != BINDER_CURRENT_PROTOCOL_VERSION) {
+        return error("{} is not a binder device; correct 'device' in [machine]", path);
+    }
+    Mapping mapping(fd.get(), kMappingSize, PROT_READ, MAP_PRIVATE | MAP_NORESERVE);
+    if (!mapping) {
+        return errno_error("cannot map " + path);
+    }
+    return std::make_shared<Process>(std::move(fd), std::move(mapping));
+}
+
+void Process::make_reads_wait() {
+    fcntl(fd(), F_SETFL, 0);
+}
+
+int Process::write(const Commands& commands) {
+    binder_write_read io{};
+    io.write_buffer = address_of(commands.bytes().data());
+    io.write_size = commands.bytes().size();
+    return TEMP_FAILURE_RETRY(ioctl(fd(), BINDER_WRITE_READ, &io)) == 0 ? 0 : -errno;
+}
+
+int Process::read(Returns& into, const Commands& first) {
+    std::array<uint8_t, 1024> buffer;
+    binder_write_read io{};
+    io.write_buffer = address_of(first.bytes().data());
+    io.write_size = first.bytes().size();
+    io.read_buffer = address_of(buffer.data());
+    io.read_size = buffer.size();
+    if (TEMP_FAILURE_RETRY(ioctl(fd(), BINDER_WRITE_READ, &io)) != 0) {
+        return -errno;
+    }
+    for (Bytes rest = Bytes(buffer).first(io.read_consumed); !rest.empty();) {
+        const auto code = load<uint32_t>(rest, 0);
+        take(code, rest.subspan(sizeof(code), _IOC_SIZE(code)), into);
+        rest = rest.subspan(sizeof(code) + _IOC_SIZE(code));
+    }
+    return 0;
+}
+
+void Process::take(uint32_t code, Bytes argument, Returns& into) {
+    switch (code) {
+    case BR_TRANSACTION:
+    case BR_REPLY:
+        into.end = code;
+        into.received = std::make_shared<Received>(shared_from_this(),
+                                                   load<binder_transaction_data>(argument, 0));
+        break;
+    case BR_FAILED_REPLY:
+    case BR_DEAD_REPLY:
+    case BR_FROZEN_REPLY: {
+        binder_extended_error extended{};
+        ioctl(fd(), BINDER_GET_EXTENDED_ERROR, &extended);
+        into.end = code;
+        into.error = std::min(extended.param, 0);
+        break;
+    }
+    case BR_TRANSACTION_COMPLETE:
+    case BR_ONEWAY_SPAM_SUSPECT:
+    case kPendingFrozen:
+        into.is_complete = true;
+        break;
+    case BR_INCREFS:
+    case BR_ACQUIRE:
+        write(Commands().add(code == BR_INCREFS ? BC_INCREFS_DONE : BC_ACQUIRE_DONE,
+                             load<binder_ptr_cookie>(argument, 0)));
+        [[fallthrough]];
+    case BR_RELEASE:
+    case BR_DECREFS:
+        into.nodes.push_back({load<binder_uintptr_t>(argument, 0), code});
+        break;
+    case BR_DEAD_BINDER:
+        into.deaths.push_back(load<binder_uintptr_t>(argument, 0));
+        write(Commands().add(BC_DEAD_BINDER_DONE, binder_uintptr_t{into.deaths.back()}));
+        break;
+    default:
+        break;
+    }
+}
+
+// Binder does that whenever one of its descriptors is closed. There may be none to spare for it.
+void Process::wake_all() {
+    static const UniqueFd spare(::open("/dev/null", O_RDONLY | O_CLOEXEC));
+    static const UniqueFd nothing(::open("/dev/null", O_RDONLY | O_CLOEXEC));
+    if (dup3(fd(), spare.get(), O_CLOEXEC) >= 0) {
+        dup3(nothing.get(), spare.get(), O_CLOEXEC);
+    } else {
+        UniqueFd(dup(fd())).reset();
+    }
+}
+
+bool Process::has_work(std::chrono::milliseconds patience) const {
+    pollfd ready{fd(), POLLIN, 0};
+    return poll(&ready, 1, static_cast<int>(patience.count())) != 0;
+}
+
+void Process::exit_thread() {
+    ioctl(fd(), BINDER_THREAD_EXIT, nullptr);
+}
+
+}  // namespace netbinder::stock
