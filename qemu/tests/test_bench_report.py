@@ -51,12 +51,13 @@ def test_ratios_are_taken_within_rounds(tmp_path):
 
 def test_each_kind_of_measure_has_its_table(tmp_path):
     result = report(tmp_path, "count/rpc/0 100000\ncount/remote/0 150000\ncount/static/0 110000\n"
+                              "count/stock/0 200000\n"
                               "arm64/static/bulk 200\nrival/remote 30\nrival/tls 20\n")
     tables = [[[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()]
               for table in result.stdout.strip().split("\n\n")]
     by_corner = {table[0][0]: table[2:] for table in tables}
     assert by_corner["thousands of instructions"] == [
-        ["empty call", "", "", "100", "", "150", "110"]]
+        ["empty call", "", "", "100", "", "150", "110", "200"]]
     assert by_corner["the same on arm64, with no binder"] == [["a MiB of calls", "", "5,000"]]
     assert [(row[1], row[-1]) for row in by_corner["instructions"]] == [
         ("1.5", "neither"), ("1.1", "must")]
