@@ -220,8 +220,9 @@ downloads: deps ## Download all that test needs into the cache
 	$(Q)scripts/fetch-aosp 10 && scripts/fetch-aosp 11 && scripts/fetch-servers && scripts/fetch-ashmem
 	$(Q)scripts/fetch-servers prometheus && scripts/fetch-sodium amd64
 
-rust-kernel: deps ## Build the newest 7.x with the Rust driver, in the cache
+rust-kernel: deps ## Build the newest 7.x with the Rust driver; build/rust-kernel leads to its tree
 	$(Q)scripts/build-kernel rust-7.x
+	$(Q)mkdir -p $(B) && ln -sfn $(call kernel,rust-7.x) $(B)/rust-kernel
 
 modules: $(KERNELS:%=$(B)/kmod/%/.built) ## Build the three kernel modules in build/kmod/LINE
 

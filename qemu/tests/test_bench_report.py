@@ -60,7 +60,7 @@ def test_each_kind_of_measure_has_its_table(tmp_path):
         ["empty call", "", "", "100", "", "150", "110", "200"]]
     assert by_corner["the same on arm64, with no binder"] == [["a MiB of calls", "", "5,000"]]
     assert [(row[1], row[-1]) for row in by_corner["instructions"]] == [
-        ("1.5", "neither"), ("1.1", "must")]
+        ("1.5", "neither"), ("1.1", "must"), ("1.33", "must")]
     assert [row[1:4] for row in by_corner["emulated time"]] == [["1.5", "", ""]]
 
 

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 """The stages of "make test". Each builds what it needs, so that one fault stops no other."""
 
-import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -147,7 +146,7 @@ def _stock(console: Console, selection: Selection) -> Iterator[Result]:
 
 
 def _rust(console: Console, selection: Selection) -> Iterator[Result]:
-    tree = f"{os.environ['NETBINDER_CACHE']}/kernel/rust-7.x"
+    tree = "build/rust-kernel"
     yield from _unpatched(console, selection, "rust",
                           lambda guest: ["--kernel", f"{guest}={tree}", "--stock", guest])
 
