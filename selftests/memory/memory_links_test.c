@@ -366,7 +366,10 @@ TEST_F(machines, huge_pages_fail_the_call)
 	a = HERE(region_new(false, 4 * MIB));
 	job_run(a, JOB_STORE, 0, 1);
 	EXPECT_EQ(CALL_FAILED, holder_offer(self->b, a.fd, 0));
-	EXPECT_TRUE(log_has(mark, "huge pages .service test.holder.b"));
+	/* They are found later if a lock was busy at first. */
+	EXPECT_TRUE(log_has(
+		mark,
+		"huge pages .service test.holder.b|of test.holder.b ends: .* huge pages"));
 }
 
 TEST_F(machines, an_eventfd_goes_onwards_and_fails_when_its_link_is_lost)
