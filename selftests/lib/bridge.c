@@ -129,7 +129,8 @@ bool link_returns_to(char guest, char peer, const struct link_status *before)
 
 bool bridge_is_stock(char guest)
 {
-	return guest_holds(guest, "netbinder status | grep -q 'driver: stock'");
+	return guest_holds(guest,
+			   "netbinder status 2>&1 | grep -q 'driver: stock'");
 }
 
 long bridge_threads(char guest)

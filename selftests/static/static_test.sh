@@ -48,9 +48,9 @@ is_called() {
 	eventually on b demo-client back random && carries_descriptors on b demo-client back
 }
 
-# The lab gives these guests AES instructions, and b has Debian 12's libsodium.
+# The lab gives these guests AES instructions, and both run the static bridge.
 has_the_common_cipher() {
-	android netbinder status | grep 'cipher: AES-256-GCM'
+	android netbinder status >/tmp/status && has /tmp/status 'cipher: AEGIS-256'
 }
 
 nobody_is_androids() {
