@@ -93,8 +93,11 @@ TEST_F(binder, spam_is_reported_on_one_machine)
 		  binder_call(self->puppet, OP_KEEP, TF_ONE_WAY, NULL, NULL));
 	while (flood_send(&flood) == CALL_OK)
 		reports += binder_last_completion() == BR_ONEWAY_SPAM_SUSPECT;
-	/* The Rust driver reports each call, and not only the first. */
-	if (guest_has_rust_binder('a') && reports > 1)
+	/*
+	 * The Rust driver reports each call, and not only the first. A stock
+	 * bridge's mapping may empty and fill again.
+	 */
+	if (reports > 1 && (guest_has_rust_binder('a') || STOCK('a')))
 		reports = 1;
 	EXPECT_EQ(self->split && !STOCK('a') ? 0U : 1U, reports);
 }
