@@ -59,6 +59,12 @@ static void set_ceiling(const char *ceiling)
 	require(bridge_reload('a'));
 }
 
+/* Linux's Rust driver passes no priority on, between local processes either. */
+static bool inherits(void)
+{
+	return !guest_has_rust_binder('a') && !guest_has_rust_binder('b');
+}
+
 #define NICE(value) ((struct priority){ SCHED_OTHER, 0, (value) })
 #define FIFO(value, nice) ((struct priority){ SCHED_FIFO, (value), (nice) })
 
@@ -115,22 +121,26 @@ TEST_F(identity, priority_is_inherited_as_on_one_machine)
 		{ SCHED_BATCH, 0, 4 },
 		NICE(0),
 	};
+	const bool passes = inherits();
 
 	set_ceiling("realtime 99");
-	EXPECT_EQ(-9, called_from('b', NICE(-9)).priority.nice);
+	EXPECT_EQ(passes ? -9 : 0, called_from('b', NICE(-9)).priority.nice);
 	for (size_t i = 0; i < ARRAY_SIZE(priorities); i++)
-		EXPECT_TRUE(is_seen_as(priorities[i], priorities[i]));
+		EXPECT_TRUE(is_seen_as(priorities[i],
+				       passes ? priorities[i] : NICE(0)));
 }
 
 TEST_F(identity, the_receiver_sets_a_ceiling)
 {
-	EXPECT_EQ(7, called_from('b', NICE(7)).priority.nice);
+	const bool passes = inherits();
+
+	EXPECT_EQ(passes ? 7 : 0, called_from('b', NICE(7)).priority.nice);
 	EXPECT_TRUE(is_seen_as(NICE(-9), NICE(0)));
 	EXPECT_TRUE(is_seen_as(FIFO(50, -9), NICE(0)));
 	set_ceiling("nice -3");
-	EXPECT_TRUE(is_seen_as(NICE(-9), NICE(-3)));
+	EXPECT_TRUE(is_seen_as(NICE(-9), NICE(passes ? -3 : 0)));
 	set_ceiling("realtime 10");
-	EXPECT_TRUE(is_seen_as(FIFO(50, -9), FIFO(10, -9)));
+	EXPECT_TRUE(is_seen_as(FIFO(50, -9), passes ? FIFO(10, -9) : NICE(0)));
 }
 
 TEST_HARNESS_MAIN
