@@ -32,6 +32,13 @@ LocalParcel parse(Bytes mapping, const binder_transaction_data& header) {
     return parcel ? std::move(*parcel) : LocalParcel();
 }
 
+// For wake_all(). They are opened with the first process, while there are descriptors to be had.
+const std::array<UniqueFd, 2>& spares() {
+    static const std::array fds{UniqueFd(::open("/dev/null", O_RDONLY | O_CLOEXEC)),
+                                UniqueFd(::open("/dev/null", O_RDONLY | O_CLOEXEC))};
+    return fds;
+}
+
 }  // namespace
 
 binder_transaction_data transaction_of(uint32_t handle, uint32_t code, Bytes data,
@@ -59,6 +66,7 @@ Received::~Received() {
 }
 
 Result<std::shared_ptr<Process>> Process::open(const std::string& path) {
+    spares();
     UniqueFd fd(::open(path.c_str(), O_RDWR | O_CLOEXEC | O_NONBLOCK));
     if (!fd) {
         return errno_error("cannot open the binder device " + path);
@@ -146,8 +154,7 @@ void Process::take(uint32_t code, Bytes argument, Returns& into) {
 
 // Binder does that whenever one of its descriptors is closed. There may be none to spare for it.
 void Process::wake_all() {
-    static const UniqueFd spare(::open("/dev/null", O_RDONLY | O_CLOEXEC));
-    static const UniqueFd nothing(::open("/dev/null", O_RDONLY | O_CLOEXEC));
+    const auto& [spare, nothing] = spares();
     if (dup3(fd(), spare.get(), O_CLOEXEC) >= 0) {
         dup3(nothing.get(), spare.get(), O_CLOEXEC);
     } else {

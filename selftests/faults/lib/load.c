@@ -353,7 +353,7 @@ static bool count_again(struct side *side, struct counts *counts)
  */
 static void allow_first_host(struct counts *counts)
 {
-	counts->of[COUNT_OPEN_FILES] += 3;
+	counts->of[COUNT_OPEN_FILES]++;
 	counts->of[COUNT_PROCS]++;
 	counts->of[COUNT_THREADS] += 2;
 	counts->of[COUNT_REFS]++;
