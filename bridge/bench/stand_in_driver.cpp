@@ -26,7 +26,6 @@ public:
     }
     bool has(uint64_t /*feature*/) const override { return true; }
     Bytes mapping() const override { return mapping_; }
-    void discard(const netbinder_event& /*event*/) const override {}
     uint32_t number() const override { return number_; }
     Copied copy(const Attachment& /*from*/, Handle /*handle*/) override { return std::nullopt; }
     Copied copy(const Attachment& /*from*/, ImportId /*node*/) override { return std::nullopt; }

@@ -38,6 +38,9 @@ public:
     // Of NETBINDER_F_*.
     virtual bool has(uint64_t /*feature*/) const { return false; }
 
+    // A call that the port itself cannot carry comes with an empty parcel, and this says why.
+    virtual Result<void> vet(const netbinder_delivery& /*call*/) const { return {}; }
+
     void fail(ContextId context, netbinder_failure failure, int error);
     void free(uint64_t buffer);
     void free_later(uint64_t buffer);

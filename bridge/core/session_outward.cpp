@@ -109,6 +109,9 @@ Error Session::with_service(const Error& cause, const Parties& parties) const {
 
 Result<void> Session::admit_call(const netbinder_event& event) const {
     const netbinder_delivery& call = event.delivery;
+    if (auto vetted = kernel_.vet(call); !vetted) {
+        return vetted;
+    }
     if (call.flags & TF_ONE_WAY) {
         // One whose sender has gone on is better late than lost.
         return event.flags & NETBINDER_EV_AWAITS_VERDICT

@@ -28,7 +28,6 @@ public:
     void start(Handler& handler) override { handler_ = &handler; }
     void submit(const netbinder_command& command) override;
     Bytes mapping() const override { return mapping_; }
-    void discard(const netbinder_event&) const override {}
     uint32_t number() const override { return 0; }
     Copied copy(const Attachment&, Handle) override { return Error{"cannot copy its reference"}; }
     Copied copy(const Attachment&, ImportId) override { return Error{"cannot copy its reference"}; }

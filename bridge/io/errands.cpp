@@ -8,6 +8,7 @@
 #include <sys/sysmacros.h>
 
 #include <algorithm>
+#include <atomic>
 
 #include "io/foreign_fd.h"
 #include "io/interrupter.h"
@@ -51,6 +52,20 @@ Keeper::Work then_close(Errands::Work work) {
 int close_without_lingering(int fd) {
     const Interrupter interrupter;
     return ::close(fd);
+}
+
+// Beyond a few at a time, the caller closes it.
+void close_on_thread(UniqueFd fd) {
+    constexpr int kMostThreads = 64;
+    static std::atomic<int> threads = 0;
+    if (++threads <= kMostThreads && run_on_thread([raw = fd.get()] {
+            ::close(raw);
+            --threads;
+        })) {
+        std::ignore = fd.release();
+    } else {
+        --threads;
+    }
 }
 
 }  // namespace
@@ -182,9 +197,7 @@ void Errands::close(UniqueFd fd) {
     const File file = file_of(fd.get());
     // An io_uring cannot be passed to a keeper. Only a stock driver lets one in.
     if (file.second == kNoFile && name_of(fd.get()) == "anon_inode:[io_uring]") {
-        if (run_on_thread([ring = fd.get()] { ::close(ring); })) {
-            std::ignore = fd.release();
-        }
+        close_on_thread(std::move(fd));
         return;
     }
     if (begin(fd.get(), close_without_lingering, &fd)) {

@@ -8,6 +8,8 @@
 
 namespace netbinder {
 
+class Loop;
+
 // One binder process that the bridge drives: a peer's part of a device, or the bridge's own.
 // Destroying it is that process's death. It must not be destroyed from a call to its handler.
 class Attachment : public KernelPort {
@@ -35,7 +37,7 @@ public:
     virtual void collect() {}
 
     // Closes the descriptors of an event that nobody will handle.
-    virtual void discard(const netbinder_event& event) const = 0;
+    void discard(Loop& loop, const netbinder_event& event) const;
 
     // What the origin of a delivery is if this attachment sent it.
     virtual uint32_t number() const = 0;

@@ -30,13 +30,6 @@ bool is_stock_binder() {
     return false;
 }
 
-// Android's kernels have both drivers, and say which is in use. Others have one.
-bool is_rust_binder() {
-    const UniqueFd choice(::open("/sys/module/binder/parameters/impl", O_RDONLY | O_CLOEXEC));
-    const auto name = read_all(choice.get(), 64);
-    return name ? name->starts_with("rust") : exists("/sys/module/rust_binder");
-}
-
 Error rust_error() {
     return error(
         "this kernel uses the Rust binder driver, which netbinder's hooks do not reach; boot with "
@@ -48,7 +41,7 @@ Error netbinder_error(int code) {
         return error("cannot open {}: {}{}", kNetbinderDevice, std::strerror(code),
                      code == EACCES || code == EPERM ? "; run netbinderd as root" : "");
     }
-    if (is_rust_binder()) {
+    if (BinderDevice::is_rust()) {
         return rust_error();
     }
     if (is_stock_binder()) {
@@ -97,8 +90,15 @@ Features kernel_features() {
     return features;
 }
 
+// Android's kernels have both drivers, and say which is in use. Others have one.
+bool BinderDevice::is_rust() {
+    const UniqueFd choice(::open("/sys/module/binder/parameters/impl", O_RDONLY | O_CLOEXEC));
+    const auto name = read_all(choice.get(), 64);
+    return name ? name->starts_with("rust") : exists("/sys/module/rust_binder");
+}
+
 std::optional<std::string> BinderDevice::why_unpatched() {
-    if (is_rust_binder()) {
+    if (is_rust()) {
         return "this kernel uses the Rust binder driver";
     }
     return is_stock_binder() ? std::optional("this kernel's binder driver is not patched")
@@ -123,9 +123,8 @@ Result<void> BinderDevice::check(const std::string& path) {
 Error BinderDevice::attach_error(const std::string& path, int code) {
     switch (code) {
     case ENOTTY:
-        return is_rust_binder()
-                   ? rust_error()
-                   : error("{} is not a binder device; correct 'device' in [machine]", path);
+        return is_rust() ? rust_error()
+                         : error("{} is not a binder device; correct 'device' in [machine]", path);
     case EPERM:
         return error("cannot attach {}: it needs CAP_SETUID; run netbinderd as root", path);
     default:

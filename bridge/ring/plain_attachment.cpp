@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "ring/plain_attachment.h"
 
-#include <fcntl.h>
 #include <linux/android/binder.h>
 #include <sys/ioctl.h>
 
@@ -11,6 +10,7 @@
 #include "base/errors.h"
 #include "base/platform.h"
 #include "libbinder/constants.h"
+#include "ring/ordinary_open.h"
 
 namespace netbinder {
 namespace {
@@ -64,22 +64,12 @@ netbinder_event event_of(const binder_transaction_data& call) {
 
 Result<std::unique_ptr<PlainAttachment>> PlainAttachment::open(Loop& loop,
                                                                const std::string& path) {
-    UniqueFd binder(::open(path.c_str(), O_RDWR | O_CLOEXEC | O_NONBLOCK));
+    auto binder = OrdinaryOpen::make(path, kMappingSize);
     if (!binder) {
-        return errno_error("cannot open the binder device " + path);
-    }
-    binder_version version{};
-    if (ioctl(binder.get(), BINDER_VERSION, &version) != 0 ||
-        version.protocol_version != BINDER_CURRENT_PROTOCOL_VERSION) {
-        return error("{} is not a binder device of protocol {}", path,
-                     BINDER_CURRENT_PROTOCOL_VERSION);
-    }
-    Mapping mapping(binder.get(), kMappingSize, PROT_READ, MAP_PRIVATE);
-    if (!mapping) {
-        return errno_error("cannot map " + path);
+        return binder.error();
     }
     return std::unique_ptr<PlainAttachment>(
-        new PlainAttachment(loop, std::move(binder), std::move(mapping)));
+        new PlainAttachment(loop, std::move(binder->fd), std::move(binder->mapping)));
 }
 
 PlainAttachment::PlainAttachment(Loop& loop, UniqueFd binder, Mapping mapping)

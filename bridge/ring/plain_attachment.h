@@ -21,7 +21,6 @@ public:
     void start(Handler& handler) override;
     void submit(const netbinder_command& command) override;
     Bytes mapping() const override { return mapping_.bytes(); }
-    void discard(const netbinder_event& /*event*/) const override {}
     uint32_t number() const override { return 0; }
     Copied copy(const Attachment& from, Handle handle) override;
     Copied copy(const Attachment& from, ImportId node) override;

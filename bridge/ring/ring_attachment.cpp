@@ -4,9 +4,6 @@
 #include <sys/ioctl.h>
 #include <sys/uio.h>
 
-#include "core/local_parcel.h"
-#include "io/foreign_fd.h"
-
 namespace netbinder {
 namespace {
 
@@ -55,18 +52,9 @@ RingAttachment::~RingAttachment() {
     netbinder_indices& indices = *rings_.indices;
     const uint32_t tail = load_acquire(indices.event_tail);
     for (; event_head_ != tail; ++event_head_) {
-        discard(slot_at(rings_.events, event_head_));
+        discard(loop_, slot_at(rings_.events, event_head_));
     }
     store_release(indices.event_head, tail - rings_.events.size());
-}
-
-void RingAttachment::discard(const netbinder_event& event) const {
-    if (event.type != NETBINDER_EV_CALL && event.type != NETBINDER_EV_REPLY) {
-        return;
-    }
-    if (auto parcel = LocalParcel::read(*std::pmr::new_delete_resource(), mapping(), event)) {
-        let_go(loop_, parcel->fds);
-    }
 }
 
 void RingAttachment::submit(const netbinder_command& command) {

@@ -22,7 +22,6 @@ public:
     bool has(uint64_t feature) const override { return kernel_features().bits() & feature; }
     Bytes mapping() const override { return rings_.parcels.bytes(); }
     void collect() override { on_completion(0); }
-    void discard(const netbinder_event& event) const override;
     uint32_t number() const override { return rings_.number; }
     Copied copy(const Attachment& from, Handle handle) override {
         return copy(from, raw(handle), 0);

@@ -2,7 +2,6 @@
 #include "stock/attachment.h"
 
 #include "base/errors.h"
-#include "io/foreign_fd.h"
 
 namespace netbinder::stock {
 namespace {
@@ -34,7 +33,7 @@ StockAttachment::~StockAttachment() {
     }
     for (const auto& each : news_) {
         if (const auto* event = std::get_if<netbinder_event>(&each)) {
-            discard(*event);
+            discard(loop_, *event);
         }
     }
 }
@@ -50,13 +49,9 @@ Bytes StockAttachment::mapping() const {
     return {reinterpret_cast<const uint8_t*>(kLowest), PTRDIFF_MAX - kLowest};
 }
 
-void StockAttachment::discard(const netbinder_event& event) const {
-    if (event.type != NETBINDER_EV_CALL && event.type != NETBINDER_EV_REPLY) {
-        return;
-    }
-    if (auto parcel = LocalParcel::read(*std::pmr::new_delete_resource(), mapping(), event)) {
-        let_go(loop_, parcel->fds);
-    }
+Result<void> StockAttachment::vet(const netbinder_delivery& call) const {
+    const auto& refusal = parcels_.at(call.buffer).refusal;
+    return refusal ? Result<void>(*refusal) : Result<void>();
 }
 
 void StockAttachment::submit(const netbinder_command& command) {
@@ -256,7 +251,7 @@ std::unique_ptr<Hand> StockAttachment::take_hand(Host& host) {
     keep_sweeping(host);
     if (host.idle.empty()) {
         return Hand::start(
-            host.lodging.process, *driver_.mail_,
+            host.lodging, *driver_.mail_,
             [this, &host](Hand& hand, Hand::Report& report) { on_report(host, hand, report); });
     }
     std::unique_ptr<Hand> hand = std::move(host.idle.back());
@@ -311,7 +306,7 @@ void StockAttachment::close_host(Host& host) {
         settle(id);
     }
     for (const netbinder_event& event : unsent) {
-        discard(event);
+        discard(loop_, event);
         free(event.delivery.buffer);
     }
     for (const uint64_t id : ended) {

@@ -23,7 +23,7 @@ public:
     void submit(const netbinder_command& command) override;
     bool has(uint64_t feature) const override;
     Bytes mapping() const override;
-    void discard(const netbinder_event& event) const override;
+    Result<void> vet(const netbinder_delivery& call) const override;
     uint32_t number() const override { return number_; }
     Copied copy(const Attachment& from, Handle handle) override;
     Copied copy(const Attachment& from, ImportId node) override;
@@ -96,6 +96,7 @@ private:
         Buffer bytes;
         std::vector<std::pair<uint32_t, bool>> handles = {};
         std::vector<uint64_t> nodes = {};
+        std::optional<Error> refusal = {};
     };
 
     // The oneway calls to one far process. One that does not fit keeps its buffer, so that binder
@@ -168,6 +169,7 @@ private:
     void on_answer(Host& host, uint64_t id, const Returns& returns);
     void tell_failure(uint64_t id, uint32_t failure, int error);
     Result<netbinder_event> call_event(Host& host, Received& received, uint32_t sender);
+    netbinder_event empty_event(const Received& received, uint32_t sender, const Error& refusal);
     Result<netbinder_event> deliver(Host& host, Received& received, uint32_t sender, bool is_call);
     void guess_owner(Object& object, uint32_t sender, bool is_likely_own);
     void translate(const Hold& hold, Parcel& parcel, LocalParcel::Object& object);

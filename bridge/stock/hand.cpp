@@ -11,6 +11,7 @@
 
 #include "io/thread.h"
 #include "stock/disguise.h"
+#include "stock/vigil.h"
 
 namespace netbinder::stock {
 namespace {
@@ -55,6 +56,7 @@ struct Hand::Shared {
     void listen();
 
     std::shared_ptr<Process> process;
+    std::optional<Vigil> vigil;
     std::shared_ptr<Mail::Box> mail;
     std::weak_ptr<std::function<void(Report&)>> on_report;
     Semaphore ordered;
@@ -100,6 +102,9 @@ void Hand::Shared::send() {
         setpriority(PRIO_PROCESS, 0, nice);
     }
     process->write(commands);
+    if (vigil) {
+        vigil->on_sent(load<uint32_t>(commands.bytes(), 0) == BC_REPLY_SG);
+    }
     if (nice != 0) {
         setpriority(PRIO_PROCESS, 0, before);
     }
@@ -108,7 +113,8 @@ void Hand::Shared::send() {
 void Hand::Shared::listen() {
     Report report;
     while (report.returns.empty() && !quits) {
-        if (process->read(report.returns) != 0) {  // for lack of memory
+        if ((vigil ? vigil->read(report.returns) : process->read(report.returns)) !=
+            0) {  // for lack of memory
             std::this_thread::sleep_for(std::chrono::milliseconds(10));
         }
     }
@@ -120,15 +126,17 @@ void Hand::Shared::listen() {
     });
 }
 
-std::unique_ptr<Hand> Hand::start(std::shared_ptr<Process> process, Mail& mail,
-                                  OnReport on_report) {
+std::unique_ptr<Hand> Hand::start(const Lodging& lodging, Mail& mail, OnReport on_report) {
     std::unique_ptr<Hand> hand(new Hand(std::make_shared<Shared>()));
     hand->on_report_ = std::make_shared<std::function<void(Report&)>>(
         [self = hand.get(), on_report = std::move(on_report)](Report& report) {
             on_report(*self, report);
         });
     Shared& shared = *hand->shared_;
-    shared.process = std::move(process);
+    shared.process = lodging.process;
+    if (Process::can_lose_replies()) {
+        shared.vigil.emplace(lodging);
+    }
     shared.mail = mail.box();
     shared.on_report = hand->on_report_;
     if (hands > kMostHands || !run_on_thread([own = hand->shared_] { own->run(); }, kStackSize)) {

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include "stock/hub.h"
 #include "stock/mail.h"
-#include "stock/process.h"
 
 namespace netbinder::stock {
 
@@ -24,8 +24,7 @@ public:
     using OnReport = std::function<void(Hand&, Report&)>;
 
     // Null if there can be no more threads.
-    static std::unique_ptr<Hand> start(std::shared_ptr<Process> process, Mail& mail,
-                                       OnReport on_report);
+    static std::unique_ptr<Hand> start(const Lodging& lodging, Mail& mail, OnReport on_report);
     Hand(const Hand&) = delete;
     // The calls that it serves end with BR_DEAD_REPLY. One that listens goes when it is next woken.
     ~Hand();

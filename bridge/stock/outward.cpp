@@ -18,6 +18,22 @@ uint64_t buffers_size_of(const LocalParcel& parcel) {
     return size;
 }
 
+uint64_t size_of(const Received& received) {
+    return parcel_size(received.header().data_size, received.header().offsets_size,
+                       buffers_size_of(received.parcel()));
+}
+
+// With no parcel yet.
+netbinder_event event_of(const binder_transaction_data& header, uint32_t sender) {
+    netbinder_event event{};
+    event.delivery.code = header.code;
+    event.delivery.flags = header.flags & ~uint32_t{TF_UPDATE_TXN};  // its sender is not known
+    event.delivery.uid = header.sender_euid;
+    event.delivery.pid = header.sender_pid;
+    event.process = sender;
+    return event;
+}
+
 // Lays the parcel out as binder does. Binder closes the descriptors of arrays, so those are copied.
 class Layout {
 public:
@@ -113,19 +129,10 @@ void StockAttachment::on_call(Host& host, Hand& hand, Hand::Report& report) {
 }
 
 void StockAttachment::on_oneway(Host& host, const std::shared_ptr<Received>& received) {
-    const binder_transaction_data& header = received->header();
-    const auto node = nodes_.find(header.target.ptr);
-    const uint32_t limit = node == nodes_.end() ? 0 : node->second.limits.oneway_limit;
-    const uint64_t size =
-        parcel_size(header.data_size, header.offsets_size, buffers_size_of(received->parcel()));
-    if (size > limit && node != nodes_.end()) {
-        node->second.tickets.erase(header.code);
-    }
-    const auto event = size > limit ? error("it is larger than its receiver can take")
-                                    : call_event(host, *received, 0);
+    const auto event = call_event(host, *received, 0);
     if (!event) {
         driver_.log_.warn("{}: a oneway call with code {} is dropped, since it cannot cross: {}",
-                          driver_.path(), header.code, event.error().message);
+                          driver_.path(), received->header().code, event.error().message);
         return;
     }
     budgets_[event->delivery.owner].waiting.emplace_back(*event, received);
@@ -141,7 +148,8 @@ int StockAttachment::credit(uint32_t owner, uint64_t bytes) {
     for (budget.used -= bytes; !budget.waiting.empty(); budget.waiting.pop_front()) {
         const netbinder_event& event = budget.waiting.front().first;
         const uint64_t size = parcel_size(event.delivery);
-        if (budget.used + size > nodes_.at(event.delivery.node).limits.oneway_limit) {
+        if (budget.used > 0 &&
+            budget.used + size > nodes_.at(event.delivery.node).limits.oneway_limit) {
             break;
         }
         budget.used += size;
@@ -196,9 +204,15 @@ Result<netbinder_event> StockAttachment::call_event(Host& host, Received& receiv
         return error("its target has been released");
     }
     const auto ticket = target->second.tickets.extract(header.code);
-    auto event = deliver(host, received, sender, true);
-    if (!event) {
+    const bool is_too_large =
+        header.flags & TF_ONE_WAY && size_of(received) > target->second.limits.oneway_limit;
+    auto event = is_too_large ? error("it is larger than its receiver can take")
+                              : deliver(host, received, sender, true);
+    if (!event && is_directory_) {
         return event;
+    }
+    if (!event) {
+        event = empty_event(received, sender, event.error());
     }
     netbinder_delivery& call = event->delivery;
     event->type = NETBINDER_EV_CALL;
@@ -216,6 +230,16 @@ Result<netbinder_event> StockAttachment::call_event(Host& host, Received& receiv
         // Only an attachment calls from here, so it must not pass for a local process.
         call.origin = UINT32_MAX >> 1;
     }
+    return event;
+}
+
+// The session refuses it, and so logs, counts and reports it as any other that cannot cross.
+netbinder_event StockAttachment::empty_event(const Received& received, uint32_t sender,
+                                             const Error& refusal) {
+    netbinder_event event = event_of(received.header(), sender);
+    Buffer bytes(*std::pmr::new_delete_resource(), parcel_size(event.delivery));
+    event.delivery.buffer = reinterpret_cast<uintptr_t>(bytes.bytes().data());
+    parcels_[event.delivery.buffer] = {.bytes = std::move(bytes), .refusal = refusal};
     return event;
 }
 
@@ -257,16 +281,11 @@ Result<netbinder_event> StockAttachment::deliver(Host& host, Received& received,
     }
 
     const binder_transaction_data& header = received.header();
-    netbinder_event event{};
+    netbinder_event event = event_of(header, sender);
     netbinder_delivery& delivery = event.delivery;
     delivery.data_size = header.data_size;
     delivery.offsets_size = header.offsets_size;
     delivery.buffers_size = buffers_size_of(source);
-    delivery.code = header.code;
-    delivery.flags = header.flags & ~uint32_t{TF_UPDATE_TXN};  // its sender is not known
-    delivery.uid = header.sender_euid;
-    delivery.pid = header.sender_pid;
-    event.process = sender;
 
     Buffer bytes(*std::pmr::new_delete_resource(), parcel_size(delivery));
     bytes.set_secret(header.flags & TF_CLEAR_BUF);

@@ -257,6 +257,9 @@ void Porter::Thread::run() {
             tell(&Callbacks::on_lodgings);
         } else {
             const auto listed = list();
+            if (listed && may_lodge && std::ranges::count(*listed, name_) == 0) {
+                std::ignore = publish();  // lodge() reports a failure
+            }
             const auto names = listed ? std::optional(*listed) : std::nullopt;
             if (!listed) {
                 dialect_.reset();

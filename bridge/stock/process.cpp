@@ -7,7 +7,8 @@
 
 #include <array>
 
-#include "base/errors.h"
+#include "ring/binder_device.h"
+#include "ring/ordinary_open.h"
 
 namespace netbinder::stock {
 namespace {
@@ -66,21 +67,19 @@ Received::~Received() {
 }
 
 Result<std::shared_ptr<Process>> Process::open(const std::string& path) {
+    // Both need a descriptor the first time.
     spares();
-    UniqueFd fd(::open(path.c_str(), O_RDWR | O_CLOEXEC | O_NONBLOCK));
-    if (!fd) {
-        return errno_error("cannot open the binder device " + path);
+    can_lose_replies();
+    auto binder = OrdinaryOpen::make(path, kMappingSize);
+    if (!binder) {
+        return binder.error();
     }
-    binder_version version{};
-    if (ioctl(fd.get(), BINDER_VERSION, &version) != 0 ||
-        version.protocol_version != BINDER_CURRENT_PROTOCOL_VERSION) {
-        return error("{} is not a binder device; correct 'device' in [machine]", path);
-    }
-    Mapping mapping(fd.get(), kMappingSize, PROT_READ, MAP_PRIVATE | MAP_NORESERVE);
-    if (!mapping) {
-        return errno_error("cannot map " + path);
-    }
-    return std::make_shared<Process>(std::move(fd), std::move(mapping));
+    return std::make_shared<Process>(std::move(binder->fd), std::move(binder->mapping));
+}
+
+bool Process::can_lose_replies() {
+    static const bool can = BinderDevice::is_rust();
+    return can;
 }
 
 void Process::make_reads_wait() {
@@ -96,6 +95,22 @@ int Process::write(const Commands& commands) {
 
 int Process::read(Returns& into, const Commands& first) {
     std::array<uint8_t, 1024> buffer;
+    return read_with(buffer, into, first);
+}
+
+// After BR_NOOP, binder goes on for as long as the largest return would fit.
+int Process::read_one(Returns& into) {
+    std::array<uint8_t, 2 * sizeof(uint32_t) + sizeof(binder_transaction_data_secctx)> buffer;
+    return read_with(buffer, into, {});
+}
+
+int Process::last_error() {
+    binder_extended_error extended{};
+    ioctl(fd(), BINDER_GET_EXTENDED_ERROR, &extended);
+    return std::min(extended.param, 0);
+}
+
+int Process::read_with(MutableBytes buffer, Returns& into, const Commands& first) {
     binder_write_read io{};
     io.write_buffer = address_of(first.bytes().data());
     io.write_size = first.bytes().size();
@@ -122,13 +137,15 @@ void Process::take(uint32_t code, Bytes argument, Returns& into) {
         break;
     case BR_FAILED_REPLY:
     case BR_DEAD_REPLY:
-    case BR_FROZEN_REPLY: {
-        binder_extended_error extended{};
-        ioctl(fd(), BINDER_GET_EXTENDED_ERROR, &extended);
-        into.end = code;
-        into.error = std::min(extended.param, 0);
+    case BR_FROZEN_REPLY:
+        if (code != BR_FAILED_REPLY || !std::exchange(into.skips_a_failure, false)) {
+            into.end = code;
+            into.error = last_error();
+        }
         break;
-    }
+    case BR_CLEAR_DEATH_NOTIFICATION_DONE:
+        into.is_watch_cleared = true;
+        break;
     case BR_TRANSACTION_COMPLETE:
     case BR_ONEWAY_SPAM_SUSPECT:
     case kPendingFrozen:

@@ -82,6 +82,9 @@ struct Returns {
     std::vector<NodeNews> nodes;
     std::vector<uint64_t> deaths;  // cookies; already acknowledged
     bool is_complete = false;      // binder has taken a call or a reply
+    bool is_watch_cleared = false;
+    bool skips_a_failure =
+        false;  // set by the reader, until a BR_FAILED_REPLY has been passed over
     // BR_TRANSACTION or BR_REPLY with `received`, one of binder's failures with `error`, or 0.
     uint32_t end = 0;
     std::shared_ptr<Received> received;
@@ -103,16 +106,24 @@ public:
     // Each gives 0 or a negative errno. A read adds to `into`, which has no `end` yet.
     int write(const Commands& commands);
     int read(Returns& into, const Commands& first = {});
+    // Leaves all but the first thing in this thread's queue.
+    int read_one(Returns& into);
+
+    // Why this thread's last transaction failed: a negative errno, if binder tells. It tells once.
+    int last_error();
 
     // Makes each of its threads that sleeps in a read return.
     void wake_all();
     // The calls that this thread serves end with BR_DEAD_REPLY.
     void exit_thread();
 
+    static bool can_lose_replies();
+
     int fd() const { return fd_.get(); }
     Bytes mapping() const { return mapping_.bytes(); }
 
 private:
+    int read_with(MutableBytes buffer, Returns& into, const Commands& first);
     void take(uint32_t code, Bytes argument, Returns& into);
 
     UniqueFd fd_;

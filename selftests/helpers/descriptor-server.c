@@ -53,6 +53,21 @@ static void read_at_once(struct call *call)
 		close(one.fd);
 }
 
+/* One descriptor goes in the callback and one in the reply; -1 is none. */
+static void call_back(struct call *call)
+{
+	uint32_t caller = parcel_get_ref(&call->data).handle;
+	int first = (int)parcel_get_u32(&call->data);
+	int second = (int)parcel_get_u32(&call->data);
+	PARCEL(request);
+
+	if (first >= 0)
+		parcel_put_fd(&request, first);
+	parcel_put_u32(&call->reply, binder_call(caller, 1, 0, &request, NULL));
+	if (second >= 0)
+		parcel_put_fd(&call->reply, second);
+}
+
 static void serve(struct call *call)
 {
 	static struct object picky = { .serve = serve };
@@ -102,6 +117,9 @@ static void serve(struct call *call)
 		parcel_free(&call->data);
 		fd_write(held, text);
 		close(held);
+		break;
+	case HOLDER_CALL_BACK:
+		call_back(call);
 		break;
 	default:
 		break;

@@ -22,6 +22,7 @@ enum holder_op {
 	HOLDER_LAST,	 /* -> held, of the last oneway HOLDER_HOLD, or 0 */
 	HOLDER_JOB,	 /* see job.h */
 	HOLDER_SAY,	 /* descriptor, bytes -> ; closes it before the reply */
+	HOLDER_CALL_BACK, /* object, held, held -> outcome, descriptor */
 };
 
 /* Valid until this thread's next call. */

@@ -126,15 +126,26 @@ TEST_F(binder, calls_outlive_their_sender)
 	check_sequence(_metadata, self->puppet, PUPPET_BURST);
 }
 
+static long dropped_sent(void)
+{
+	return guest_number('a', "bridge-status | "
+				 "grep -o 'dropped_sent.:[0-9]*' | "
+				 "head -1 | cut -d: -f2");
+}
+
 TEST_F(binder, too_large_is_refused_at_once)
 {
+	const bool is_late = STOCK('a') || STOCK('b');
+	long dropped = is_late ? dropped_sent() : 0;
 	struct log_mark mark = log_mark('a');
 	PARCEL(request);
 
 	parcel_extend(&request, BINDER_MAP_SIZE / 2 + 4 * KIB);
 	EXPECT_TRUE(oneway_is_refused(binder_call(self->puppet, NOTED_CODE,
 						  TF_ONE_WAY, &request, NULL),
-				      STOCK('a') || STOCK('b'), mark));
+				      is_late, mark));
+	if (is_late)
+		EXPECT_EQ(dropped + 1, dropped_sent());
 	check_sequence(_metadata, self->puppet, 0);
 }
 

@@ -140,4 +140,54 @@ TEST_F(links, snapshots_and_limits)
 	holder_close(b, copy);
 }
 
+static void ignore(struct call *call)
+{
+	(void)call;
+}
+
+/* The callback's outcome, or -1 if the call itself has failed. */
+static int call_with_callback(uint32_t holder, int in_callback, int in_reply)
+{
+	static struct object callback = {
+		.serve = ignore, .flags = FLAT_BINDER_FLAG_ACCEPTS_FDS
+	};
+	enum outcome outcome;
+	PARCEL(request);
+	PARCEL(reply);
+
+	parcel_put_ref(&request, OBJECT(&callback));
+	parcel_put_u32(&request, in_callback);
+	parcel_put_u32(&request, in_reply);
+	outcome = binder_call(holder, HOLDER_CALL_BACK, TF_ACCEPT_FDS, &request,
+			      &reply);
+	require(outcome == CALL_OK || outcome == CALL_FAILED);
+	return outcome == CALL_OK ? (int)parcel_get_u32(&reply) : -1;
+}
+
+/* The Rust driver drops such a parcel, and does not tell its receiver. */
+TEST_F(links, parcels_that_the_bridge_has_no_descriptor_for)
+{
+	int held = holder_open(self->b, "/dev/null");
+	pid_t bridge = bridge_pid('b');
+	PARCEL(request);
+	PARCEL(reply);
+	long limit;
+
+	ASSERT_EQ(CALL_OK, call_with_callback(self->b, held, held));
+	limit = guest_number('b', "limit-descriptors %d 3", bridge);
+
+	parcel_put_u32(&request, held);
+	EXPECT_EQ(CALL_FAILED, binder_call(self->b, HOLDER_GIVE, TF_ACCEPT_FDS,
+					   &request, &reply));
+	EXPECT_EQ(-1, call_with_callback(self->b, -1, held));
+	EXPECT_EQ(-1, call_with_callback(self->b, held, held));
+	for (int i = 0; i < 20; i++)
+		EXPECT_EQ(CALL_FAILED, call_with_callback(self->b, held, -1));
+	EXPECT_EQ(CALL_OK, call_with_callback(self->b, -1, -1));
+
+	guest_number('b', "limit-descriptors %d %ld", bridge, limit);
+	EXPECT_EQ(CALL_OK, call_with_callback(self->b, held, held));
+	holder_close(self->b, held);
+}
+
 TEST_HARNESS_MAIN

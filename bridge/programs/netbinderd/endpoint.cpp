@@ -27,7 +27,8 @@ const char* name_of(Flight::Place place) {
 
 Endpoint::Endpoint(const Shared& shared, Device& device, uint32_t position,
                    std::unique_ptr<Attachment> attachment, const PeerLimits& peer_limits)
-    : config_(shared.config),
+    : loop_(shared.loop),
+      config_(shared.config),
       given_(shared.given),
       meters_(shared.meters),
       pids_(shared.pids),
@@ -81,7 +82,7 @@ void Endpoint::on_result(const netbinder_command& command) {
 
 void Endpoint::on_event(const netbinder_event& event) {
     if (owner_.failed()) {
-        attachment_->discard(event);
+        attachment_->discard(loop_, event);
     } else if (const auto done = session_.on_event(event); !done) {
         owner_.fail(done.error());
     }

@@ -65,6 +65,7 @@ private:
     void on_refusal(std::string_view cause) override;
     bool tell_origin(uint32_t origin, uint32_t code, std::string_view cause) override;
 
+    Loop& loop_;
     const PeerConfig& config_;
     Given& given_;
     Meters& meters_;
