@@ -5,6 +5,7 @@
 #define SHORT_TIMEOUT 1
 #define LONG_TIMEOUT (2 * PATIENCE_SECONDS)
 #define DESCRIPTOR_CALLS 3
+#define BACKLOG_CALLS 2000
 
 static bool callers_returned(struct side *side)
 {
@@ -101,15 +102,26 @@ static void await_job(struct side *side)
 	AWAIT(side, "a job", side_tally(side)->jobs == 1);
 }
 
+static void flood(struct side *side, uint32_t calls)
+{
+	ASK(side, KEEPER_JOB, CLIENT, JOB_FLOOD, calls);
+	await_job(side);
+}
+
+/* A stock driver has no ring, so there the calls pile up in binder. */
 static void fill_ring(struct side *victim)
 {
-	uint32_t slots;
-
 	ASK(victim->peer, KEEPER_TIMEOUT, LONG_TIMEOUT);
-	slots = ASK(victim, KEEPER_HOLD_BRIDGE);
-	ASK(victim, KEEPER_JOB, CLIENT, JOB_FLOOD, slots + slots / 8);
-	await_job(victim);
-	ASK(victim, KEEPER_RUN_UNTIL_FULL);
+	if (bridge_is_stock(victim->guest)) {
+		ASK(victim, KEEPER_STOP_BRIDGE, true);
+		flood(victim, BACKLOG_CALLS);
+		ASK(victim, KEEPER_STOP_BRIDGE, false);
+	} else {
+		uint32_t slots = ASK(victim, KEEPER_HOLD_BRIDGE);
+
+		flood(victim, slots + slots / 8);
+		ASK(victim, KEEPER_RUN_UNTIL_FULL);
+	}
 	ASK(victim->peer, KEEPER_TIMEOUT, 0);
 }
 

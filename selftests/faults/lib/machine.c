@@ -127,6 +127,18 @@ const char *count_name(enum count count)
 	return names[count];
 }
 
+/* Of the leak that kmod/patches/binder-fix-node-leak.patch mends. */
+static long nodes_leaked_by_stock_binder(void)
+{
+	char *text = read_from("/sys/kernel/debug/binder/state", 0);
+	long leaked = 0;
+
+	for (char *rest = text, *line; (line = strsep(&rest, "\n"));)
+		leaked += strstr(line, " ls -") && strstr(line, " is 0 iw 0 ");
+	free(text);
+	return leaked;
+}
+
 struct counts machine_counts(char peer)
 {
 	DIR *files = opendir(path_of("/proc/%d/fd", bridge()));
@@ -150,6 +162,8 @@ struct counts machine_counts(char peer)
 	for (int i = COUNT_PROCS; i < COUNT_BUFFERS; i++)
 		counts.of[i] = number_after(
 			text, path_of("\n%s: active ", count_name(i)));
+	if (counts.of[COUNT_NODES] && access("/dev/netbinder", F_OK))
+		counts.of[COUNT_NODES] -= nodes_leaked_by_stock_binder();
 	/* The Rust driver has no totals. */
 	if (!counts.of[COUNT_PROCS]) {
 		for (char *at = text; (at = strstr(at, "\nproc ")); at++)
