@@ -195,7 +195,7 @@ Attachment::Copied StockAttachment::adopt(const Hold& hold) {
     if (own_node(*hold)) {
         return std::nullopt;
     }
-    if (hold->is_manager && !is_directory_) {
+    if (is_banned(*hold)) {
         return errno_error("cannot copy its reference", EPERM);
     }
     return describe(hold);

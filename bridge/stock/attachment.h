@@ -9,6 +9,7 @@
 #include "stock/driver.h"
 #include "stock/hand.h"
 #include "stock/handles.h"
+#include "stock/tickets.h"
 
 namespace netbinder::stock {
 
@@ -54,15 +55,6 @@ private:
         size_t contexts = 0;
         bool was_used = true;  // since the last sweep
     };
-
-    // What a call from another attachment has in place of its code, since binder cannot carry it.
-    struct Ticket {
-        uint32_t code;
-        uint32_t origin;
-        uint64_t chain;
-        uint32_t pid;
-    };
-    using Tickets = std::map<uint32_t, Ticket>;
 
     // Each pair is weak and strong.
     struct Node {
@@ -110,7 +102,7 @@ private:
     struct Outgoing {
         void withdraw_ticket() const {
             if (tickets) {
-                tickets->erase(transaction.code);
+                tickets->withdraw(transaction.code);
             }
         }
 
@@ -127,6 +119,7 @@ private:
     void tell(const netbinder_event& event);
     void tell_deaths(bool waits);
     netbinder_handle describe(const Hold& hold);
+    bool is_banned(const Object& object) const { return object.is_manager && !is_directory_; }
     Copied adopt(const Hold& hold);
     int find_host(uint64_t key, Host*& host);
     std::unique_ptr<Hand> take_hand(Host& host);
@@ -153,7 +146,7 @@ private:
     int address(Host& from, const netbinder_command& command, Outgoing& parcel);
     int call(const netbinder_command& command);
     int call_oneway(const netbinder_command& command);
-    int stall(const netbinder_send& send);
+    int stall(const netbinder_send& send, bool lacks_room);
     void end_stalls();
     int reply(const netbinder_send& send);
     int fail(const netbinder_fail& failure);
@@ -192,7 +185,7 @@ private:
     std::unordered_map<uint64_t, Parcel> parcels_;
     std::map<uint32_t, Budget> budgets_;
     std::map<uint32_t, bool> stalls_;  // whether the queue has had its SPACE
-    std::map<uint32_t, Timer::Clock::time_point> full_since_;  // for one large call of the queue
+    std::map<uint32_t, Timer::Clock::time_point> full_since_;  // for a call that may never fit
     Backoff stall_pause_{std::chrono::milliseconds(2), std::chrono::milliseconds(100)};
     Timer next_try_;
     Timer next_sweep_;

@@ -33,6 +33,7 @@ public:
     uint32_t owner = 0;  // binder does not tell, so it is a guess; 0 until that is made
     bool is_dead = false;
     bool is_manager = false;
+    bool has_taken_oneway = false;
     std::optional<Home> home;
     std::shared_ptr<const uint32_t> own_owner;  // if no other object has it
 

@@ -11,7 +11,6 @@ namespace {
 // one that is full.
 constexpr uint64_t kSurelyFits = 32 << 10;
 constexpr std::chrono::seconds kLongestWaitForRoom{10};
-constexpr size_t kMostTickets = 1 << 16;
 
 // For the loop.
 struct Sender {
@@ -82,6 +81,9 @@ int StockAttachment::prepare(Host& from, const netbinder_send& send, Outgoing& p
         if (!hold || (strong && !hold.is_strong())) {
             return -EINVAL;
         }
+        if (is_banned(*hold)) {
+            return -EPERM;
+        }
         holds.push_back(hold.as(strong));
     }
     Bytes data = data_of(send);
@@ -110,7 +112,7 @@ int StockAttachment::prepare(Host& from, const netbinder_send& send, Outgoing& p
     return 0;
 }
 
-StockAttachment::Tickets* StockAttachment::tickets_of(const Object& target) const {
+Tickets* StockAttachment::tickets_of(const Object& target) const {
     const auto& all = driver_.attachments_;
     const auto other = target.home ? all.find(target.home->attachment) : all.end();
     return other != all.end() && other->second->own_node(target)
@@ -127,6 +129,10 @@ int StockAttachment::address(Host& from, const netbinder_command& command, Outgo
     if (!entry || entry->strong == 0) {
         return -EINVAL;
     }
+    // A new servicemanager's object may have crossed before the porter knew it.
+    if (is_banned(*entry->hold)) {
+        return -EPERM;
+    }
     const auto handle = driver_.hub_.handle_in(from.lodging, entry->hold);
     if (!handle) {
         return -ENOBUFS;
@@ -137,14 +143,14 @@ int StockAttachment::address(Host& from, const netbinder_command& command, Outgo
         return 0;
     }
     Tickets& tickets = *found;
-    if (tickets.size() >= kMostTickets) {
+    if (tickets.is_full()) {
         return -ENOSPC;
     }
     const Ticket ticket{send.code, number_, send.chain,
                         command.flags & NETBINDER_CMD_CALLER ? send.pid : 0};
     do {
         parcel.transaction.code = random_number<uint32_t>();
-    } while (!tickets.emplace(parcel.transaction.code, ticket).second);
+    } while (!tickets.issue(parcel.transaction.code, ticket, send.flags & TF_ONE_WAY));
     parcel.tickets = &tickets;
     return 0;
 }
@@ -222,7 +228,15 @@ int StockAttachment::call_oneway(const netbinder_command& command) {
         parcel.withdraw_ticket();
     }
     if (code == -ENOSPC || code == -ENOMEM) {
-        return stall(send);
+        return stall(send, true);
+    }
+    // Not every driver says why. An object that has taken calls refuses a plain one only when full.
+    const Handles::Entry* const target = handles_.find(send.handle);
+    if (target && returns.end == BR_FAILED_REPLY && returns.error == 0) {
+        return stall(send, target->hold->has_taken_oneway && send.offsets_size == 0);
+    }
+    if (target && code == 0) {
+        target->hold->has_taken_oneway = true;
     }
     if (code != kWaits) {
         full_since_.erase(send.queue);
@@ -234,12 +248,14 @@ int StockAttachment::call_oneway(const netbinder_command& command) {
 }
 
 // Binder does not say when there is room again.
-int StockAttachment::stall(const netbinder_send& send) {
+int StockAttachment::stall(const netbinder_send& send, bool lacks_room) {
     const auto now = Timer::Clock::now();
-    if (parcel_size(send.data_size, send.offsets_size, send.buffers_size) > kSurelyFits &&
+    const bool will_fit = lacks_room && parcel_size(send.data_size, send.offsets_size,
+                                                    send.buffers_size) <= kSurelyFits;
+    if (!will_fit &&
         now - full_since_.try_emplace(send.queue, now).first->second > kLongestWaitForRoom) {
         full_since_.erase(send.queue);
-        return -EMSGSIZE;
+        return lacks_room ? -EMSGSIZE : -EINVAL;
     }
     stalls_[send.queue] = false;
     if (!next_try_.active()) {
@@ -294,6 +310,7 @@ int StockAttachment::fail(const netbinder_fail& failure) {
         return -ENOENT;
     }
     if (failure.failure == NETBINDER_DEAD && context->host) {
+        keep_sweeping(*context->host);
         --std::exchange(context->host, nullptr)->contexts;
         context->hand.reset();
     }

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 
 #include "base/errors.h"
+#include "io/foreign_fd.h"
 #include "stock/attachment.h"
 
 namespace netbinder::stock {
@@ -82,6 +83,13 @@ private:
 
 void StockAttachment::on_report(Host& host, Hand& hand, Hand::Report& report) {
     const Returns& returns = report.returns;
+    // What is not delivered still has its descriptors afterwards.
+    const auto drop_descriptors = [&] {
+        if (returns.received) {
+            auto fds = returns.received->take_descriptors();
+            let_go(loop_, fds);
+        }
+    };
     for (const Returns::NodeNews& news : returns.nodes) {
         count(news);
     }
@@ -89,6 +97,7 @@ void StockAttachment::on_report(Host& host, Hand& hand, Hand::Report& report) {
         on_call(host, hand, report);
     } else if (returns.end == BR_TRANSACTION) {
         on_oneway(host, returns.received);
+        drop_descriptors();
         report.returns.received.reset();  // binder then has the node's next one ready
         hand.listen();
     } else if (returns.end != 0 && hand.context != 0) {
@@ -96,6 +105,7 @@ void StockAttachment::on_report(Host& host, Hand& hand, Hand::Report& report) {
     } else {
         hand.listen();
     }
+    drop_descriptors();
     for (const Returns::NodeNews& news : returns.nodes) {
         settle(news.node);
     }
@@ -165,7 +175,7 @@ void StockAttachment::on_answer(Host& host, uint64_t id, const Returns& returns)
     std::vector<Frame>& stack = contexts_.at(id).stack;
     const Hold callee = stack.back().target;
     if (Tickets* const tickets = callee ? tickets_of(*callee) : nullptr) {
-        tickets->erase(stack.back().code);  // if the call was never delivered
+        tickets->withdraw(stack.back().code);  // if the call was never delivered
     }
     stack.pop_back();
     // What the servicemanager gives is not its own.
@@ -203,7 +213,7 @@ Result<netbinder_event> StockAttachment::call_event(Host& host, Received& receiv
     if (target == nodes_.end()) {
         return error("its target has been released");
     }
-    const auto ticket = target->second.tickets.extract(header.code);
+    const auto ticket = target->second.tickets.redeem(header.code);
     const bool is_too_large =
         header.flags & TF_ONE_WAY && size_of(received) > target->second.limits.oneway_limit;
     auto event = is_too_large ? error("it is larger than its receiver can take")
@@ -221,10 +231,10 @@ Result<netbinder_event> StockAttachment::call_event(Host& host, Received& receiv
     ++target->second.parcels;
     parcels_.at(call.buffer).nodes.push_back(call.node);
     if (ticket) {
-        call.code = ticket.mapped().code;
-        call.origin = ticket.mapped().origin;
-        call.chain = ticket.mapped().chain;
-        call.pid = ticket.mapped().pid;
+        call.code = ticket->code;
+        call.origin = ticket->origin;
+        call.chain = ticket->chain;
+        call.pid = ticket->pid;
         event->process = 0;
     } else if (header.sender_pid == getpid()) {
         // Only an attachment calls from here, so it must not pass for a local process.
@@ -275,8 +285,8 @@ Result<netbinder_event> StockAttachment::deliver(Host& host, Received& received,
     if (!exchanged) {
         return exchanged.error();
     }
-    if (!is_directory_ &&
-        std::ranges::any_of(exchanged->lifted, [](const Hold& hold) { return hold->is_manager; })) {
+    if (std::ranges::any_of(exchanged->lifted,
+                            [&](const Hold& hold) { return is_banned(*hold); })) {
         return error("it holds the servicemanager");
     }
 
@@ -313,7 +323,9 @@ Result<netbinder_event> StockAttachment::deliver(Host& host, Received& received,
         }
     }
     layout.keep_descriptors();
-    received.take_descriptors();
+    for (UniqueFd& fd : received.take_descriptors()) {
+        std::ignore = fd.release();  // to the event's reader
+    }
     return event;
 }
 

@@ -22,6 +22,17 @@ uintptr_t address_of(const void* pointer) {
     return reinterpret_cast<uintptr_t>(pointer);
 }
 
+binder_write_read writing(const Commands& commands) {
+    binder_write_read io{};
+    io.write_buffer = address_of(commands.bytes().data());
+    io.write_size = commands.bytes().size();
+    return io;
+}
+
+int run(int binder, binder_write_read& io) {
+    return TEMP_FAILURE_RETRY(ioctl(binder, BINDER_WRITE_READ, &io)) == 0 ? 0 : -errno;
+}
+
 // Binder has checked the parcel, so this does not fail.
 LocalParcel parse(Bytes mapping, const binder_transaction_data& header) {
     netbinder_event event{};
@@ -58,12 +69,19 @@ Received::Received(std::shared_ptr<Process> process, const binder_transaction_da
     : process_(std::move(process)), header_(header), parcel_(parse(process_->mapping(), header)) {}
 
 Received::~Received() {
+    take_descriptors();
+    process_->write(Commands().add(BC_FREE_BUFFER, header_.data.ptr.buffer));
+}
+
+std::vector<UniqueFd> Received::take_descriptors() {
+    std::vector<UniqueFd> fds;
     for (const LocalParcel::Object& object : parcel_.objects) {
         if (has_descriptors_ && object.header.type == BINDER_TYPE_FD) {
-            close(static_cast<int>(object.fd.fd));
+            fds.emplace_back(static_cast<int>(object.fd.fd));
         }
     }
-    process_->write(Commands().add(BC_FREE_BUFFER, header_.data.ptr.buffer));
+    has_descriptors_ = false;
+    return fds;
 }
 
 Result<std::shared_ptr<Process>> Process::open(const std::string& path) {
@@ -87,10 +105,8 @@ void Process::make_reads_wait() {
 }
 
 int Process::write(const Commands& commands) {
-    binder_write_read io{};
-    io.write_buffer = address_of(commands.bytes().data());
-    io.write_size = commands.bytes().size();
-    return TEMP_FAILURE_RETRY(ioctl(fd(), BINDER_WRITE_READ, &io)) == 0 ? 0 : -errno;
+    binder_write_read io = writing(commands);
+    return run(fd(), io);
 }
 
 int Process::read(Returns& into, const Commands& first) {
@@ -104,20 +120,21 @@ int Process::read_one(Returns& into) {
     return read_with(buffer, into, {});
 }
 
-int Process::last_error() {
-    binder_extended_error extended{};
-    ioctl(fd(), BINDER_GET_EXTENDED_ERROR, &extended);
-    return std::min(extended.param, 0);
+// Binder runs no command behind one that has failed. Not every driver has extended errors.
+int Process::try_call(const binder_transaction_data& call, bool& is_taken) {
+    const Commands commands = Commands().add_transaction(false, call).add(BC_ENTER_LOOPER);
+    binder_write_read io = writing(commands);
+    const int code = run(fd(), io);
+    is_taken = io.write_consumed == io.write_size;
+    return code;
 }
 
 int Process::read_with(MutableBytes buffer, Returns& into, const Commands& first) {
-    binder_write_read io{};
-    io.write_buffer = address_of(first.bytes().data());
-    io.write_size = first.bytes().size();
+    binder_write_read io = writing(first);
     io.read_buffer = address_of(buffer.data());
     io.read_size = buffer.size();
-    if (TEMP_FAILURE_RETRY(ioctl(fd(), BINDER_WRITE_READ, &io)) != 0) {
-        return -errno;
+    if (const int code = run(fd(), io); code != 0) {
+        return code;
     }
     for (Bytes rest = Bytes(buffer).first(io.read_consumed); !rest.empty();) {
         const auto code = load<uint32_t>(rest, 0);
@@ -139,8 +156,10 @@ void Process::take(uint32_t code, Bytes argument, Returns& into) {
     case BR_DEAD_REPLY:
     case BR_FROZEN_REPLY:
         if (code != BR_FAILED_REPLY || !std::exchange(into.skips_a_failure, false)) {
+            binder_extended_error extended{};
+            ioctl(fd(), BINDER_GET_EXTENDED_ERROR, &extended);
             into.end = code;
-            into.error = last_error();
+            into.error = std::min(extended.param, 0);
         }
         break;
     case BR_CLEAR_DEATH_NOTIFICATION_DONE:

@@ -61,7 +61,7 @@ public:
     const Process& process() const { return *process_; }
 
     // Those of arrays stay binder's, which closes them with the parcel.
-    void take_descriptors() { has_descriptors_ = false; }
+    std::vector<UniqueFd> take_descriptors();
 
 private:
     std::shared_ptr<Process> process_;
@@ -108,9 +108,8 @@ public:
     int read(Returns& into, const Commands& first = {});
     // Leaves all but the first thing in this thread's queue.
     int read_one(Returns& into);
-
-    // Why this thread's last transaction failed: a negative errno, if binder tells. It tells once.
-    int last_error();
+    // For a looper. Tells at once whether binder has taken the call; its returns are still to read.
+    int try_call(const binder_transaction_data& call, bool& is_taken);
 
     // Makes each of its threads that sleeps in a read return.
     void wake_all();

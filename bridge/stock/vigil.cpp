@@ -3,6 +3,8 @@
 
 #include <mutex>
 
+#include "libbinder/constants.h"
+
 namespace netbinder::stock {
 namespace {
 
@@ -29,13 +31,18 @@ int Vigil::read(Returns& into) {
     case State::kBare:
         has_lost = process.has_work(kLongestPoll);
         code = has_lost ? read_what_is_queued(into) : 0;
+        has_lost |= next_doubt_ && Clock::now() >= *next_doubt_;
         break;
     }
     if (code == 0 && has_lost && into.end == 0) {
         code = find_out_what_is_lost(into);
     }
-    if (into.end != 0 || into.is_complete) {
-        state_ = into.end != 0 ? State::kNoCall : State::kBare;
+    if (into.end != 0) {
+        state_ = State::kNoCall;
+        next_doubt_.reset();
+        doubt_pause_.reset();
+    } else if (into.is_complete) {
+        state_ = State::kBare;
     }
     return code;
 }
@@ -55,19 +62,27 @@ int Vigil::read_what_is_queued(Returns& into) {
     return code;
 }
 
-// If it was a callback, its sender has been told, and the reply is still to come. Binder refuses a
-// call that is too large for that reason only if the thread has no other call out. A true answer
-// may have come meanwhile.
+// If it was a callback, its sender has been told, and the reply is still to come. Binder takes a
+// new call only if the thread has no other out. A true answer may have come meanwhile.
 int Vigil::find_out_what_is_lost(Returns& into) {
     Process& process = *lodging_.process;
-    binder_transaction_data probe = transaction_of(lodging_.hub, 0, {}, {});
-    probe.data_size = 2 * NETBINDER_MAX_PARCEL;
-    int code = process.write(Commands().add_transaction(false, probe));
-    const bool has_ended = process.last_error() == -ENOSPC;
-    for (into.skips_a_failure = code == 0; code == 0 && into.skips_a_failure;) {
-        code = process.read(into);
+    bool is_taken = false;
+    int code = process.try_call(transaction_of(lodging_.hub, kPingTransaction, {}, {}), is_taken);
+    if (!is_taken) {
+        for (into.skips_a_failure = code == 0; code == 0 && into.skips_a_failure;) {
+            code = process.read(into);
+        }
+        // That read may have lost the reply, so this is asked again.
+        next_doubt_ = Clock::now() + doubt_pause_.next();
+        return code;
     }
-    if (code == 0 && has_ended && into.end == 0) {
+    for (into.is_complete = false; code == 0 && !into.is_complete;) {
+        code = process.read_one(into);
+    }
+    for (Returns pong; code == 0 && pong.end == 0;) {
+        code = process.read(pong);
+    }
+    if (into.end == 0) {
         into.end = BR_FAILED_REPLY;
         into.error = -EMFILE;
     }

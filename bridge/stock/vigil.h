@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include "base/backoff.h"
 #include "stock/hub.h"
 
 namespace netbinder::stock {
@@ -20,6 +21,8 @@ public:
     int read(Returns& into);
 
 private:
+    using Clock = std::chrono::steady_clock;
+
     enum class State {
         kNoCall,
         kCalled,   // BR_TRANSACTION_COMPLETE comes with the next parcel, so even a lost one shows
@@ -32,6 +35,8 @@ private:
 
     Lodging lodging_;
     State state_ = State::kNoCall;
+    std::optional<Clock::time_point> next_doubt_;
+    Backoff doubt_pause_{std::chrono::milliseconds(250), std::chrono::minutes(1)};
 };
 
 }  // namespace netbinder::stock

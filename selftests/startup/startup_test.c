@@ -3,13 +3,10 @@
  * What keeps a bridge from starting gets one line, with the cause and the
  * cure. Needs two bare guests; b is left with the unpatched driver.
  */
-#include <linux/filter.h>
 #include <linux/netbinder.h>
-#include <linux/seccomp.h>
-#include <stddef.h>
-#include <sys/prctl.h>
 #include <sys/syscall.h>
 
+#include "lib/deny.h"
 #include "lib/harness.h"
 
 #define CONFIG "/etc/netbinder/netbinder.conf"
@@ -26,25 +23,6 @@ static void check_refusal(struct __test_metadata *_metadata, char guest,
 	snprintf(expected, sizeof(expected), "error: %s\nstatus 1\n", line);
 	EXPECT_STREQ(expected, output);
 	free(output);
-}
-
-/* For this case's process and its children. @request is ignored if it is 0. */
-static void deny(int number, uint32_t request, int error)
-{
-	struct sock_filter code[] = {
-		BPF_STMT(BPF_LD | BPF_W | BPF_ABS,
-			 offsetof(struct seccomp_data, nr)),
-		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 3),
-		BPF_STMT(BPF_LD | BPF_W | BPF_ABS,
-			 offsetof(struct seccomp_data, args[1])),
-		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, request, 0,
-			 request ? 1 : 0),
-		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | error),
-		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-	};
-	struct sock_fprog program = { ARRAY_SIZE(code), code };
-
-	require(!prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program));
 }
 
 FIXTURE(startup){};
