@@ -3,6 +3,7 @@
 
 #include "base/backoff.h"
 #include "base/bytes.h"
+#include "base/file.h"
 #include "base/log.h"
 #include "base/shares.h"
 #include "base/text.h"
@@ -108,6 +109,21 @@ TEST_F(SharesTest, ItCountsByWeight) {
     EXPECT_FALSE(shares.admits({2, 1}, kLimit / 4 + 1, kLimit));
     shares.remove({1, 1}, 10);
     EXPECT_EQ(take_all({1, 1}), 10U);
+}
+
+TEST(ReadAll, ReadsUpToItsLimit) {
+    for (const size_t size : {0, 1, 4095, 4096, 4097, 8192, 100000}) {
+        const std::string text = std::string(size, 'x') + "end";
+        for (const size_t spare : {0, 1, 5000}) {
+            EXPECT_EQ(*read_all(file_with(text)->get(), text.size() + spare), text);
+        }
+        EXPECT_EQ(read_all(file_with(text)->get(), text.size() - 1).error().message,
+                  "longer than " + std::to_string(text.size() - 1) + " bytes");
+    }
+}
+
+TEST(ReadAll, TakesMemoryForTheFileAndNotForTheLimit) {
+    EXPECT_LT(read_all(file_with("short")->get(), 1 << 20)->capacity(), 1 << 14);
 }
 
 }  // namespace

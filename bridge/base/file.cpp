@@ -6,25 +6,15 @@
 #include <sys/stat.h>
 
 namespace netbinder {
+namespace {
 
-Result<std::string> read_all(int fd, size_t limit) {
-    std::string data(limit, '\0');
-    const auto read = read_into(fd, data);
-    if (!read) {
-        return read.error();
-    }
-    data.resize(read->size());
-    return data;
-}
-
-Result<std::string_view> read_into(int fd, std::span<char> buffer) {
-    char excess = 0;
+// Reads until `buffer` is full or the file ends, and gives the size.
+Result<size_t> fill(int fd, std::span<char> buffer) {
     size_t size = 0;
-    while (size <= buffer.size()) {
-        const auto room = size < buffer.size() ? buffer.subspan(size) : std::span(&excess, 1);
-        const ssize_t count = ::read(fd, room.data(), room.size());
+    while (size < buffer.size()) {
+        const ssize_t count = ::read(fd, buffer.data() + size, buffer.size() - size);
         if (count == 0) {
-            return std::string_view(buffer.data(), size);
+            break;
         }
         if (count > 0) {
             size += count;
@@ -32,7 +22,53 @@ Result<std::string_view> read_into(int fd, std::span<char> buffer) {
             return errno_error("cannot read");
         }
     }
-    return Error{"longer than " + std::to_string(buffer.size()) + " bytes"};
+    return size;
+}
+
+// For a file of which `limit` bytes have been read.
+Result<void> require_end(int fd, size_t limit) {
+    char excess = 0;
+    const auto size = fill(fd, {&excess, 1});
+    if (!size) {
+        return size.error();
+    }
+    return *size == 0 ? Result<void>() : Error{"longer than " + std::to_string(limit) + " bytes"};
+}
+
+}  // namespace
+
+Result<std::string> read_all(int fd, size_t limit) {
+    constexpr size_t kFirstRoom = 4096;
+    std::string data;
+    while (data.size() < limit) {
+        const size_t had = data.size();
+        const size_t room = std::min(limit - had, std::max(had, kFirstRoom));
+        data.resize(had + room);
+        const auto size = fill(fd, std::span(data).subspan(had));
+        if (!size) {
+            return size.error();
+        }
+        if (*size < room) {
+            data.resize(had + *size);
+            return data;
+        }
+    }
+    if (const auto ended = require_end(fd, limit); !ended) {
+        return ended.error();
+    }
+    return data;
+}
+
+Result<std::string_view> read_into(int fd, std::span<char> buffer) {
+    const auto size = fill(fd, buffer);
+    if (!size) {
+        return size.error();
+    }
+    if (const auto ended = *size < buffer.size() ? Result<void>() : require_end(fd, *size);
+        !ended) {
+        return ended.error();
+    }
+    return std::string_view(buffer.data(), *size);
 }
 
 Result<void> write_all(int fd, std::string_view data) {
@@ -69,11 +105,10 @@ Result<void> replace_file(const std::string& path, std::string_view contents) {
 
 Result<std::string> read_file(const std::string& path, size_t limit) {
     const UniqueFd file(::open(path.c_str(), O_RDONLY | O_CLOEXEC));
-    // read_all() takes memory for all of its limit.
     constexpr size_t kMostOfAStream = 64 << 20;
     struct stat status {};
     const bool has_size = file && fstat(file.get(), &status) == 0 && S_ISREG(status.st_mode);
-    limit = std::min<size_t>(limit, has_size ? status.st_size : kMostOfAStream);
+    limit = has_size ? limit : std::min(limit, kMostOfAStream);
     auto contents = file ? read_all(file.get(), limit) : Error{std::strerror(errno)};
     return contents ? contents : Error{path + ": " + contents.error().message};
 }

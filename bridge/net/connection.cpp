@@ -2,6 +2,7 @@
 #include "net/connection.h"
 
 #include <sodium.h>
+#include <sys/mman.h>
 
 #include <cassert>
 
@@ -17,6 +18,17 @@ constexpr size_t kMostAtOnce = 68 * 1024;
 }  // namespace
 
 struct Connection::Buffers {
+    // The heap might give pages that are resident already, and would keep them afterwards.
+    static void* operator new(size_t size) {
+        void* const pages =
+            mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        if (pages == MAP_FAILED) {
+            throw std::bad_alloc();
+        }
+        return pages;
+    }
+    static void operator delete(void* pages) { munmap(pages, sizeof(Buffers)); }
+
     ~Buffers() { wipe_input(0, input_used); }
     void wipe_input(size_t begin, size_t end) { explicit_bzero(input.data() + begin, end - begin); }
 

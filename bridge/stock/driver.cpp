@@ -6,7 +6,8 @@
 
 namespace netbinder::stock {
 
-Result<std::unique_ptr<Driver>> StockDriver::open(Loop& loop, const std::string& path,
+Result<std::unique_ptr<Driver>> StockDriver::open(Loop& loop, Memory& memory,
+                                                  const std::string& path,
                                                   const std::string& servicemanager) {
     if (servicemanager == "builtin") {
         return error(
@@ -19,13 +20,15 @@ Result<std::unique_ptr<Driver>> StockDriver::open(Loop& loop, const std::string&
     if (!mail) {
         return mail.error();
     }
-    return std::make_unique<StockDriver>(loop, path, servicemanager, std::move(*mail),
+    return std::make_unique<StockDriver>(loop, memory, path, servicemanager, std::move(*mail),
                                          std::move(*hub));
 }
 
-StockDriver::StockDriver(Loop& loop, const std::string& path, const std::string& servicemanager,
-                         std::unique_ptr<Mail> mail, std::shared_ptr<Process> hub)
-    : path_(path),
+StockDriver::StockDriver(Loop& loop, Memory& memory, const std::string& path,
+                         const std::string& servicemanager, std::unique_ptr<Mail> mail,
+                         std::shared_ptr<Process> hub)
+    : memory_(memory),
+      path_(path),
       mail_(std::move(mail)),
       hub_(loop, std::move(hub),
            [this](Object& object) { tell_all(&StockAttachment::on_death, object); }),

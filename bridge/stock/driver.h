@@ -4,6 +4,7 @@
 #include <map>
 
 #include "base/backoff.h"
+#include "base/buffer.h"
 #include "base/log.h"
 #include "io/timer.h"
 #include "ring/driver.h"
@@ -24,10 +25,11 @@ constexpr std::string_view kLosses =
 class StockDriver final : public Driver {
 public:
     // It starts no thread before the loop runs. `servicemanager` is the setting.
-    static Result<std::unique_ptr<Driver>> open(Loop& loop, const std::string& path,
+    static Result<std::unique_ptr<Driver>> open(Loop& loop, Memory& memory, const std::string& path,
                                                 const std::string& servicemanager);
-    StockDriver(Loop& loop, const std::string& path, const std::string& servicemanager,
-                std::unique_ptr<Mail> mail, std::shared_ptr<Process> hub);
+    StockDriver(Loop& loop, Memory& memory, const std::string& path,
+                const std::string& servicemanager, std::unique_ptr<Mail> mail,
+                std::shared_ptr<Process> hub);
 
     const std::string& path() const override { return path_; }
     BinderDevice::Identity identity() const override { return identity_; }
@@ -43,6 +45,7 @@ private:
     void see_closed(const std::shared_ptr<Process>& process);
     void wake_closing();
 
+    Memory& memory_;  // for parcels
     std::string path_;
     BinderDevice::Identity identity_;
     std::unique_ptr<Mail> mail_;

@@ -93,7 +93,7 @@ int StockAttachment::prepare(Host& from, const netbinder_send& send, Outgoing& p
             return -ENOBUFS;
         }
         parcel.fetched = std::move(exchanged->fetched);
-        parcel.data = Buffer(*std::pmr::new_delete_resource(), data.size());
+        parcel.data = Buffer(driver_.memory_, data.size());
         parcel.data.set_secret(send.flags & TF_CLEAR_BUF);
         copy_bytes(data, parcel.data.bytes().data());
         auto fetched = parcel.fetched->parcel().objects.begin();

@@ -247,7 +247,7 @@ Result<netbinder_event> StockAttachment::call_event(Host& host, Received& receiv
 netbinder_event StockAttachment::empty_event(const Received& received, uint32_t sender,
                                              const Error& refusal) {
     netbinder_event event = event_of(received.header(), sender);
-    Buffer bytes(*std::pmr::new_delete_resource(), parcel_size(event.delivery));
+    Buffer bytes(driver_.memory_, parcel_size(event.delivery));
     event.delivery.buffer = reinterpret_cast<uintptr_t>(bytes.bytes().data());
     parcels_[event.delivery.buffer] = {.bytes = std::move(bytes), .refusal = refusal};
     return event;
@@ -297,7 +297,7 @@ Result<netbinder_event> StockAttachment::deliver(Host& host, Received& received,
     delivery.offsets_size = header.offsets_size;
     delivery.buffers_size = buffers_size_of(source);
 
-    Buffer bytes(*std::pmr::new_delete_resource(), parcel_size(delivery));
+    Buffer bytes(driver_.memory_, parcel_size(delivery));
     bytes.set_secret(header.flags & TF_CLEAR_BUF);
     delivery.buffer = reinterpret_cast<uintptr_t>(bytes.bytes().data());
     Layout layout(source, bytes.bytes());

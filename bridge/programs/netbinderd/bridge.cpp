@@ -118,7 +118,7 @@ Result<std::vector<PeerChange>> Bridge::reload() {
 
 Result<std::unique_ptr<Driver>> Bridge::open_driver(const std::string& path) {
     if (why_stock_) {
-        return stock::StockDriver::open(loop_, path, machine_.servicemanager(path));
+        return stock::StockDriver::open(loop_, memory_, path, machine_.servicemanager(path));
     }
     auto binder = BinderDevice::open(path);
     if (!binder) {
