@@ -35,7 +35,7 @@ objects := $(sources:%.cpp=$(O)/%.o) $(generated:=.o)
 programs := $(O)/netbinderd $(O)/netbinder
 helper := $(O)/netbinder-channel
 servicemanager := $(O)/netbinder-servicemanager
-static_programs := $(programs:$(O)/%=$(O)/static/%)
+static_programs := $(patsubst $(O)/%,$(O)/static/%,$(programs) $(servicemanager))
 library := $(O)/libnetbinder.a
 paths_objects := $(patsubst %,$(O)/bench/%.o,machine paths stand_in_driver)
 
@@ -134,6 +134,7 @@ $(O)/static/sodium: FORCE
 # OpenSSL would find.
 $(O)/static/netbinderd: $(O)/programs/netbinderd/main.o
 $(O)/static/netbinder: $(O)/programs/netbinder/main.o
+$(O)/static/netbinder-servicemanager: $(O)/programs/netbinder-servicemanager/main.o
 $(O)/static/bench-paths: $(paths_objects)
 $(static_programs) $(O)/static/bench-paths: $(library) $(static_objects) $(O)/static/sodium
 	$(call say,LD,static/$(@F))

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <variant>
 #include <vector>
@@ -218,5 +219,11 @@ Result<std::vector<Recording>> recordings_from_json(std::string_view text, const
 // A call, the number of those that were lost, or something that only a newer bridge says.
 using MonitorLine = std::variant<CallRecord, uint64_t, std::monostate>;
 Result<MonitorLine> monitor_line_from_json(std::string_view text);
+
+// Of a step "module" that passes.
+inline std::string module_finding(const std::optional<std::string>& why_stock) {
+    return why_stock ? *why_stock + ", so the bridge does without netbinder.ko"
+                     : "netbinder is in the kernel";
+}
 
 }  // namespace netbinder

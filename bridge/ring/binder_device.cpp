@@ -32,8 +32,9 @@ bool is_stock_binder() {
 
 Error rust_error() {
     return error(
-        "this kernel uses the Rust binder driver, which netbinder's hooks do not reach; boot with "
-        "binder.impl=c, or build the kernel with CONFIG_ANDROID_BINDER_IPC");
+        "this kernel uses the Rust binder driver, which netbinder's hooks do not reach; remove "
+        "'driver = ring', boot with binder.impl=c, or build the kernel with "
+        "CONFIG_ANDROID_BINDER_IPC");
 }
 
 Error netbinder_error(int code) {
@@ -46,8 +47,8 @@ Error netbinder_error(int code) {
     }
     if (is_stock_binder()) {
         return error(
-            "this kernel's binder driver is not patched; boot with netbinder's "
-            "binder_linux.ko in its place");
+            "this kernel's binder driver is not patched; remove 'driver = ring', or boot with "
+            "netbinder's binder_linux.ko in its place");
     }
     return error("the netbinder module is not loaded; run 'modprobe netbinder'");
 }

@@ -15,6 +15,9 @@ public:
     virtual const std::string& path() const = 0;
     virtual BinderDevice::Identity identity() const = 0;
 
+    // Why it cannot use the servicemanager although one runs, or empty.
+    virtual std::string obstacle() const { return ""; }
+
     // The driver outlives the result.
     virtual Result<std::unique_ptr<Attachment>> attach(Loop& loop, Attachment::Kind kind) = 0;
 };

@@ -6,13 +6,17 @@
 
 namespace netbinder::stock {
 
+Error StockDriver::builtin_error() {
+    return error(
+        "'servicemanager = builtin' needs the patched binder driver, since the stock one lets "
+        "no process call its own servicemanager; use 'servicemanager = standalone'");
+}
+
 Result<std::unique_ptr<Driver>> StockDriver::open(Loop& loop, Memory& memory,
                                                   const std::string& path,
                                                   const std::string& servicemanager) {
     if (servicemanager == "builtin") {
-        return error(
-            "'servicemanager = builtin' needs the patched binder driver, since the stock one lets "
-            "no process call its own servicemanager; use 'servicemanager = standalone'");
+        return builtin_error();
     }
     const auto checked = BinderDevice::check(path);
     auto hub = checked ? Process::open(path) : checked.error();
@@ -47,6 +51,11 @@ StockDriver::StockDriver(Loop& loop, Memory& memory, const std::string& path,
         identity_ = *identity;
     }
     start_.schedule();
+}
+
+std::string StockDriver::obstacle() const {
+    const std::string trouble = porter_.trouble().value_or("");
+    return trouble != kNoServicemanager ? trouble : "";
 }
 
 void StockDriver::see_closed(const std::shared_ptr<Process>& process) {

@@ -18,12 +18,15 @@ class StockAttachment;
 // For the operator.
 constexpr std::string_view kLosses =
     "remote callers have the bridge's pid, nobody is told of freezing, imported lazy services keep "
-    "running, new names take up to a second, and a local process can stall the bridge";
+    "running, new names take up to a second, the bridge stays root, and a local process can "
+    "stall it";
 
 // Does with binder's own ioctls what the patch and the rings do.
 // Documentation/internals/stock-driver.md has the design.
 class StockDriver final : public Driver {
 public:
+    // Why open() refuses that setting.
+    static Error builtin_error();
     // It starts no thread before the loop runs. `servicemanager` is the setting.
     static Result<std::unique_ptr<Driver>> open(Loop& loop, Memory& memory, const std::string& path,
                                                 const std::string& servicemanager);
@@ -33,6 +36,7 @@ public:
 
     const std::string& path() const override { return path_; }
     BinderDevice::Identity identity() const override { return identity_; }
+    std::string obstacle() const override;
     Result<std::unique_ptr<Attachment>> attach(Loop& loop, Attachment::Kind kind) override;
 
 private:

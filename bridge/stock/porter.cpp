@@ -108,7 +108,7 @@ Result<Porter::Thread::Reply> Porter::Thread::call(Process& from,
             return std::move(returns.received);
         } else if (returns.end != 0) {
             return Error{returns.end == BR_DEAD_REPLY
-                             ? "no servicemanager is running"
+                             ? kNoServicemanager
                              : "binder refuses to call the servicemanager"};
         }
     }

@@ -6,6 +6,8 @@
 
 namespace netbinder::stock {
 
+constexpr const char* kNoServicemanager = "no servicemanager is running";
+
 // A thread for all that waits for the servicemanager. It keeps a few new processes ready, each of
 // which has found the hub there: two processes can meet nowhere else. It also looks for changes of
 // the names, of which a stock driver tells nothing.

@@ -3,8 +3,10 @@
 # shellcheck shell=dash disable=SC2317 # result() calls the functions
 #
 # Follows Documentation/guide/quick-start.md on guest a of two bare ones. The
-# lab must add Documentation and the demo's programs.
+# lab must add Documentation and the demo's programs. With the argument "stock",
+# it loads Debian's binder in place of netbinder's modules.
 
+driver=${1-ring}
 PAGE=/usr/local/bin/guide/quick-start.md
 CONFIG=/etc/netbinder/netbinder.conf
 work=/tmp/quick_start
@@ -46,9 +48,18 @@ has_name() {
 	netbinder list --json | grep -q '"registered":true' || { cat /var/log/background.log; false; }
 }
 
+load() {
+	if [ "$driver" = stock ]; then
+		on "$1" insmod /lib/modules/stock/binder_linux.ko devices=binder
+	else
+		on "$1" "$2"
+	fi
+}
+
 follow() {
 	case $2 in
 	edit) edit "$1" ;;
+	modprobe*) load "$1" "$2" ;;
 	"netbinder init") on "$1" "$2" >"$work/$1.section" ;;
 	"netbinder ping"*) eventually has_name && on "$1" "$2" >"$work/ping" ;;
 	*) on "$1" "$2" ;;
@@ -57,6 +68,10 @@ follow() {
 
 b_has_answered() {
 	grep ' 0% lost' "$work/ping" && on b netbinder status --json | grep '"calls_received":[1-9]'
+}
+
+has_driver() {
+	netbinder status --json | grep "\"driver\":\"$driver\""
 }
 
 is_bare() {
@@ -78,6 +93,7 @@ while read -r guest step; do
 	result "$guest: $step" follow "$guest" "$step"
 done <"$work/steps"
 result "the last command called b" b_has_answered
+result "the driver is $driver" has_driver
 result "a libbinder program calls b" timeout 30 demo-client hello random
 result "a pipe and a file cross" carries_descriptors demo-client hello
 finish

@@ -53,7 +53,7 @@ TEST_F(startup, binder_is_not_patched)
 		       "sed " INSIST " " CONFIG " >/tmp/ring");
 	check_refusal(
 		_metadata, 'b', "netbinderd -c /tmp/ring",
-		"this kernel's binder driver is not patched; boot with netbinder's binder_linux.ko in its place");
+		"this kernel's binder driver is not patched; remove 'driver = ring', or boot with netbinder's binder_linux.ko in its place");
 
 	guest_run('b', "sed '/^.machine/a servicemanager = builtin' " CONFIG
 		       " >/tmp/builtin");
@@ -61,8 +61,12 @@ TEST_F(startup, binder_is_not_patched)
 		_metadata, 'b', "netbinderd -c /tmp/builtin",
 		"'servicemanager = builtin' needs the patched binder driver, since the stock one lets no process call its own servicemanager; use 'servicemanager = standalone'");
 
+	guest_run('b', "netbinder why --config /tmp/builtin x | "
+		       "grep \"use 'servicemanager = standalone'\"");
+
 	guest_run('b', "lab-bridge start");
 	ASSERT_EVENTUALLY(bridge_is_stock('b'));
+	guest_run('b', "netbinder why x | grep 'does without netbinder.ko'");
 	EXPECT_EQ(1, log_count((struct log_mark){ 'b', 0 },
 			       "driver: stock, since .*not patched: .*pid"));
 	guest_run('b', "lab-bridge stop");
@@ -85,7 +89,7 @@ TEST_F(startup, binder_is_the_rust_one)
 			signs[i]);
 		check_refusal(
 			_metadata, 'a', "netbinderd -c /tmp/null",
-			"this kernel uses the Rust binder driver, which netbinder's hooks do not reach; boot with binder.impl=c, or build the kernel with CONFIG_ANDROID_BINDER_IPC");
+			"this kernel uses the Rust binder driver, which netbinder's hooks do not reach; remove 'driver = ring', boot with binder.impl=c, or build the kernel with CONFIG_ANDROID_BINDER_IPC");
 		guest_run('a', "umount /sys/module");
 	}
 }

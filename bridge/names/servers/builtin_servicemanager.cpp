@@ -43,7 +43,8 @@ Error seat_error(const std::string& device, int code, std::string_view way_out) 
 }
 
 bool is_reserved(const std::string& name) {
-    return name == "manager" || name == "netbinder";
+    return name == "manager" || name == "netbinder" ||
+           (name.starts_with(kHubPrefix) && can_be_shared(name.substr(kHubPrefix.size())));
 }
 
 Verdict check_name(const std::string& name) {

@@ -13,6 +13,7 @@
 #include "base/fd.h"
 #include "base/platform.h"
 #include "base/programs.h"
+#include "ring/binder_device.h"
 #include "ring/plain_attachment.h"
 
 namespace netbinder::cli {
@@ -109,7 +110,9 @@ std::string choose_servicemanager(const std::string& device) {
         (has_context_manager(device) && !runs_standalone_servicemanager())) {
         return "auto";
     }
-    return find_program(kServicemanagerProgram).empty() ? "builtin" : "standalone";
+    return find_program(kServicemanagerProgram).empty() && !BinderDevice::why_unpatched()
+               ? "builtin"
+               : "standalone";
 }
 
 }  // namespace netbinder::cli

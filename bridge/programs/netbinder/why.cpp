@@ -6,6 +6,7 @@
 #include "programs/netbinder/commands.h"
 #include "programs/netbinder/format.h"
 #include "ring/binder_device.h"
+#include "stock/driver.h"
 
 namespace netbinder::cli {
 namespace {
@@ -32,8 +33,7 @@ Diagnosis diagnose_absence(const Arguments& arguments, const Error& silence) {
     const auto why_stock =
         config && config->machine.insists_on_ring ? std::nullopt : BinderDevice::why_unpatched();
     if (!step("module", why_stock ? Result<void>() : BinderDevice::check_module(),
-              why_stock ? *why_stock + ", so the bridge does without netbinder.ko"
-                        : "netbinder is in the kernel")) {
+              module_finding(why_stock))) {
         return diagnosis;
     }
     Result<void> usable = config ? Result<void>() : config.error();
@@ -46,6 +46,10 @@ Diagnosis diagnose_absence(const Arguments& arguments, const Error& silence) {
         return diagnosis;
     }
     for (const std::string& device : config->machine.devices) {
+        if (why_stock && config->machine.servicemanager(device) == "builtin") {
+            step("configuration", stock::StockDriver::builtin_error(), "");
+            return diagnosis;
+        }
         if (!step("device", BinderDevice::check(device), device + " is a binder device")) {
             return diagnosis;
         }

@@ -40,7 +40,8 @@ Bridge::Bridge(Loop& loop, const Config& config)
       config_path_(config.path),
       machine_(config.machine),
       why_stock_(machine_.insists_on_ring ? std::nullopt : BinderDevice::why_unpatched()),
-      module_(MemoryModule::open(loop)),
+      module_(why_stock_ ? Error{"that needs the patched binder driver and netbinder_memory"}
+                         : MemoryModule::open(loop)),
       files_(loop),
       prober_(loop, devices_),
       switchboard_(loop,

@@ -20,9 +20,15 @@ std::vector<PeerStatus> Bridge::status() const {
             status.driver = "stock";
             status.driver_cause = *why_stock_;
             status.driver_losses = stock::kLosses;
+            status.kernel_links.clear();
         } else {
             status.driver = "ring";
             status.add_missing("kernel", kRingFeatures, kernel_features());
+        }
+        for (const auto& device : devices_) {
+            if (const std::string obstacle = device->driver().obstacle(); !obstacle.empty()) {
+                status.warning = fmt::format("{}: {}", device->path(), obstacle);
+            }
         }
         if (!device_trouble_.empty()) {
             status.warning = device_trouble_;
@@ -86,7 +92,8 @@ void Bridge::why(std::string_view arguments, const ControlServer::Respond& respo
     const size_t space = arguments.find(' ');
     surveyor_.survey([this, respond, target = std::string(arguments.substr(space + 1)),
                       only = std::string(arguments.substr(0, space))](auto devices) {
-        Situation situation{std::move(devices), {}, !machine_.listen.empty(), unapplied()};
+        Situation situation{
+            std::move(devices), {}, !machine_.listen.empty(), unapplied(), why_stock_};
         for (const Peer& peer : peers_) {
             situation.peers.push_back({peer.config(), peer.status()});
         }

@@ -71,6 +71,11 @@ private:
             return fail("servicemanager", nullptr, "it does not answer",
                         "see whether its process is stopped or stuck, and restart it if so");
         }
+        if (!device_.obstacle.empty()) {
+            return fail("servicemanager", nullptr, device_.obstacle,
+                        "see that its policy lets the bridge add and find names; or correct "
+                        "'servicemanager' in [machine], and restart netbinderd");
+        }
         if (!survey->trouble.empty()) {
             return fail("servicemanager", nullptr, "it does not list its names: " + survey->trouble,
                         "see that its policy lets the bridge list; or correct 'device' or "
@@ -363,7 +368,7 @@ Result<Diagnosis> diagnose(const Situation& situation, std::string_view target,
     }
 
     Diagnosis diagnosis{std::string(target), best && best->works};
-    diagnosis.steps = {{"module", "", true, "netbinder is in the kernel"},
+    diagnosis.steps = {{"module", "", true, module_finding(situation.why_stock)},
                        {"bridge", "", true, "netbinderd runs"}};
     if (!diagnosis.works && !situation.unapplied.empty()) {
         diagnosis.steps.push_back({"configuration", "", false, situation.unapplied,

@@ -13,6 +13,7 @@ struct Situation {
         std::string path;
         std::optional<Directory::Survey> survey;  // nothing if the servicemanager does not answer
         std::vector<PeerNames*> linked;
+        std::string obstacle = {};  // as the driver tells it
     };
     struct Peer {
         const PeerConfig& config;
@@ -24,6 +25,7 @@ struct Situation {
     bool listens = false;
     // How the file differs from the configuration that runs, or empty.
     std::string unapplied = {};
+    std::optional<std::string> why_stock = {};
 };
 
 // `target` is NAME or DEVICE:NAME. With a `peer`, the others are left out.

@@ -47,7 +47,8 @@ void Surveyor::finish(Round& round) {
     std::vector<Situation::Device> devices;
     for (size_t position = 0; position < devices_.size(); ++position) {
         devices.push_back({devices_[position]->path(), std::move(round.surveys[position]),
-                           devices_[position]->directory().peers()});
+                           devices_[position]->directory().peers(),
+                           devices_[position]->driver().obstacle()});
     }
     round.done(std::move(devices));
     rounds_.remove_if([gone = &round](const auto& other) { return other.get() == gone; });
