@@ -6,8 +6,6 @@
 namespace netbinder::stock {
 namespace {
 
-constexpr size_t kMostHosts = 1024;
-constexpr std::chrono::seconds kSweepInterval{2};
 constexpr std::chrono::milliseconds kLastReplyTime{500};
 // Binder does not tell, and this is libbinder's.
 constexpr uint32_t kUsualOnewayLimit = ((1 << 20) - 2 * 4096) / 2;
@@ -21,6 +19,7 @@ StockAttachment::StockAttachment(Loop& loop, StockDriver& driver, Kind kind)
       number_(++driver.last_number_),
       next_try_(loop, [this] { end_stalls(); }),
       next_sweep_(loop, [this] { sweep(); }),
+      next_death_(loop, [this] { close_dying_hosts(); }),
       patience_(loop, [this] { tell_deaths(false); }),
       run_(loop, [this] { run_commands(); }) {
     driver_.attachments_[number_] = this;
@@ -219,128 +218,6 @@ Attachment::Copied StockAttachment::copy(const Attachment& from, ImportId node) 
     const Hold hold = found != other.nodes_.end() ? found->second.hold : Hold();
     other.settle(id);
     return hold.is_strong() ? adopt(hold) : errno_error("cannot copy its reference", ERANGE);
-}
-
-int StockAttachment::find_host(uint64_t key, Host*& host) {
-    if (const auto found = hosts_.find(key); found != hosts_.end()) {
-        host = &found->second;
-        host->was_used = true;
-        return 0;
-    }
-    if (hosts_.size() >= kMostHosts && key != kPlainHost) {
-        driver_.log_.warn("{}: the stock driver holds objects of only {} processes of a peer",
-                          driver_.path(), kMostHosts);
-        return -EMFILE;
-    }
-    auto lodging = driver_.porter_.take();
-    if (!lodging) {
-        const auto trouble = driver_.porter_.trouble();
-        if (trouble && !is_directory_) {
-            driver_.log_.warn("{}: cannot stand in for one more process of a peer: {}",
-                              driver_.path(), *trouble);
-        }
-        return trouble ? -ENOTCONN : kWaits;
-    }
-    host =
-        &hosts_.emplace(key, Host{key, std::move(*lodging), driver_.owners_.fresh()}).first->second;
-    keep_sweeping(*host);
-    return 0;
-}
-
-std::unique_ptr<Hand> StockAttachment::take_hand(Host& host) {
-    keep_sweeping(host);
-    if (host.idle.empty()) {
-        return Hand::start(
-            host.lodging, *driver_.mail_,
-            [this, &host](Hand& hand, Hand::Report& report) { on_report(host, hand, report); });
-    }
-    std::unique_ptr<Hand> hand = std::move(host.idle.back());
-    host.idle.pop_back();
-    return hand;
-}
-
-// Without a thread, calls wait in binder as they do for any busy process. The sweep tries again.
-void StockAttachment::keep_listening(Host& host) {
-    if (host.listener || host.nodes.empty()) {
-        return;
-    }
-    if ((host.listener = take_hand(host))) {
-        host.listener->context = 0;
-        host.listener->listen();
-    } else {
-        driver_.log_.warn("{}: calls to a peer wait, as the bridge can have no more threads",
-                          driver_.path());
-    }
-}
-
-// To binder that is a death, of all its nodes.
-void StockAttachment::close_host(Host& host) {
-    const std::shared_ptr<Process> process = host.lodging.process;
-    std::vector<netbinder_event> unsent;
-    for (auto& [owner, budget] : budgets_) {
-        std::erase_if(budget.waiting, [&](const auto& each) {
-            const bool is_its = &each.second->process() == process.get();
-            if (is_its) {
-                unsent.push_back(each.first);
-            }
-            return is_its;
-        });
-    }
-    std::vector<uint64_t> ended;
-    for (auto& [id, context] : contexts_) {
-        if (context.host == &host) {
-            context.host = nullptr;
-            context.hand.reset();
-            ended.push_back(id);
-        }
-    }
-    const std::set<uint64_t> nodes = std::move(host.nodes);
-    hosts_.erase(uint64_t{host.key});
-    driver_.see_closed(process);
-    for (const uint64_t id : nodes) {
-        Node& node = nodes_.at(id);
-        node.host = nullptr;
-        node.is_dead = true;
-        node.awaits_acquire = false;
-        node.held[false] = node.held[true] = 0;
-        settle(id);
-    }
-    for (const netbinder_event& event : unsent) {
-        discard(loop_, event);
-        free(event.delivery.buffer);
-    }
-    for (const uint64_t id : ended) {
-        go_on(id);
-    }
-}
-
-void StockAttachment::keep_sweeping(Host& host) {
-    host.was_used = true;
-    if (!next_sweep_.active()) {
-        next_sweep_.start(kSweepInterval);
-    }
-}
-
-// It runs until all that can go has gone.
-void StockAttachment::sweep() {
-    bool has_more = false;
-    for (auto next = hosts_.begin(); next != hosts_.end();) {
-        Host& host = next++->second;
-        const bool is_needed = !host.nodes.empty() || host.contexts > 0 || host.key == kPlainHost;
-        if (std::exchange(host.was_used, false)) {
-            host.idle.resize(std::min(host.idle.size(), host.idle.size() / 2 + 1));
-            has_more = true;
-        } else if (is_needed) {
-            host.idle.clear();
-        } else {
-            close_host(host);
-            continue;
-        }
-        keep_listening(host);
-    }
-    if (has_more) {
-        next_sweep_.start(kSweepInterval);
-    }
 }
 
 }  // namespace netbinder::stock

@@ -54,6 +54,7 @@ private:
         std::vector<std::unique_ptr<Hand>> idle = {};
         size_t contexts = 0;
         bool was_used = true;  // since the last sweep
+        std::optional<Timer::Clock::time_point> dies_by = {};
     };
 
     // Each pair is weak and strong.
@@ -80,6 +81,7 @@ private:
         Host* host;  // both are null once binder has ended its calls
         std::unique_ptr<Hand> hand;
         uint64_t chain;
+        bool is_borrowed = false;  // its caller may not be the process that the host stands for
         std::vector<Frame> stack = {};
     };
 
@@ -112,7 +114,7 @@ private:
         Tickets* tickets = nullptr;  // that have its code
     };
 
-    // attachment.cpp: commands, events and hosts
+    // attachment.cpp: commands and events
     void run_commands();
     int run(const netbinder_command& command);
     int watch(const netbinder_ref& ref);
@@ -121,9 +123,14 @@ private:
     netbinder_handle describe(const Hold& hold);
     bool is_banned(const Object& object) const { return object.is_manager && !is_directory_; }
     Copied adopt(const Hold& hold);
+
+    // hosts.cpp
     int find_host(uint64_t key, Host*& host);
     std::unique_ptr<Hand> take_hand(Host& host);
     void keep_listening(Host& host);
+    bool is_borrowed(const Host& host) const;
+    void kill_host(Host& host);
+    void close_dying_hosts();
     void close_host(Host& host);
     void keep_sweeping(Host& host);
     void sweep();
@@ -189,7 +196,9 @@ private:
     Backoff stall_pause_{std::chrono::milliseconds(2), std::chrono::milliseconds(100)};
     Timer next_try_;
     Timer next_sweep_;
-    Timer patience_;  // with a dead process whose calls have not ended
+    Timer next_death_;
+    uint64_t last_dying_key_ = kGrave;  // they count down
+    Timer patience_;                    // with a dead process whose calls have not ended
     Task run_;
 };
 

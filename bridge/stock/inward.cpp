@@ -57,7 +57,7 @@ int StockAttachment::find_caller(const netbinder_command& command, Host*& host) 
         return find_host(command.tag, host);
     }
     for (const uint64_t id : is_directory_ ? std::vector<uint64_t>() : nodes_in(command.send)) {
-        if (const Node& node = nodes_.at(id); node.host) {
+        if (const Node& node = nodes_.at(id); node.host && !node.host->dies_by) {
             return find_host(node.host->key, host);
         }
     }
@@ -189,7 +189,8 @@ int StockAttachment::call(const netbinder_command& command) {
     if (is_new) {
         hand->context = send.context;
         ++host->contexts;
-        context = &(contexts_[send.context] = {host, std::move(hand), send.chain});
+        context = &(contexts_[send.context] = {host, std::move(hand), send.chain,
+                                               host->key != command.tag});
     }
     context->stack.push_back({true, send.handle != 0 ? handles_.find(send.handle)->hold : Hold(),
                               parcel.transaction.code});

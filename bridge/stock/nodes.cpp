@@ -41,7 +41,7 @@ int StockAttachment::kill_node(uint64_t id) {
     }
     found->second.is_dead = true;
     if (Host* const host = found->second.host) {
-        close_host(*host);
+        kill_host(*host);
     }
     return 0;
 }

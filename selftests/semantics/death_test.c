@@ -110,6 +110,43 @@ TEST_F(binder, reply_to_a_dead_caller_does_no_harm)
 	EXPECT_TRUE(puppet_echoes(self->puppet, OP_ECHO, 100, 1));
 }
 
+static struct {
+	uint32_t puppet;
+	uint32_t argument;
+	enum outcome outcome;
+} blocked;
+
+static void *block_with_argument(void *unused)
+{
+	PARCEL(request);
+
+	parcel_put_ref(&request, HANDLE(blocked.argument));
+	blocked.outcome =
+		binder_call(blocked.puppet, OP_BLOCK, 0, &request, NULL);
+	binder_leave();
+	return unused;
+}
+
+TEST_F(binder, argument_dies_during_a_call)
+{
+	struct server victim = server_start('a');
+	pthread_t caller;
+
+	puppet_hold(self->puppet, 0, HANDLE(victim.handle));
+	puppet_order(self->puppet, OP_WATCH, 0);
+	blocked.puppet = self->puppet;
+	blocked.argument = victim.handle;
+	caller = binder_thread(block_with_argument, NULL);
+	ASSERT_EVENTUALLY(puppet_report(self->puppet).blocked == 1);
+	server_kill(victim);
+	ASSERT_EVENTUALLY(puppet_report(self->puppet).obituaries);
+	puppet_order(self->puppet, OP_OPEN, 0);
+	pthread_join(caller, NULL);
+	/* Its server has an object of ours, but a stock driver cannot tell. */
+	EXPECT_EQ(STOCK('a') && STOCK('b') ? CALL_FAILED : CALL_OK,
+		  blocked.outcome);
+}
+
 /* A stock driver cannot tell for how long a dead object is held, so @forgets.
  */
 static void check_dead_object_travels(struct __test_metadata *_metadata,
