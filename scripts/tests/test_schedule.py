@@ -65,7 +65,7 @@ def test_the_short_run_has_all_on_the_newest_line_and_a_sample_on_the_rest(recor
     assert [lab for lab in short if lab[1] == "6.12"] == newest
     assert [lab for lab in short if lab[1] == "6.1"] == rows("suites-sample", "6.1")
     assert {lab[0] for lab in newest} - {lab[0] for lab in whole if lab[1] == "6.1"} == {
-        "full-size", "containers", "static", "android-guide", "clients-11"}
+        "full-size", "containers", "static", "android-guide", "quick-start-stock", "clients-11"}
 
 
 @pytest.mark.parametrize("line", ["6.19", "7.3"])
