@@ -1,46 +1,23 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "ring/plain_attachment.h"
 
-#include <linux/android/binder.h>
 #include <sys/ioctl.h>
-
-#include <algorithm>
 
 #include "base/buffer.h"
 #include "base/errors.h"
 #include "base/platform.h"
 #include "libbinder/constants.h"
+#include "ring/binder_io.h"
 #include "ring/ordinary_open.h"
 
 namespace netbinder {
 namespace {
 
 constexpr size_t kMappingSize = 1 << 20;
+constexpr size_t kReadSize = 256;
 // Any that the kernel might have made. A thread serves one call at a time.
 constexpr uint64_t kOnlyContext = 1;
 constexpr uint32_t kSomeAttachment = UINT32_MAX;
-
-template <typename... Arguments>
-int write_command(int binder, uint32_t code, const Arguments&... arguments) {
-    std::array<uint8_t, sizeof(code) + (sizeof(arguments) + ... + 0)> bytes;
-    size_t size = 0;
-    store(bytes, std::exchange(size, sizeof(code)), code);
-    (store(bytes, std::exchange(size, size + sizeof(arguments)), arguments), ...);
-    binder_write_read io{};
-    io.write_buffer = reinterpret_cast<uintptr_t>(bytes.data());
-    io.write_size = bytes.size();
-    return TEMP_FAILURE_RETRY(ioctl(binder, BINDER_WRITE_READ, &io)) == 0 ? 0 : -errno;
-}
-
-// Gives the size, or a negative errno.
-ssize_t read_returns(int binder, MutableBytes buffer) {
-    binder_write_read io{};
-    io.read_buffer = reinterpret_cast<uintptr_t>(buffer.data());
-    io.read_size = buffer.size();
-    return TEMP_FAILURE_RETRY(ioctl(binder, BINDER_WRITE_READ, &io)) == 0
-               ? static_cast<ssize_t>(io.read_consumed)
-               : -errno;
-}
 
 netbinder_event event_of(const binder_transaction_data& call) {
     const bool is_oneway = call.flags & TF_ONE_WAY;
@@ -80,7 +57,7 @@ PlainAttachment::PlainAttachment(Loop& loop, UniqueFd binder, Mapping mapping)
 
 template <typename... Arguments>
 int PlainAttachment::write(uint32_t code, const Arguments&... arguments) {
-    return write_command(binder_.get(), code, arguments...);
+    return write_and_read(binder_.get(), Commands().add(code, arguments...)).code;
 }
 
 void PlainAttachment::start(Handler& handler) {
@@ -157,14 +134,8 @@ int PlainAttachment::transact(uint32_t code, const netbinder_send& send) {
 
 // Gives 0 or a negative errno.
 int PlainAttachment::read() {
-    std::array<uint8_t, 256> buffer;
-    const ssize_t size = read_returns(binder_.get(), buffer);
-    for (Bytes rest = Bytes(buffer).first(std::max<ssize_t>(size, 0)); !rest.empty();) {
-        const auto code = load<uint32_t>(rest, 0);
-        take(code, rest.subspan(sizeof(code), _IOC_SIZE(code)));
-        rest = rest.subspan(sizeof(code) + _IOC_SIZE(code));
-    }
-    return static_cast<int>(std::min<ssize_t>(size, 0));
+    return read_returns<kReadSize>(binder_.get(), {},
+                                   [this](uint32_t code, Bytes argument) { take(code, argument); });
 }
 
 void PlainAttachment::take(uint32_t code, Bytes argument) {
@@ -232,11 +203,11 @@ bool has_context_manager(const std::string& path) {
     binder_transaction_data ping{};
     ping.code = kPingTransaction;
     ping.flags = TF_ONE_WAY;
-    std::array<uint32_t, 32> returns{};
-    return binder && write_command(binder.get(), BC_TRANSACTION, ping) == 0 &&
-           read_returns(binder.get(),
-                        {reinterpret_cast<uint8_t*>(returns.data()), sizeof(returns)}) > 0 &&
-           std::ranges::count(returns, BR_DEAD_REPLY) == 0;
+    bool is_dead = false;
+    const auto take = [&](uint32_t code, Bytes) { is_dead |= code == BR_DEAD_REPLY; };
+    return binder &&
+           read_returns<kReadSize>(binder.get(), Commands().add(BC_TRANSACTION, ping), take) == 0 &&
+           !is_dead;
 }
 
 }  // namespace netbinder

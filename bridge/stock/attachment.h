@@ -143,6 +143,7 @@ private:
     int lift(std::span<const uint64_t> ids, bool strong);
     std::vector<Hold> recall_weak_nodes();
     void count(const Returns::NodeNews& news);
+    void recount(const Host& host, const Census& census, std::vector<Returns::NodeNews>& lost);
     void settle(uint64_t id);
     std::optional<uint64_t> own_node(const Object& object) const;
 

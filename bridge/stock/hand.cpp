@@ -18,6 +18,7 @@ namespace {
 
 constexpr size_t kMostHands = 4096;
 constexpr size_t kStackSize = 256 << 10;
+constexpr std::chrono::milliseconds kPauseForMemory{10};
 
 size_t hands = 0;  // only the loop counts
 
@@ -110,12 +111,16 @@ void Hand::Shared::send() {
     }
 }
 
+// When the C driver cannot open a call's descriptors, it keeps that error. If a node's release is
+// next, it takes that for told and fails the read.
 void Hand::Shared::listen() {
     Report report;
-    while (report.returns.empty() && !quits) {
-        if ((vigil ? vigil->read(report.returns) : process->read(report.returns)) !=
-            0) {  // for lack of memory
-            std::this_thread::sleep_for(std::chrono::milliseconds(10));
+    while (report.returns.empty() && !report.census && !quits) {
+        const int code = vigil ? vigil->read(report.returns) : process->read(report.returns);
+        if (code == -ENOMEM && !vigil) {
+            report.census = process->census();
+        } else if (code != 0) {
+            std::this_thread::sleep_for(kPauseForMemory);
         }
     }
     report.nice = report.returns.end == BR_TRANSACTION ? own_nice() : 0;

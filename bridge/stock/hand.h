@@ -13,7 +13,8 @@ class Hand {
 public:
     struct Report {
         Returns returns;
-        int nice = 0;  // that came with a call
+        int nice = 0;                  // that came with a call
+        std::optional<Census> census;  // if binder has lost news of a node
     };
     // Whom a transaction is from. The loop has taken the uid on, so the hand can too.
     struct Guise {

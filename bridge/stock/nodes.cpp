@@ -130,6 +130,26 @@ void StockAttachment::count(const Returns::NodeNews& news) {
     }
 }
 
+// Only a listener is told of releases. So while it is idle, a count above binder's lacks one. The
+// census alone does not show that, since the loop may have lifted the node again after it.
+void StockAttachment::recount(const Host& host, const Census& census,
+                              std::vector<Returns::NodeNews>& lost) {
+    for (const uint64_t id : host.nodes) {
+        const auto counted = census.find(id);
+        for (const bool strong : {true, false}) {
+            const int held = nodes_.at(id).held[strong];
+            if (held <= (counted != census.end() && counted->second[strong] ? 1 : 0)) {
+                continue;
+            }
+            const auto told = host.lodging.process->told_of(id);
+            if (told && held > ((*told)[strong] ? 1 : 0)) {
+                lost.push_back({id, strong ? uint32_t{BR_RELEASE} : uint32_t{BR_DECREFS}});
+                count(lost.back());
+            }
+        }
+    }
+}
+
 // The hub's own hold would keep binder from telling of the last weak reference. So it goes with the
 // last strong one.
 void StockAttachment::settle(uint64_t id) {

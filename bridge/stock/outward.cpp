@@ -93,6 +93,9 @@ void StockAttachment::on_report(Host& host, Hand& hand, Hand::Report& report) {
     for (const Returns::NodeNews& news : returns.nodes) {
         count(news);
     }
+    if (report.census && hand.context == 0) {
+        recount(host, *report.census, report.returns.nodes);
+    }
     if (returns.end == BR_TRANSACTION && !(returns.received->header().flags & TF_ONE_WAY)) {
         on_call(host, hand, report);
     } else if (returns.end == BR_TRANSACTION) {

@@ -15,22 +15,12 @@ namespace {
 
 // The most that binder uses.
 constexpr size_t kMappingSize = NETBINDER_MAX_PARCEL;
+constexpr size_t kReadSize = 1024;
 // Not in Debian 12's headers.
 constexpr uint32_t kPendingFrozen = _IO('r', 20);
 
 uintptr_t address_of(const void* pointer) {
     return reinterpret_cast<uintptr_t>(pointer);
-}
-
-binder_write_read writing(const Commands& commands) {
-    binder_write_read io{};
-    io.write_buffer = address_of(commands.bytes().data());
-    io.write_size = commands.bytes().size();
-    return io;
-}
-
-int run(int binder, binder_write_read& io) {
-    return TEMP_FAILURE_RETRY(ioctl(binder, BINDER_WRITE_READ, &io)) == 0 ? 0 : -errno;
 }
 
 // Binder has checked the parcel, so this does not fail.
@@ -42,6 +32,10 @@ LocalParcel parse(Bytes mapping, const binder_transaction_data& header) {
     event.delivery.offsets_size = header.offsets_size;
     auto parcel = LocalParcel::read(*std::pmr::new_delete_resource(), mapping, event);
     return parcel ? std::move(*parcel) : LocalParcel();
+}
+
+Told told_in(const binder_node_debug_info& info) {
+    return {info.has_weak_ref != 0, info.has_strong_ref != 0};
 }
 
 // For wake_all(). They are opened with the first process, while there are descriptors to be had.
@@ -105,43 +99,30 @@ void Process::make_reads_wait() {
 }
 
 int Process::write(const Commands& commands) {
-    binder_write_read io = writing(commands);
-    return run(fd(), io);
+    return write_and_read(fd(), commands).code;
+}
+
+template <size_t kSize>
+int Process::read_up_to(Returns& into, const Commands& first) {
+    return read_returns<kSize>(fd(), first,
+                               [&](uint32_t code, Bytes argument) { take(code, argument, into); });
 }
 
 int Process::read(Returns& into, const Commands& first) {
-    std::array<uint8_t, 1024> buffer;
-    return read_with(buffer, into, first);
+    return read_up_to<kReadSize>(into, first);
 }
 
 // After BR_NOOP, binder goes on for as long as the largest return would fit.
 int Process::read_one(Returns& into) {
-    std::array<uint8_t, 2 * sizeof(uint32_t) + sizeof(binder_transaction_data_secctx)> buffer;
-    return read_with(buffer, into, {});
+    return read_up_to<2 * sizeof(uint32_t) + sizeof(binder_transaction_data_secctx)>(into, {});
 }
 
 // Binder runs no command behind one that has failed. Not every driver has extended errors.
 int Process::try_call(const binder_transaction_data& call, bool& is_taken) {
-    const Commands commands = Commands().add_transaction(false, call).add(BC_ENTER_LOOPER);
-    binder_write_read io = writing(commands);
-    const int code = run(fd(), io);
-    is_taken = io.write_consumed == io.write_size;
-    return code;
-}
-
-int Process::read_with(MutableBytes buffer, Returns& into, const Commands& first) {
-    binder_write_read io = writing(first);
-    io.read_buffer = address_of(buffer.data());
-    io.read_size = buffer.size();
-    if (const int code = run(fd(), io); code != 0) {
-        return code;
-    }
-    for (Bytes rest = Bytes(buffer).first(io.read_consumed); !rest.empty();) {
-        const auto code = load<uint32_t>(rest, 0);
-        take(code, rest.subspan(sizeof(code), _IOC_SIZE(code)), into);
-        rest = rest.subspan(sizeof(code) + _IOC_SIZE(code));
-    }
-    return 0;
+    const Written written =
+        write_and_read(fd(), Commands().add_transaction(false, call).add(BC_ENTER_LOOPER));
+    is_taken = written.is_whole;
+    return written.code;
 }
 
 void Process::take(uint32_t code, Bytes argument, Returns& into) {
@@ -186,6 +167,29 @@ void Process::take(uint32_t code, Bytes argument, Returns& into) {
     default:
         break;
     }
+}
+
+// Its pointer is 0 if there is none.
+std::optional<binder_node_debug_info> Process::node_after(uint64_t node) const {
+    binder_node_debug_info info{};
+    info.ptr = node;
+    return ioctl(fd(), BINDER_GET_NODE_DEBUG_INFO, &info) == 0 ? std::optional(info) : std::nullopt;
+}
+
+std::optional<Told> Process::told_of(uint64_t node) const {
+    const auto info = node_after(node - 1);
+    if (!info) {
+        return std::nullopt;
+    }
+    return info->ptr == node ? told_in(*info) : Told{};
+}
+
+Census Process::census() const {
+    Census all;
+    for (auto info = node_after(0); info && info->ptr != 0; info = node_after(info->ptr)) {
+        all[info->ptr] = told_in(*info);
+    }
+    return all;
 }
 
 // Binder does that whenever one of its descriptors is closed. There may be none to spare for it.

@@ -1,46 +1,17 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
-#include <linux/android/binder.h>
 #include <chrono>
-
+#include <map>
 #include <memory>
 #include <vector>
 
 #include "core/local_parcel.h"
+#include "ring/binder_io.h"
 #include "ring/mapping.h"
 
 // Binder's own ioctls. Any thread may use them, and is then a thread of that process to binder.
 namespace netbinder::stock {
-
-// A run of BC_*.
-class Commands {
-public:
-    template <typename... Arguments>
-    Commands& add(uint32_t code, const Arguments&... arguments) {
-        append(code);
-        (append(arguments), ...);
-        return *this;
-    }
-    Commands& add_transaction(bool is_reply, const binder_transaction_data& transaction,
-                              uint64_t buffers_size = 0) {
-        return add(is_reply ? BC_REPLY_SG : BC_TRANSACTION_SG,
-                   binder_transaction_data_sg{transaction, buffers_size});
-    }
-
-    Bytes bytes() const { return bytes_; }
-
-private:
-    template <typename T>
-    void append(const T& value) {
-        constexpr size_t kUsual = sizeof(uint32_t) + sizeof(binder_transaction_data_sg);
-        bytes_.reserve(kUsual);
-        bytes_.resize(bytes_.size() + sizeof(T));
-        store(bytes_, bytes_.size() - sizeof(T), value);
-    }
-
-    std::vector<uint8_t> bytes_;
-};
 
 binder_transaction_data transaction_of(uint32_t handle, uint32_t code, Bytes data,
                                        std::span<const uint64_t> offsets);
@@ -83,13 +54,17 @@ struct Returns {
     std::vector<uint64_t> deaths;  // cookies; already acknowledged
     bool is_complete = false;      // binder has taken a call or a reply
     bool is_watch_cleared = false;
-    bool skips_a_failure =
-        false;  // set by the reader, until a BR_FAILED_REPLY has been passed over
+    // Set by the reader, until a BR_FAILED_REPLY has been passed over.
+    bool skips_a_failure = false;
     // BR_TRANSACTION or BR_REPLY with `received`, one of binder's failures with `error`, or 0.
     uint32_t end = 0;
     std::shared_ptr<Received> received;
     int error = 0;  // a negative errno, if binder tells
 };
+
+// What binder believes that it has told of a node: that it is held weakly, and strongly.
+using Told = std::array<bool, 2>;
+using Census = std::map<uint64_t, Told>;
 
 // One open of a binder device. Binder takes it for a process, which dies when it is closed.
 class Process : public std::enable_shared_from_this<Process> {
@@ -103,13 +78,19 @@ public:
     // Waits that long for something to read. The Rust driver logs each read that finds nothing.
     bool has_work(std::chrono::milliseconds patience) const;
 
-    // Each gives 0 or a negative errno. A read adds to `into`, which has no `end` yet.
+    // Each gives 0 or a negative errno. A read adds to `into`, which has no `end` yet, also if it
+    // fails.
     int write(const Commands& commands);
     int read(Returns& into, const Commands& first = {});
     // Leaves all but the first thing in this thread's queue.
     int read_one(Returns& into);
     // For a looper. Tells at once whether binder has taken the call; its returns are still to read.
     int try_call(const binder_transaction_data& call, bool& is_taken);
+
+    // Nothing if binder will not say.
+    std::optional<Told> told_of(uint64_t node) const;
+    // Not for the loop: for each node, binder walks all those before it.
+    Census census() const;
 
     // Makes each of its threads that sleeps in a read return.
     void wake_all();
@@ -122,7 +103,9 @@ public:
     Bytes mapping() const { return mapping_.bytes(); }
 
 private:
-    int read_with(MutableBytes buffer, Returns& into, const Commands& first);
+    template <size_t kSize>
+    int read_up_to(Returns& into, const Commands& first);
+    std::optional<binder_node_debug_info> node_after(uint64_t node) const;
     void take(uint32_t code, Bytes argument, Returns& into);
 
     UniqueFd fd_;

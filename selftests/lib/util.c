@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: Apache-2.0
 #include <errno.h>
+#include <glob.h>
+#include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -48,6 +51,32 @@ void die(const char *format, ...)
 	va_end(args);
 	fprintf(stderr, "# %s: %s\n", program_invocation_short_name, message);
 	_exit(EXIT_FAILURE);
+}
+
+static bool is_stopped(pid_t pid)
+{
+	bool stopped = true;
+	char text[128];
+	glob_t threads;
+
+	snprintf(text, sizeof(text), "/proc/%d/task/*/stat", pid);
+	require(!glob(text, 0, NULL, &threads));
+	for (size_t i = 0; stopped && i < threads.gl_pathc; i++) {
+		FILE *file = fopen(threads.gl_pathv[i], "re");
+
+		stopped = file && fgets(text, sizeof(text), file) &&
+			  strstr(text, ") T ");
+		if (file)
+			fclose(file);
+	}
+	globfree(&threads);
+	return stopped;
+}
+
+void process_stop(pid_t pid)
+{
+	require(pid > 1 && !kill(pid, SIGSTOP));
+	require(eventually(is_stopped(pid)));
 }
 
 void fill_pattern(void *data, size_t size, uint32_t seed)

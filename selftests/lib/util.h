@@ -5,6 +5,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <sys/types.h>
 
 #define KIB ((size_t)1024)
 #define MIB (KIB * KIB)
@@ -43,6 +44,9 @@ _Noreturn __printf(1, 2) void die(const char *format, ...);
 	((condition) ?     \
 		 (void)0 : \
 		 die("%s:%d: not true: %s", __FILE__, __LINE__, #condition))
+
+/* Send SIGSTOP, and wait until all its threads stand still. */
+void process_stop(pid_t pid);
 
 void fill_pattern(void *data, size_t size, uint32_t seed);
 uint32_t checksum(const void *data, size_t size);

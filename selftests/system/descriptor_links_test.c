@@ -10,6 +10,7 @@
 #include "lib/harness.h"
 
 #define SNAPSHOT "crosses as a snapshot"
+#define RELEASED_OBJECTS 6
 
 FIXTURE(links)
 {
@@ -188,6 +189,43 @@ TEST_F(links, parcels_that_the_bridge_has_no_descriptor_for)
 	guest_number('b', "limit-descriptors %d %ld", bridge, limit);
 	EXPECT_EQ(CALL_OK, call_with_callback(self->b, held, held));
 	holder_close(self->b, held);
+}
+
+/* With such a call, the C driver loses what the same read tells of nodes. */
+TEST_F(links, releases_around_calls_that_the_bridge_has_no_descriptor_for)
+{
+	struct server server = server_start('b');
+	bool is_stock = bridge_is_stock('a'), are_released;
+	pid_t bridge = bridge_pid('a');
+	uint32_t objects[RELEASED_OBJECTS], kept;
+	PARCEL(request);
+	long limit;
+
+	kept = puppet_fetch_acquired(server.handle);
+	for (int i = 0; i < RELEASED_OBJECTS; i++)
+		objects[i] = puppet_fetch_acquired(server.handle);
+	parcel_put_fd(&request, STDERR_FILENO);
+	limit = guest_number('a', "limit-descriptors %d 3", bridge);
+
+	/* So that it finds all at once. With the ring, the sender would wait.
+	 */
+	if (is_stock)
+		process_stop(bridge);
+	for (int i = 0; i < RELEASED_OBJECTS; i++) {
+		if (i % 2)
+			EXPECT_EQ(is_stock ? CALL_OK : CALL_FAILED,
+				  binder_call(objects[i], OP_ECHO, TF_ONE_WAY,
+					      &request, NULL));
+		binder_release(objects[i]);
+	}
+	kill(bridge, SIGCONT);
+
+	/* That leaves the server's first puppet, and the one that is kept. */
+	are_released = eventually(puppet_report(server.handle).weak == 2);
+	guest_number('a', "limit-descriptors %d %ld", bridge, limit);
+	EXPECT_TRUE(are_released);
+	EXPECT_TRUE(puppet_report(kept).acquired);
+	server_kill(server);
 }
 
 TEST_HARNESS_MAIN

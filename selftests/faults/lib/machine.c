@@ -221,21 +221,6 @@ void process_kill(pid_t pid)
 	require(within(PATIENCE_SECONDS, is_gone(pid)));
 }
 
-static bool is_stopped(pid_t pid)
-{
-	char *text = read_from(path_of("/proc/%d/stat", pid), 0);
-	bool stopped = strstr(text, ") T ");
-
-	free(text);
-	return stopped;
-}
-
-void process_stop(pid_t pid)
-{
-	require(pid > 1 && !kill(pid, SIGSTOP));
-	require(within(PATIENCE_SECONDS, is_stopped(pid)));
-}
-
 void machine_set_timeout(char peer, uint32_t seconds)
 {
 	static char *original;

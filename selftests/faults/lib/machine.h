@@ -45,7 +45,6 @@ struct memory machine_memory(void);
 pid_t daemon_pid(const char *name);
 /* Returns once binder has let go of it too. */
 void process_kill(pid_t pid);
-void process_stop(pid_t pid);
 
 /* A @seconds of 0 puts the configuration back as it was. */
 void machine_set_timeout(char peer, uint32_t seconds);
