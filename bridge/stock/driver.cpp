@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: Apache-2.0
 #include "stock/driver.h"
 
+#include <fcntl.h>
+#include <sys/resource.h>
+
 #include "base/errors.h"
 #include "stock/attachment.h"
 
@@ -56,6 +59,21 @@ StockDriver::StockDriver(Loop& loop, Memory& memory, const std::string& path,
 std::string StockDriver::obstacle() const {
     const std::string trouble = porter_.trouble().value_or("");
     return trouble != kNoServicemanager ? trouble : "";
+}
+
+// Numbers are given out lowest first, so one that is open shows that all below it once were.
+void StockDriver::check_room_for_descriptors() {
+    constexpr rlim_t kMargin = 64;
+    rlimit limit{};
+    getrlimit(RLIMIT_NOFILE, &limit);
+    const bool is_short = limit.rlim_cur <= kMargin ||
+                          fcntl(static_cast<int>(limit.rlim_cur - kMargin), F_GETFD) >= 0;
+    if (!std::exchange(is_short_of_descriptors_, is_short) && is_short) {
+        log::warn(
+            "{}: the bridge is near its limit of {} descriptors, where binder drops a oneway call "
+            "that carries any; raise it (ulimit -n)",
+            path_, limit.rlim_cur);
+    }
 }
 
 void StockDriver::see_closed(const std::shared_ptr<Process>& process) {

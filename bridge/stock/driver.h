@@ -45,6 +45,9 @@ private:
     template <typename... Arguments>
     void tell_all(void (StockAttachment::*method)(Arguments&...), Arguments&... arguments);
 
+    // Binder does not say when it drops a call for lack of one, so this warns ahead.
+    void check_room_for_descriptors();
+
     // Wakes its hands until they have all gone, and so have closed it.
     void see_closed(const std::shared_ptr<Process>& process);
     void wake_closing();
@@ -61,6 +64,7 @@ private:
     Timer next_wake_;
     std::map<uint32_t, StockAttachment*> attachments_;  // by number
     uint32_t last_number_ = 0;
+    bool is_short_of_descriptors_ = false;
     Owners owners_;
     log::RateLimiter log_;
 };

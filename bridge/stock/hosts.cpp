@@ -147,6 +147,7 @@ void StockAttachment::keep_sweeping(Host& host) {
 
 // It runs until all that can go has gone.
 void StockAttachment::sweep() {
+    driver_.check_room_for_descriptors();
     bool has_more = false;
     for (auto next = hosts_.begin(); next != hosts_.end();) {
         Host& host = next++->second;

@@ -142,6 +142,7 @@ void StockAttachment::on_call(Host& host, Hand& hand, Hand::Report& report) {
 }
 
 void StockAttachment::on_oneway(Host& host, const std::shared_ptr<Received>& received) {
+    keep_sweeping(host);
     const auto event = call_event(host, *received, 0);
     if (!event) {
         driver_.log_.warn("{}: a oneway call with code {} is dropped, since it cannot cross: {}",

@@ -195,7 +195,8 @@ TEST_F(links, parcels_that_the_bridge_has_no_descriptor_for)
 TEST_F(links, releases_around_calls_that_the_bridge_has_no_descriptor_for)
 {
 	struct server server = server_start('b');
-	bool is_stock = bridge_is_stock('a'), are_released;
+	bool is_stock = bridge_is_stock('a'), are_released, is_logged;
+	struct log_mark mark = log_mark('a');
 	pid_t bridge = bridge_pid('a');
 	uint32_t objects[RELEASED_OBJECTS], kept;
 	PARCEL(request);
@@ -222,8 +223,10 @@ TEST_F(links, releases_around_calls_that_the_bridge_has_no_descriptor_for)
 
 	/* That leaves the server's first puppet, and the one that is kept. */
 	are_released = eventually(puppet_report(server.handle).weak == 2);
+	is_logged = eventually(log_has(mark, "warning: .*ulimit -n"));
 	guest_number('a', "limit-descriptors %d %ld", bridge, limit);
 	EXPECT_TRUE(are_released);
+	EXPECT_TRUE(is_logged);
 	EXPECT_TRUE(puppet_report(kept).acquired);
 	server_kill(server);
 }
