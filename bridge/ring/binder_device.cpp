@@ -121,6 +121,12 @@ Result<void> BinderDevice::check(const std::string& path) {
                                                               : attach_error(path, ENOTTY);
 }
 
+Error BinderDevice::builtin_error() {
+    return error(
+        "'servicemanager = builtin' needs the patched binder driver, since the stock one lets "
+        "no process call its own servicemanager; use 'servicemanager = standalone'");
+}
+
 Error BinderDevice::attach_error(const std::string& path, int code) {
     switch (code) {
     case ENOTTY:

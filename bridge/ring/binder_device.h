@@ -37,6 +37,8 @@ public:
     // Why binder has no hooks, or nothing. A netbinder.ko that is not loaded yet is no such cause.
     static std::optional<std::string> why_unpatched();
     static bool is_rust();
+    // Why such a binder cannot have the bridge for its servicemanager.
+    static Error builtin_error();
 
     // Whether netbinder.ko is there, and whether the path is a binder device. What this user may
     // not open passes.

@@ -53,6 +53,7 @@ private:
         std::unique_ptr<Hand> listener = {};
         std::vector<std::unique_ptr<Hand>> idle = {};
         size_t contexts = 0;
+        size_t borrowed = 0;   // of those
         bool was_used = true;  // since the last sweep
         std::optional<Timer::Clock::time_point> dies_by = {};
     };
@@ -128,7 +129,7 @@ private:
     int find_host(uint64_t key, Host*& host);
     std::unique_ptr<Hand> take_hand(Host& host);
     void keep_listening(Host& host);
-    bool is_borrowed(const Host& host) const;
+    void leave_host(Context& context);
     void kill_host(Host& host);
     void close_dying_hosts();
     void close_host(Host& host);

@@ -9,17 +9,11 @@
 
 namespace netbinder::stock {
 
-Error StockDriver::builtin_error() {
-    return error(
-        "'servicemanager = builtin' needs the patched binder driver, since the stock one lets "
-        "no process call its own servicemanager; use 'servicemanager = standalone'");
-}
-
 Result<std::unique_ptr<Driver>> StockDriver::open(Loop& loop, Memory& memory,
                                                   const std::string& path,
                                                   const std::string& servicemanager) {
     if (servicemanager == "builtin") {
-        return builtin_error();
+        return BinderDevice::builtin_error();
     }
     const auto checked = BinderDevice::check(path);
     auto hub = checked ? Process::open(path) : checked.error();

@@ -25,8 +25,6 @@ constexpr std::string_view kLosses =
 // Documentation/internals/stock-driver.md has the design.
 class StockDriver final : public Driver {
 public:
-    // Why open() refuses that setting.
-    static Error builtin_error();
     // It starts no thread before the loop runs. `servicemanager` is the setting.
     static Result<std::unique_ptr<Driver>> open(Loop& loop, Memory& memory, const std::string& path,
                                                 const std::string& servicemanager);

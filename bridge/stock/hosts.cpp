@@ -64,16 +64,17 @@ void StockAttachment::keep_listening(Host& host) {
     }
 }
 
-bool StockAttachment::is_borrowed(const Host& host) const {
-    return std::ranges::any_of(contexts_, [&](const auto& each) {
-        return each.second.host == &host && each.second.is_borrowed;
-    });
+void StockAttachment::leave_host(Context& context) {
+    Host& host = *std::exchange(context.host, nullptr);
+    --host.contexts;
+    host.borrowed -= context.is_borrowed;
+    keep_sweeping(host);
 }
 
 // Its end would also end the calls of living processes, so those get a little time. Meanwhile its
 // owner's number may be given to another process.
 void StockAttachment::kill_host(Host& host) {
-    if (!is_borrowed(host)) {
+    if (host.borrowed == 0) {
         close_host(host);
     } else if (!host.dies_by) {
         host.dies_by = Timer::Clock::now() + kLongestReprieve;
@@ -89,7 +90,7 @@ void StockAttachment::kill_host(Host& host) {
 void StockAttachment::close_dying_hosts() {
     for (auto next = hosts_.lower_bound(last_dying_key_); next != hosts_.end();) {
         Host& host = next++->second;
-        if (host.dies_by && (!is_borrowed(host) || Timer::Clock::now() >= *host.dies_by)) {
+        if (host.dies_by && (host.borrowed == 0 || Timer::Clock::now() >= *host.dies_by)) {
             close_host(host);
         } else if (host.dies_by) {
             next_death_.start(kReprieveStep);

@@ -191,6 +191,7 @@ int StockAttachment::call(const netbinder_command& command) {
         ++host->contexts;
         context = &(contexts_[send.context] = {host, std::move(hand), send.chain,
                                                host->key != command.tag});
+        host->borrowed += context->is_borrowed;
     }
     context->stack.push_back({true, send.handle != 0 ? handles_.find(send.handle)->hold : Hold(),
                               parcel.transaction.code});
@@ -311,8 +312,7 @@ int StockAttachment::fail(const netbinder_fail& failure) {
         return -ENOENT;
     }
     if (failure.failure == NETBINDER_DEAD && context->host) {
-        keep_sweeping(*context->host);
-        --std::exchange(context->host, nullptr)->contexts;
+        leave_host(*context);
         context->hand.reset();
     }
     refuse(failure.context, failure.error);
@@ -351,9 +351,8 @@ void StockAttachment::go_on(uint64_t id) {
         return;
     }
     if (Host* const host = context.host) {
-        --host->contexts;
+        leave_host(context);
         host->idle.push_back(std::move(context.hand));
-        keep_sweeping(*host);
         keep_listening(*host);
     }
     contexts_.erase(id);

@@ -6,7 +6,6 @@
 #include "programs/netbinder/commands.h"
 #include "programs/netbinder/format.h"
 #include "ring/binder_device.h"
-#include "stock/driver.h"
 
 namespace netbinder::cli {
 namespace {
@@ -47,7 +46,7 @@ Diagnosis diagnose_absence(const Arguments& arguments, const Error& silence) {
     }
     for (const std::string& device : config->machine.devices) {
         if (why_stock && config->machine.servicemanager(device) == "builtin") {
-            step("configuration", stock::StockDriver::builtin_error(), "");
+            step("configuration", BinderDevice::builtin_error(), "");
             return diagnosis;
         }
         if (!step("device", BinderDevice::check(device), device + " is a binder device")) {

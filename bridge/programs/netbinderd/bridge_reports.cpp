@@ -13,6 +13,13 @@ constexpr size_t kMostFlights = 1000;
 }  // namespace
 
 std::vector<PeerStatus> Bridge::status() const {
+    std::string warning = device_trouble_;
+    for (const auto& device : devices_) {
+        if (const std::string obstacle = device->driver().obstacle();
+            !obstacle.empty() && warning.empty()) {
+            warning = fmt::format("{}: {}", device->path(), obstacle);
+        }
+    }
     std::vector<PeerStatus> all;
     for (const Peer& peer : peers_) {
         PeerStatus& status = all.emplace_back(peer.status());
@@ -25,13 +32,8 @@ std::vector<PeerStatus> Bridge::status() const {
             status.driver = "ring";
             status.add_missing("kernel", kRingFeatures, kernel_features());
         }
-        for (const auto& device : devices_) {
-            if (const std::string obstacle = device->driver().obstacle(); !obstacle.empty()) {
-                status.warning = fmt::format("{}: {}", device->path(), obstacle);
-            }
-        }
-        if (!device_trouble_.empty()) {
-            status.warning = device_trouble_;
+        if (!warning.empty()) {
+            status.warning = warning;
         }
     }
     return all;
