@@ -11,6 +11,7 @@
 
 #define CONFIG "/etc/netbinder/netbinder.conf"
 #define INSIST "'/^.machine/a driver = ring'"
+#define MANAGER "$(cat /run/servicemanager.pid)"
 #define SYSCTL "/proc/sys/kernel/io_uring_disabled"
 
 static void check_refusal(struct __test_metadata *_metadata, char guest,
@@ -47,6 +48,17 @@ TEST_F(startup, module_is_not_loaded)
 		"the netbinder module is not loaded; run 'modprobe netbinder'");
 }
 
+static bool warns_of_the_servicemanager(void)
+{
+	char *status = guest_output('b', "netbinder status --json || true");
+	bool warns = strstr(status, "\"warning\":\"/dev/binder: "
+				    "the servicemanager does not answer");
+
+	require(strstr(status, "\"warning\":"));
+	free(status);
+	return warns;
+}
+
 TEST_F(startup, binder_is_not_patched)
 {
 	guest_run('b', "insmod /lib/modules/stock/binder_linux.ko && "
@@ -69,6 +81,12 @@ TEST_F(startup, binder_is_not_patched)
 	guest_run('b', "netbinder why x | grep 'does without netbinder.ko'");
 	EXPECT_EQ(1, log_count((struct log_mark){ 'b', 0 },
 			       "driver: stock, since .*not patched: .*pid"));
+
+	/* That bridge needs the servicemanager for more than names. */
+	guest_run('b', "lab-servicemanager start && kill -STOP " MANAGER);
+	ASSERT_EVENTUALLY(warns_of_the_servicemanager());
+	guest_run('b', "kill -CONT " MANAGER);
+	ASSERT_EVENTUALLY(!warns_of_the_servicemanager());
 	guest_run('b', "lab-bridge stop");
 }
 
