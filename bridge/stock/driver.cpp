@@ -55,13 +55,16 @@ std::string StockDriver::obstacle() const {
     return trouble != kNoServicemanager ? trouble : "";
 }
 
-// Numbers are given out lowest first, so one that is open shows that all below it once were.
+// Numbers are given out lowest first, so only a table that is nearly full has a run of high ones.
 void StockDriver::check_room_for_descriptors() {
     constexpr rlim_t kMargin = 64;
+    constexpr rlim_t kRun = 8;
     rlimit limit{};
     getrlimit(RLIMIT_NOFILE, &limit);
-    const bool is_short = limit.rlim_cur <= kMargin ||
-                          fcntl(static_cast<int>(limit.rlim_cur - kMargin), F_GETFD) >= 0;
+    bool is_short = true;
+    for (rlim_t back = kMargin; back < std::min(kMargin + kRun, limit.rlim_cur); ++back) {
+        is_short = is_short && fcntl(static_cast<int>(limit.rlim_cur - back), F_GETFD) >= 0;
+    }
     if (!std::exchange(is_short_of_descriptors_, is_short) && is_short) {
         log::warn(
             "{}: the bridge is near its limit of {} descriptors, where binder drops a oneway call "

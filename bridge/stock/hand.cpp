@@ -53,8 +53,9 @@ int own_nice() {
 
 struct Hand::Shared {
     void run();
-    void send();
-    void listen();
+    bool become_looper();
+    int send();
+    void listen(int failure);
 
     std::shared_ptr<Process> process;
     std::optional<Vigil> vigil;
@@ -63,6 +64,7 @@ struct Hand::Shared {
     Semaphore ordered;
     Semaphore sent;
     std::atomic<bool> quits = false;
+    bool is_looper = false;
 
     // The loop's until `ordered`, and again from `sent` or the report.
     Commands commands;
@@ -72,54 +74,68 @@ struct Hand::Shared {
 
 void Hand::Shared::run() {
     pthread_setname_np(pthread_self(), "netbinderd-hand");
-    process->write(Commands().add(BC_ENTER_LOOPER));
+    become_looper();
     for (ordered.wait(); !quits; ordered.wait()) {
         const bool will_listen = listens;
+        int code = 0;
         if (!commands.bytes().empty()) {
-            send();
+            code = send();
             sent.post();
         }
         if (will_listen) {
-            listen();
+            listen(code);
         }
     }
     process->exit_thread();
 }
 
+// Binder may have no memory for a new thread.
+bool Hand::Shared::become_looper() {
+    is_looper = is_looper || process->write(Commands().add(BC_ENTER_LOOPER)) == 0;
+    return is_looper;
+}
+
 // A call passes on the priority that its thread has as it is sent.
-void Hand::Shared::send() {
+int Hand::Shared::send() {
     std::optional<Disguise> disguise;
     if (guise.uid && disguise.emplace(*guise.uid).has_failed()) {
         std::abort();
     }
     if (!listens) {
         Returns returns;
-        process->read(returns, commands);
-        return;
+        return process->read(returns, commands);
     }
     const int nice = can_raise_priority() ? guise.nice : 0;
     const int before = nice != 0 ? own_nice() : 0;
     if (nice != 0) {
         setpriority(PRIO_PROCESS, 0, nice);
     }
-    process->write(commands);
-    if (vigil) {
+    const int code = process->write(commands);
+    if (vigil && code == 0) {
         vigil->on_sent(load<uint32_t>(commands.bytes(), 0) == BC_REPLY_SG);
     }
     if (nice != 0) {
         setpriority(PRIO_PROCESS, 0, before);
     }
+    return code;
 }
 
 // When the C driver cannot open a call's descriptors, it keeps that error. If a node's release is
 // next, it takes that for told and fails the read.
-void Hand::Shared::listen() {
+void Hand::Shared::listen(int failure) {
     Report report;
+    if (failure != 0) {
+        report.returns.end = BR_FAILED_REPLY;
+        report.returns.error = failure;
+    }
     while (report.returns.empty() && !report.census && !quits) {
-        const int code = vigil ? vigil->read(report.returns) : process->read(report.returns);
+        const int code = !become_looper() ? -EAGAIN
+                         : vigil          ? vigil->read(report.returns)
+                                          : process->read(report.returns);
         if (code == -ENOMEM && !vigil) {
-            report.census = process->census();
-        } else if (code != 0) {
+            report.census = process->census(quits);
+        }
+        if (code != 0 && !report.census) {
             std::this_thread::sleep_for(kPauseForMemory);
         }
     }

@@ -94,6 +94,10 @@ void StockAttachment::on_report(Host& host, Hand& hand, Hand::Report& report) {
         count(news);
     }
     if (report.census && hand.context == 0) {
+        driver_.log_.warn(
+            "{}: binder has failed or dropped a call to a peer, since the bridge cannot open its "
+            "descriptors; raise the limit (ulimit -n)",
+            driver_.path());
         recount(host, *report.census, report.returns.nodes);
     }
     if (returns.end == BR_TRANSACTION && !(returns.received->header().flags & TF_ONE_WAY)) {

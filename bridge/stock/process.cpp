@@ -184,12 +184,15 @@ std::optional<Told> Process::told_of(uint64_t node) const {
     return info->ptr == node ? told_in(*info) : Told{};
 }
 
-Census Process::census() const {
+std::optional<Census> Process::census(const std::atomic<bool>& gives_up) const {
     Census all;
-    for (auto info = node_after(0); info && info->ptr != 0; info = node_after(info->ptr)) {
+    for (auto info = node_after(0); info && !gives_up; info = node_after(info->ptr)) {
+        if (info->ptr == 0) {
+            return all;
+        }
         all[info->ptr] = told_in(*info);
     }
-    return all;
+    return std::nullopt;
 }
 
 // Binder does that whenever one of its descriptors is closed. There may be none to spare for it.

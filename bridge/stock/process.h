@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <map>
 #include <memory>
@@ -87,10 +88,10 @@ public:
     // For a looper. Tells at once whether binder has taken the call; its returns are still to read.
     int try_call(const binder_transaction_data& call, bool& is_taken);
 
-    // Nothing if binder will not say.
+    // Each gives nothing if binder will not say. For each node it walks all those before, so the
+    // second is not for the loop.
     std::optional<Told> told_of(uint64_t node) const;
-    // Not for the loop: for each node, binder walks all those before it.
-    Census census() const;
+    std::optional<Census> census(const std::atomic<bool>& gives_up) const;
 
     // Makes each of its threads that sleeps in a read return.
     void wake_all();

@@ -223,7 +223,9 @@ TEST_F(links, releases_around_calls_that_the_bridge_has_no_descriptor_for)
 
 	/* That leaves the server's first puppet, and the one that is kept. */
 	are_released = eventually(puppet_report(server.handle).weak == 2);
-	is_logged = eventually(log_has(mark, "warning: .*ulimit -n"));
+	is_logged = eventually(
+		log_has(mark, is_stock ? "near its limit of 3 descriptors" :
+					 "cannot open more descriptors"));
 	guest_number('a', "limit-descriptors %d %ld", bridge, limit);
 	EXPECT_TRUE(are_released);
 	EXPECT_TRUE(is_logged);
