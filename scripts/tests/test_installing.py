@@ -55,6 +55,17 @@ def apply(*arguments):
     return run(TOP / "scripts/apply-to-kernel", *arguments)
 
 
+def test_the_packages_source_has_all_that_make_install_reads(tmp_path):
+    """Debian's tools are stand-ins here. make test-install runs the real ones."""
+    for tool, script in (("dpkg-buildpackage", "make -n install"), ("lintian", "true")):
+        write(tmp_path / "bin" / tool, f"#!/bin/sh\n{script}\n")
+        (tmp_path / "bin" / tool).chmod(0o755)
+    result = run(TOP / "scripts/packaging/build-debs", tmp_path / "deb",
+                 env=os.environ | {"PATH": f"{tmp_path}/bin:{os.environ['PATH']}"})
+    assert result.returncode == 0, result.stderr
+    assert "/usr/local/sbin/netbinderd" in result.stdout
+
+
 def test_install_and_uninstall(tmp_path):
     place = ("-C", TOP, f"DESTDIR={tmp_path}/a b", "PREFIX=/opt/x")
     assert run("make", *place, "install").returncode == 0
