@@ -21,7 +21,7 @@ from .qemu import Machines
 _GRACE_SECONDS = 3
 _LOAD_STOCK = ("[ -e /dev/binder ] || "
                "insmod /lib/modules/stock/binder_linux.ko devices=binder,hwbinder,vndbinder")
-_LOAD_MODULES = ("modprobe netbinder && "
+_LOAD_MODULES = ("{ modprobe netbinder || ! echo 'With --stock, a guest does without them.'; } && "
                  "{ [ ! -e /lib/modules/netbinder_memory.ko ] || modprobe netbinder_memory; }")
 
 

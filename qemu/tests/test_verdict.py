@@ -48,6 +48,16 @@ def test_the_first_failed_run_gives_the_status(lab):
     assert (result.returncode, result.stdout) == (7, "last\n")
 
 
+def test_modules_that_do_not_load(lab, tmp_path):
+    (tmp_path / "6.1").mkdir()
+    (tmp_path / "6.1/netbinder.ko").write_text("no module")
+    result = lab.run("--guests", "1", "--kernel", "6.1", "--modules", f"a={tmp_path}",
+                     "--run", "a", "true")
+    assert result.returncode == 125
+    assert "guest a could not load the modules" in result.stderr
+    assert "--stock" in result.stderr
+
+
 def test_time_limit(lab):
     result = lab.run(*ONE, "--timeout", "8", "--run", "a", "sleep 1000")
     assert result.returncode == 124
