@@ -41,7 +41,8 @@ folders := base config control core descriptors descriptors/counters descriptors
 files := control/reports descriptors/files/file descriptors/files/file_wire \
 	net/channels/stream/address
 # No target reaches these.
-left_out := control/status net/channels net/farewell net/network_watch net/switchboard base/privileges \
+left_out := control/status net/channels net/farewell net/network_watch net/switchboard \
+	net/switchboard_guard base/privileges \
 	$(addprefix net/channels/http/,absent http tls) \
 	$(addprefix net/channels/stream/,child command resolver sockets) \
 	$(addprefix net/channels/xmpp/,absent account client server_stream)

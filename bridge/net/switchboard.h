@@ -93,6 +93,12 @@ private:
     void dial_after_failure(Dial& dial);
     void on_dialled(Attempt& attempt, Result<std::unique_ptr<Stream>> stream);
     void on_accepted(std::unique_ptr<Stream> stream);
+    void shake_hands(Attempt& attempt, std::unique_ptr<Stream> stream, RecordCipher cipher);
+    void on_ready(Attempt& attempt);
+    void on_failed(Attempt& attempt, std::string_view cause);
+    void on_connection_ended(Line& line, std::string_view cause);
+
+    // switchboard_guard.cpp
     std::optional<LinkToken> admit(Attempt& attempt, const PublicKey& key);
     std::vector<Attempt*> incoming() const;
     auto strength_among(const std::vector<Attempt*>& attempts) const;
@@ -100,10 +106,6 @@ private:
     void read_first_messages();
     void make_room();
     bool free_descriptor();
-    void shake_hands(Attempt& attempt, std::unique_ptr<Stream> stream, RecordCipher cipher);
-    void on_ready(Attempt& attempt);
-    void on_failed(Attempt& attempt, std::string_view cause);
-    void on_connection_ended(Line& line, std::string_view cause);
 
     Loop& loop_;
     Options options_;
