@@ -75,6 +75,8 @@ TEST_F(startup, binder_is_not_patched)
 
 	guest_run('b', "netbinder why --config /tmp/builtin x | "
 		       "grep \"use 'servicemanager = standalone'\"");
+	guest_run('b', "netbinder check /tmp/builtin 2>&1 | "
+		       "grep \"use 'servicemanager = standalone'\"");
 
 	guest_run('b', "lab-bridge start");
 	ASSERT_EVENTUALLY(bridge_is_stock('b'));

@@ -10,6 +10,7 @@
 #include "config/secrets.h"
 #include "config/values.h"
 #include "programs/netbinder/commands.h"
+#include "ring/binder_device.h"
 
 namespace netbinder::cli {
 namespace {
@@ -300,6 +301,12 @@ Result<void> check(const Arguments& arguments, const Print& print) {
     }
     if (const auto password = load_xmpp_password(*config); !password) {
         return password.error();
+    }
+    const auto is_builtin = [&](const std::string& device) {
+        return config->machine.servicemanager(device) == "builtin";
+    };
+    if (std::ranges::any_of(config->machine.devices, is_builtin) && BinderDevice::why_unpatched()) {
+        log::warn("{}", BinderDevice::builtin_error().message);
     }
     for (const PeerConfig& peer : config->peers) {
         if (peer.addresses.empty() && config->machine.listen.empty()) {
