@@ -59,7 +59,7 @@ Result<void> close_bounds() {
                                                        : errno_error("cannot drop capabilities");
 }
 
-Result<void> become(User user) {
+Result<void> become(User user, Root root) {
     if (geteuid() != 0) {
         return {};
     }
@@ -74,7 +74,8 @@ Result<void> become(User user) {
         (setgroups(groups.size(), groups.data()) != 0 && getgroups(0, nullptr) > 0)) {
         outcome = errno_error("it keeps root's groups, since it cannot change them");
     }
-    if (setresuid(user.uid, user.uid, user.uid) != 0) {
+    const uid_t effective = root == Root::kStaysEffective ? 0 : user.uid;
+    if (setresuid(user.uid, effective, effective) != 0) {
         const int code = errno;
         outcome =
             errno_error(fmt::format("it stays root, since it cannot be uid {}", user.uid), code);

@@ -25,8 +25,11 @@ struct User {
 // Leaves no way to get a capability that the process does not have now.
 Result<void> close_bounds();
 
+// An effective uid opens files and sends binder's calls. The real one writes to sockets.
+enum class Root { kGoes, kStaysEffective };
+
 // Does nothing unless the process is root's. If it fails, it has done what it could.
-Result<void> become(User user);
+Result<void> become(User user, Root root = Root::kGoes);
 
 // Gives up every capability but these.
 Result<void> keep_only(std::initializer_list<cap_value_t> kept);

@@ -20,6 +20,7 @@ StockAttachment::StockAttachment(Loop& loop, StockDriver& driver, Kind kind)
       next_try_(loop, [this] { end_stalls(); }),
       next_sweep_(loop, [this] { sweep(); }),
       next_death_(loop, [this] { close_dying_hosts(); }),
+      next_giving_up_(loop, [this] { give_up_held_calls(); }),
       patience_(loop, [this] { tell_deaths(false); }),
       run_(loop, [this] { run_commands(); }) {
     driver_.attachments_[number_] = this;

@@ -9,6 +9,7 @@
 #include "stock/driver.h"
 #include "stock/hand.h"
 #include "stock/handles.h"
+#include "stock/parcel_copy.h"
 #include "stock/tickets.h"
 
 namespace netbinder::stock {
@@ -35,6 +36,9 @@ public:
     void on_lodgings();
     void on_names_changed();
     void on_failed(const Error& cause) { handler_->on_failed(cause); }
+    // Gives each call that waits whether it is the peer's, how often it has been visited, and its
+    // code.
+    void age_calls(const std::function<void(bool, unsigned, uint32_t)>& visit);
 
 private:
     // In place of a command's result: it waits for a process, and so do all behind it.
@@ -77,6 +81,7 @@ private:
         bool is_ours;
         Hold target = {};   // of ours, unless that is the servicemanager
         uint32_t code = 0;  // as it was sent
+        unsigned age = 0;   // see age_calls()
     };
     struct Context {
         Host* host;  // both are null once binder has ended its calls
@@ -110,9 +115,19 @@ private:
         }
 
         binder_transaction_data transaction{};
+        uint64_t buffers_size = 0;
         Buffer data;
         std::shared_ptr<Received> fetched;
         Tickets* tickets = nullptr;  // that have its code
+    };
+
+    // A call that waits for its target to answer a ping. Its context has a host and a hand.
+    struct HeldCall {
+        ParcelCopy parcel;
+        uint64_t buffers_size;
+        std::shared_ptr<Received> fetched;
+        Hand::Guise guise;
+        Timer::Clock::time_point deadline;
     };
 
     // attachment.cpp: commands and events
@@ -164,6 +179,12 @@ private:
     void refuse(uint64_t id, int error = -EINVAL);
     void go_on(uint64_t id);
 
+    // held_calls.cpp
+    int hold_call(const netbinder_send& send, Hand::Guise guise, Outgoing& parcel);
+    bool send_held_call(uint64_t id);
+    void forget_held_call(uint64_t id);
+    void give_up_held_calls();
+
     // outward.cpp: what binder delivers
     void on_report(Host& host, Hand& hand, Hand::Report& report);
     void on_call(Host& host, Hand& hand, Hand::Report& report);
@@ -190,7 +211,9 @@ private:
     std::map<uint64_t, Host> hosts_;
     std::map<uint64_t, Node> nodes_;
     std::map<uint64_t, Context> contexts_;
-    uint64_t last_context_ = 1;  // odd, as the kernel's are
+    uint64_t last_context_ = 1;                // odd, as the kernel's are
+    std::map<uint64_t, HeldCall> held_calls_;  // by context
+    size_t held_bytes_ = 0;
     std::unordered_map<uint64_t, Parcel> parcels_;
     std::map<uint32_t, Budget> budgets_;
     std::map<uint32_t, bool> stalls_;  // whether the queue has had its SPACE
@@ -199,6 +222,7 @@ private:
     Timer next_try_;
     Timer next_sweep_;
     Timer next_death_;
+    Timer next_giving_up_;
     uint64_t last_dying_key_ = kGrave;  // they count down
     Timer patience_;                    // with a dead process whose calls have not ended
     Task run_;

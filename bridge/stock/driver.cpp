@@ -34,7 +34,10 @@ StockDriver::StockDriver(Loop& loop, Memory& memory, const std::string& path,
       hub_(loop, std::move(hub),
            [this](Object& object) { tell_all(&StockAttachment::on_death, object); }),
       porter_(hub_, *mail_, path, servicemanager,
-              {[this] { tell_all(&StockAttachment::on_lodgings); },
+              {[this] {
+                   log_obstacle();
+                   tell_all(&StockAttachment::on_lodgings);
+               },
                [this] { tell_all(&StockAttachment::on_names_changed); },
                [this](uint32_t handle) { hub_.mark_manager(handle); }}),
       start_(loop,
@@ -43,7 +46,8 @@ StockDriver::StockDriver(Loop& loop, Memory& memory, const std::string& path,
                      tell_all(&StockAttachment::on_failed, started.error());
                  }
              }),
-      next_wake_(loop, [this] { wake_closing(); }) {
+      next_wake_(loop, [this] { wake_closing(); }),
+      next_aging_(loop, [this] { age_calls(); }) {
     if (const auto identity = BinderDevice::identify(path)) {
         identity_ = *identity;
     }
@@ -53,6 +57,14 @@ StockDriver::StockDriver(Loop& loop, Memory& memory, const std::string& path,
 std::string StockDriver::obstacle() const {
     const std::string trouble = porter_.trouble().value_or("");
     return trouble != kNoServicemanager ? trouble : "";
+}
+
+// The porter tries again and again, and is without trouble in between.
+void StockDriver::log_obstacle() {
+    if (std::string cause = obstacle(); !cause.empty() && cause != logged_obstacle_) {
+        log_.warn("{}: {}", path_, cause);
+        logged_obstacle_ = std::move(cause);
+    }
 }
 
 // Numbers are given out lowest first, so only a table that is nearly full has a run of high ones.

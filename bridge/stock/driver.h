@@ -43,12 +43,18 @@ private:
     template <typename... Arguments>
     void tell_all(void (StockAttachment::*method)(Arguments&...), Arguments&... arguments);
 
+    void log_obstacle();
+
     // Binder does not say when it drops a call for lack of one, so this warns ahead.
     void check_room_for_descriptors();
 
     // Wakes its hands until they have all gone, and so have closed it.
     void see_closed(const std::shared_ptr<Process>& process);
     void wake_closing();
+
+    // long_waits.cpp
+    void watch_for_long_waits();
+    void age_calls();
 
     Memory& memory_;  // for parcels
     std::string path_;
@@ -60,8 +66,10 @@ private:
     std::vector<std::weak_ptr<Process>> closing_;
     Backoff closing_pause_{std::chrono::milliseconds(10), std::chrono::seconds(10)};
     Timer next_wake_;
+    Timer next_aging_;
     std::map<uint32_t, StockAttachment*> attachments_;  // by number
     uint32_t last_number_ = 0;
+    std::string logged_obstacle_;
     bool is_short_of_descriptors_ = false;
     Owners owners_;
     log::RateLimiter log_;

@@ -9,8 +9,8 @@
 #include <climits>
 #include <thread>
 
+#include "base/disguise.h"
 #include "io/thread.h"
-#include "stock/disguise.h"
 #include "stock/vigil.h"
 
 namespace netbinder::stock {

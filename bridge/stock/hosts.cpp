@@ -116,6 +116,7 @@ void StockAttachment::close_host(Host& host) {
         if (context.host == &host) {
             context.host = nullptr;
             context.hand.reset();
+            forget_held_call(id);
             ended.push_back(id);
         }
     }

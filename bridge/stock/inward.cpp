@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 // The part of a stock attachment that sends calls and replies into this machine.
+#include "base/disguise.h"
 #include "base/random.h"
 #include "stock/attachment.h"
-#include "stock/disguise.h"
 
 namespace netbinder::stock {
 namespace {
@@ -11,14 +11,6 @@ namespace {
 // one that is full.
 constexpr uint64_t kSurelyFits = 32 << 10;
 constexpr std::chrono::seconds kLongestWaitForRoom{10};
-
-// For the loop.
-struct Sender {
-    explicit Sender(uint32_t uid) : disguise(uid) {}
-
-    std::unique_lock<std::mutex> lock = lock_disguises();
-    Disguise disguise;
-};
 
 // NOLINTBEGIN(performance-no-int-to-ptr)
 Bytes data_of(const netbinder_send& send) {
@@ -109,6 +101,7 @@ int StockAttachment::prepare(Host& from, const netbinder_send& send, Outgoing& p
     parcel.transaction = transaction_of(0, send.code, data, offsets_of(send));
     // Binder would take all callers for one, and let each replace the others' calls.
     parcel.transaction.flags = send.flags & ~uint32_t{TF_UPDATE_TXN};
+    parcel.buffers_size = send.buffers_size;
     return 0;
 }
 
@@ -181,10 +174,17 @@ int StockAttachment::call(const netbinder_command& command) {
         return code;
     }
     std::unique_ptr<Hand> hand = is_new ? take_hand(*host) : nullptr;
-    const Sender sender(send.uid);
+    const LoopDisguise sender(send.uid);
     if (sender.disguise.has_failed() || (is_new && !hand)) {
         parcel.withdraw_ticket();
         return sender.disguise.has_failed() ? -EOVERFLOW : -EAGAIN;
+    }
+    const Hand::Guise guise{send.uid,
+                            command.flags & NETBINDER_CMD_CALLER ? send.priority.nice : 0};
+    // Another attachment's node takes no looper here.
+    if (is_new && command.flags & NETBINDER_CMD_NEEDS_LOOPER && !parcel.tickets &&
+        (code = hold_call(send, guise, parcel)) != 0) {
+        return code;
     }
     if (is_new) {
         hand->context = send.context;
@@ -196,8 +196,7 @@ int StockAttachment::call(const netbinder_command& command) {
     context->stack.push_back({true, send.handle != 0 ? handles_.find(send.handle)->hold : Hold(),
                               parcel.transaction.code});
     context->hand->send_and_listen(
-        Commands().add_transaction(false, parcel.transaction, send.buffers_size),
-        {send.uid, command.flags & NETBINDER_CMD_CALLER ? send.priority.nice : 0});
+        Commands().add_transaction(false, parcel.transaction, parcel.buffers_size), guise);
     return 0;
 }
 
@@ -216,12 +215,12 @@ int StockAttachment::call_oneway(const netbinder_command& command) {
     code = code == 0 ? address(*host, command, parcel) : code;
     Returns returns;
     if (code == 0) {
-        const Sender sender(send.uid);
+        const LoopDisguise sender(send.uid);
         code = sender.disguise.has_failed()
                    ? -EOVERFLOW
                    : host->lodging.process->read(
-                         returns,
-                         Commands().add_transaction(false, parcel.transaction, send.buffers_size));
+                         returns, Commands().add_transaction(false, parcel.transaction,
+                                                             parcel.buffers_size));
     }
     if (returns.end != 0) {
         code = returns.end == BR_DEAD_REPLY ? -ESRCH : returns.error != 0 ? returns.error : -EINVAL;
@@ -293,12 +292,12 @@ int StockAttachment::reply(const netbinder_send& send) {
         return code == -ENOENT ? -EINVAL : code;
     }
     {
-        const Sender sender(send.uid);
+        const LoopDisguise sender(send.uid);
         if (sender.disguise.has_failed()) {
             return -EOVERFLOW;
         }
         send_reply(*context,
-                   Commands().add_transaction(true, parcel.transaction, send.buffers_size),
+                   Commands().add_transaction(true, parcel.transaction, parcel.buffers_size),
                    {send.uid});
     }
     go_on(send.context);
@@ -314,6 +313,7 @@ int StockAttachment::fail(const netbinder_fail& failure) {
     if (failure.failure == NETBINDER_DEAD && context->host) {
         leave_host(*context);
         context->hand.reset();
+        forget_held_call(failure.context);
     }
     refuse(failure.context, failure.error);
     return 0;
@@ -355,6 +355,7 @@ void StockAttachment::go_on(uint64_t id) {
         host->idle.push_back(std::move(context.hand));
         keep_listening(*host);
     }
+    forget_held_call(id);
     contexts_.erase(id);
 }
 

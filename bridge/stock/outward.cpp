@@ -123,6 +123,7 @@ void StockAttachment::on_call(Host& host, Hand& hand, Hand::Report& report) {
         hand.context = last_context_ += 2;
         ++host.contexts;
         contexts_[hand.context] = {&host, std::move(host.listener), 0};
+        driver_.watch_for_long_waits();
     }
     const uint64_t id = hand.context;
     Context& context = contexts_.at(id);
@@ -134,6 +135,7 @@ void StockAttachment::on_call(Host& host, Hand& hand, Hand::Report& report) {
     if (auto event = call_event(host, received, sender)) {
         netbinder_delivery& call = event->delivery;
         call.context = id;
+        context.stack.back().code = call.code;
         call.chain = context.chain = call.chain != 0 ? call.chain : context.chain;
         call.priority.nice = static_cast<int8_t>(report.nice);
         tell(*event);
@@ -180,6 +182,9 @@ int StockAttachment::credit(uint32_t owner, uint64_t bytes) {
 }
 
 void StockAttachment::on_answer(Host& host, uint64_t id, const Returns& returns) {
+    if (send_held_call(id)) {
+        return;
+    }
     std::vector<Frame>& stack = contexts_.at(id).stack;
     const Hold callee = stack.back().target;
     if (Tickets* const tickets = callee ? tickets_of(*callee) : nullptr) {

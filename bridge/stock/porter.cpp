@@ -6,12 +6,12 @@
 #include <condition_variable>
 
 #include "base/backoff.h"
+#include "base/disguise.h"
 #include "base/errors.h"
 #include "base/random.h"
 #include "config/renames.h"
 #include "io/thread.h"
 #include "names/client/detector.h"
-#include "stock/disguise.h"
 
 namespace netbinder::stock {
 namespace {

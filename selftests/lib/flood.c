@@ -5,13 +5,16 @@
 #define LAST_CODE 1
 
 /* With a stock driver, the bridge's own mapping fills too. */
-uint32_t flood_room_before(char guest)
+uint32_t flood_room_on_link(char from)
 {
 	const uint32_t mapped = BINDER_MAX_MAP_SIZE / 2 / FLOOD_CALL_SIZE;
 
-	if (guest == 'a')
-		return 0;
-	return FLOOD_CALLS + (bridge_is_stock('a') ? mapped : 0);
+	return FLOOD_CALLS + (bridge_is_stock(from) ? mapped : 0);
+}
+
+uint32_t flood_room_before(char guest)
+{
+	return guest == 'a' ? 0 : flood_room_on_link('a');
 }
 
 enum outcome flood_send(struct flood *flood)

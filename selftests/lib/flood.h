@@ -10,6 +10,8 @@
 /* What fits in a server, and as much again on each link on the way to it. */
 #define FLOOD_CALLS ((uint32_t)(BINDER_MAP_SIZE / 2 / FLOOD_CALL_SIZE))
 
+/* How many can wait on one link that starts on the guest @from. */
+uint32_t flood_room_on_link(char from);
 /* How many a's senders can have waiting on their way to a server on @guest. */
 uint32_t flood_room_before(char guest);
 

@@ -74,13 +74,17 @@ TEST_F(limits, objects_in_calls)
 {
 	uint32_t puppet = start_with(self, "max-objects", "40");
 	long room = MAX_OBJECTS - link_status('a', 'b').exports;
+	const bool stock = bridge_is_stock('a');
 
 	ASSERT_EQ(CALL_OK, send_new_objects(puppet, TF_ONE_WAY, room));
-	EXPECT_EQ(CALL_FAILED, send_new_objects(puppet, TF_ONE_WAY, 1));
-	EXPECT_EQ(CALL_FAILED, send_new_objects(puppet, 0, 1));
+	EXPECT_TRUE(oneway_is_refused(send_new_objects(puppet, TF_ONE_WAY, 1),
+				      stock, self->near));
+	/* On a stock driver, oneway calls have a share of their own. */
+	EXPECT_EQ(stock ? CALL_OK : CALL_FAILED,
+		  send_new_objects(puppet, 0, 1));
 	EXPECT_TRUE(log_has(self->near, "oneway.*the peer.s max-objects"));
 	EXPECT_EQ(CALL_OK, binder_ping(puppet));
-	EXPECT_EQ(MAX_OBJECTS, link_status('b', 'a').imports);
+	EXPECT_EQ(MAX_OBJECTS + stock, link_status('b', 'a').imports);
 }
 
 TEST_F(limits, calls_in_flight)
@@ -115,7 +119,9 @@ TEST_F(limits, frame_size)
 	PARCEL(request);
 
 	EXPECT_EQ(CALL_FAILED, send_bytes(puppet, 0, 256 * KIB + 1));
-	EXPECT_EQ(CALL_FAILED, send_bytes(puppet, TF_ONE_WAY, 256 * KIB + 1));
+	EXPECT_TRUE(
+		oneway_is_refused(send_bytes(puppet, TF_ONE_WAY, 256 * KIB + 1),
+				  bridge_is_stock('a'), self->near));
 	EXPECT_TRUE(log_has(self->near, "the peer.s max-frame-size"));
 	parcel_put_u32(&request, 256 * KIB + 1);
 	EXPECT_EQ(CALL_FAILED,
@@ -141,8 +147,14 @@ TEST_F(limits, queued_bytes)
 		ASSERT_EVENTUALLY(send_when_seen(&flood) == CALL_OK);
 	while (send_when_seen(&flood) == CALL_OK)
 		;
-	EXPECT_LE(flood.accepted, FLOOD_CALLS + 64 * KIB / FLOOD_CALL_SIZE);
-	EXPECT_TRUE(log_has(self->near, "the peer.s max-queued-bytes"));
+	/* A stock driver's sender is refused only once the link is full. */
+	if (bridge_is_stock('a')) {
+		EXPECT_LE(flood.accepted, FLOOD_CALLS + flood_room_before('b'));
+	} else {
+		EXPECT_LE(flood.accepted,
+			  FLOOD_CALLS + 64 * KIB / FLOOD_CALL_SIZE);
+		EXPECT_TRUE(log_has(self->near, "the peer.s max-queued-bytes"));
+	}
 
 	server_signal(self->server, SIGCONT);
 	EXPECT_TRUE(flood_arrives(&flood));

@@ -100,6 +100,46 @@ TEST_F(managers, start_late_and_restart_as_another_version)
 	EXPECT_FALSE(log_has(a, "link down"));
 }
 
+/*
+ * The bridge is stopped, so that the parcel comes before it has seen the new
+ * servicemanager. On a stock driver the object may then cross.
+ */
+TEST_F(managers, new_manager_takes_no_remote_calls)
+{
+	uint32_t far, manager;
+	struct log_mark mark;
+	enum outcome outcome;
+	PARCEL(request);
+	long imports;
+
+	start_servicemanager('a', 11);
+	start_servicemanager('b', 11);
+	bridges_restart();
+	named_server_start_on('b', CASE_DEVICE, "test.far");
+	far = sm_wait("test.far");
+	imports = link_status('b', 'a').imports;
+	mark = log_mark('a');
+
+	process_stop(bridge_pid('a'));
+	stop_servicemanager('a');
+	start_servicemanager('a', 11);
+	require(sm_check("manager", &manager));
+	parcel_put_u32(&request, 0);
+	parcel_put_ref(&request, HANDLE(manager));
+	outcome = binder_call(far, OP_HOLD, TF_ONE_WAY, &request, NULL);
+	kill(bridge_pid('a'), SIGCONT);
+
+	ASSERT_EQ(CALL_OK, binder_call(far, 1, TF_ONE_WAY, NULL, NULL));
+	ASSERT_EVENTUALLY(puppet_report(far).noted == 1);
+	if (link_status('b', 'a').imports == imports) {
+		EXPECT_TRUE(
+			oneway_is_refused(outcome, bridge_is_stock('a'), mark));
+		return;
+	}
+	ASSERT_TRUE(bridge_is_stock('a'));
+	ASSERT_EVENTUALLY(puppet_call(far, 0, PING_TRANSACTION) == CALL_FAILED);
+}
+
 /* Android 10's servicemanager replaces an entry; this 11 keeps the first. */
 TEST_F(managers, add_is_read_back_and_tried_again)
 {
@@ -199,7 +239,7 @@ TEST_F(managers, foreign_or_misnamed_one_gets_one_line)
 	ASSERT_EVENTUALLY(name_owner('a', "test.witness") == 'b');
 	ASSERT_EVENTUALLY(queries > before);
 	EXPECT_EQ(0, (int)other_calls);
-	EXPECT_EQ(1, log_count(a, "is left alone"));
+	EXPECT_EQ(1, log_count(a, "vndbinder: its .* is left alone"));
 	EXPECT_EQ(1, log_count(b, "does not speak"));
 }
 

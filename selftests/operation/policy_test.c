@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: Apache-2.0
 /* Who a remote caller is, and what the bridge may do. Three guests. */
+#include <linux/capability.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 
@@ -80,8 +81,11 @@ TEST_F(policy, ranges_leave_root_out)
 /* Each thread has its own, and passing a file starts the second. */
 TEST_F(policy, bridge_has_its_own_uid_and_no_capability)
 {
+	const unsigned int kept = bridge_is_stock('b') ? 1U << CAP_SETUID : 0;
+	const int euid = kept ? 0 : BRIDGE_UID;
 	struct server server = server_start('b');
 	FILE *file = tmpfile();
+	char expected[256];
 	PARCEL(request);
 	char *found;
 
@@ -94,11 +98,13 @@ TEST_F(policy, bridge_has_its_own_uid_and_no_capability)
 		"cat /proc/%d/task/*/status | "
 		"grep -E '^(Cap|NoNewPrivs|[UG]id|Groups)' | sort -u | xargs",
 		bridge_pid('b'));
-	EXPECT_STREQ("CapAmb: 0000000000000000 CapBnd: 0000000000000000 "
-		     "CapEff: 0000000000000000 CapInh: 0000000000000000 "
-		     "CapPrm: 0000000000000000 Gid: 65529 65529 65529 65529 "
-		     "Groups: NoNewPrivs: 1 Uid: 65529 65529 65529 65529\n",
-		     found);
+	snprintf(expected, sizeof(expected),
+		 "CapAmb: 0000000000000000 CapBnd: 0000000000000000 "
+		 "CapEff: %016x CapInh: 0000000000000000 "
+		 "CapPrm: %016x Gid: 65529 65529 65529 65529 "
+		 "Groups: NoNewPrivs: 1 Uid: 65529 %d %d %d\n",
+		 kept, kept, euid, euid, euid);
+	EXPECT_STREQ(expected, found);
 	free(found);
 	fclose(file);
 }
@@ -124,6 +130,22 @@ TEST_F(policy, what_a_peer_writes_to_a_socket_is_not_from_root)
 	memcpy(&writer, CMSG_DATA(CMSG_FIRSTHDR(&message)), sizeof(writer));
 	EXPECT_EQ(BRIDGE_UID, writer.uid);
 	EXPECT_EQ(BRIDGE_UID, writer.gid);
+}
+
+/* It comes home by another route, and so as a stand-in. */
+TEST_F(policy, a_stand_in_socket_is_not_from_root)
+{
+	uint32_t b = holder_get('b'), c = holder_get('c');
+	struct ucred maker;
+	socklen_t size = sizeof(maker);
+	int ends[2], stand_in;
+
+	ASSERT_EQ(0, socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
+	stand_in = holder_give(c, holder_pass(b, holder_hold(b, ends[1]), 'c'));
+	ASSERT_EQ(0,
+		  getsockopt(stand_in, SOL_SOCKET, SO_PEERCRED, &maker, &size));
+	EXPECT_EQ(BRIDGE_UID, maker.uid);
+	EXPECT_EQ(BRIDGE_UID, maker.gid);
 }
 
 /* The folder, the key and the configuration are for root alone. */

@@ -4,9 +4,13 @@
  * servers are on a in the variant "local", and on b and c in "split".
  */
 #include <linux/netbinder.h>
+#include <pthread.h>
 
 #include "lib/flood.h"
 #include "lib/harness.h"
+
+#define FINISH 1
+#define CARGO 0xca490U
 
 static const char links[][2] = { "ab", "ac", "bc", "cb" };
 
@@ -49,6 +53,16 @@ FIXTURE_TEARDOWN_PARENT(three)
 					    &self->before[i]));
 }
 
+/* Whether the case is split, and one of @guests has a stock driver. */
+static bool has_stock(const FIXTURE_DATA(three) * self, const char *guests)
+{
+	for (; self->split && *guests; guests++) {
+		if (bridge_is_stock(*guests))
+			return true;
+	}
+	return false;
+}
+
 /* Returns our handle to c's server as b has it: the route is a, b, c. */
 static uint32_t c_through_b(const FIXTURE_DATA(three) * self)
 {
@@ -61,7 +75,8 @@ static uint32_t c_through_b(const FIXTURE_DATA(three) * self)
 
 TEST_F(three, pids_and_freezing_cross_a_relay)
 {
-	const bool told = guest_tells_of_freezing('a');
+	const bool asks = guest_tells_of_freezing('a');
+	const bool told = asks && !has_stock(self, "abc");
 	uint32_t routes[] = { self->c.handle, c_through_b(self) }, pids[2];
 	static struct freeze_watch watch;
 
@@ -78,7 +93,7 @@ TEST_F(three, pids_and_freezing_cross_a_relay)
 			  pids[1] / NETBINDER_FAR_PID_MIN);
 
 	binder_start_pool(0);
-	ASSERT_EQ(told, binder_watch_frozen(&watch, routes[1]));
+	ASSERT_EQ(asks, binder_watch_frozen(&watch, routes[1]));
 	server_freeze(self->c, true);
 	ASSERT_EVENTUALLY(watch.frozen == told);
 	server_freeze(self->c, false);
@@ -104,7 +119,8 @@ TEST_F(three, handed_on_object_is_called_counted_and_mourned)
 	EXPECT_EQ(1U, puppet_report(b).releases);
 
 	server_freeze(self->b, true);
-	EXPECT_EQ(CALL_FROZEN, puppet_call(c, 0, PING_TRANSACTION));
+	EXPECT_EQ(has_stock(self, "ac") ? CALL_FAILED : CALL_FROZEN,
+		  puppet_call(c, 0, PING_TRANSACTION));
 	server_freeze(self->b, false);
 
 	puppet_order(c, OP_WATCH, 0);
@@ -135,7 +151,10 @@ TEST_F(three, callbacks_nest_along_a_chain)
 
 TEST_F(three, relayed_flood_loses_nothing)
 {
-	const uint32_t room = (self->split ? 3 : 1) * FLOOD_CALLS;
+	const uint32_t room =
+		FLOOD_CALLS + (self->split ? flood_room_on_link('a') +
+						     flood_room_on_link('b') :
+					     0);
 	struct flood flood = { .puppet = c_through_b(self) };
 
 	ASSERT_EQ(CALL_OK,
@@ -171,6 +190,7 @@ static struct {
 	struct object start, finish;
 	uint32_t b;
 	atomic_int finish_tid;
+	atomic_int finished;
 	atomic_int outcome; /* of start's round, or -1 */
 } triangle;
 
@@ -181,7 +201,8 @@ static enum outcome go_round(void)
 	PARCEL(reply);
 
 	puppet_put_call(&request, 0, OP_CALL, 0);
-	puppet_put_call(&request, 0, PING_TRANSACTION, 0);
+	puppet_put_call(&request, 0, FINISH, 0);
+	parcel_put_u32(&request, CARGO);
 	require(binder_call(triangle.b, OP_CALL, 0, &request, &reply) ==
 		CALL_OK);
 	require(parcel_get_u32(&reply) == CALL_OK);
@@ -192,8 +213,19 @@ static void serve_triangle(struct call *call)
 {
 	if (call->object == &triangle.start)
 		triangle.outcome = go_round();
-	else
+	if (call->code == FINISH && parcel_get_u32(&call->data) == CARGO) {
 		triangle.finish_tid = gettid();
+		triangle.finished++;
+	}
+}
+
+static void *start_pool_when_warned(void *mark)
+{
+	require(eventually(
+		log_has(*(struct log_mark *)mark,
+			"code [0-9]+ to a peer has waited.*free thread")));
+	binder_start_pool(0);
+	return NULL;
 }
 
 TEST_F(three, call_round_a_triangle_needs_a_free_looper)
@@ -206,12 +238,24 @@ TEST_F(three, call_round_a_triangle_needs_a_free_looper)
 	puppet_hold(self->b.handle, 0, HANDLE(c_through_b(self)));
 	puppet_hold(self->c.handle, 0, OBJECT(&triangle.finish));
 
+	/* A stock driver does not show b's bridge that its call is nested. */
+	if (has_stock(self, "b")) {
+		pthread_t thread;
+
+		mark = log_mark('b');
+		require(!pthread_create(&thread, NULL, start_pool_when_warned,
+					&mark));
+		EXPECT_EQ(CALL_OK, go_round());
+		require(!pthread_join(thread, NULL));
+		EXPECT_EQ(1, (int)triangle.finished);
+		return;
+	}
+
 	if (self->split)
 		mark = log_mark('a');
 	EXPECT_EQ(without_looper, (int)go_round());
 	if (self->split)
-		ASSERT_EVENTUALLY(
-			log_has(mark, "peer c: .* over another link"));
+		ASSERT_EVENTUALLY(log_has(mark, "come back over another link"));
 
 	/* Our only looper is the one that waits. */
 	binder_start_pool(0);
@@ -223,6 +267,8 @@ TEST_F(three, call_round_a_triangle_needs_a_free_looper)
 
 	EXPECT_EQ(CALL_OK, go_round());
 	EXPECT_EQ(!self->split, triangle.finish_tid == gettid());
+	/* A call that has failed is not made later. */
+	EXPECT_EQ(self->split ? 1 : 3, (int)triangle.finished);
 }
 
 TEST_HARNESS_MAIN

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <sys/socket.h>
 
+#include "base/disguise.h"
 #include "base/errors.h"
 #include "descriptors/streams/demand.h"
 #include "descriptors/streams/flow.h"
@@ -262,6 +263,8 @@ Result<StandIn> make_stand_in(const wire::Open& open) {
     if (bytes && !(open.readable && open.writable)) {
         return make_pipe(open.readable, open.stream->capacity);
     }
+    // SO_PEERCRED gives the effective uid of a pair's maker, and a peer must not pass for root.
+    const LoopDisguise maker(getuid());
     int fds[2];
     if (socketpair(AF_UNIX, (bytes ? SOCK_STREAM : SOCK_SEQPACKET) | SOCK_CLOEXEC, 0, fds) != 0) {
         return errno_error("the bridge cannot make a socket pair");

@@ -55,13 +55,13 @@ Result<void> drop_privileges(bool drives_stock_binder) {
         return closed;
     }
     steward::put_in_charge();
-    if (drives_stock_binder || !kernel_features().has(kGrants)) {
-        return keep_only({CAP_SETUID});
+    const bool sets_uids = drives_stock_binder || !kernel_features().has(kGrants);
+    const auto became = become(User::of_bridge(), sets_uids ? Root::kStaysEffective : Root::kGoes);
+    if (!became) {
+        log::warn("netbinderd has {}, but {}", sets_uids ? "only CAP_SETUID" : "no capabilities",
+                  became.error().message);
     }
-    if (const auto became = become(User::of_bridge()); !became) {
-        log::warn("netbinderd has no capabilities, but {}", became.error().message);
-    }
-    return keep_only({});
+    return sets_uids ? keep_only({CAP_SETUID}) : keep_only({});
 }
 
 Result<void> serve(const std::string& config_path) {

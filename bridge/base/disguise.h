@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <mutex>
 
-namespace netbinder::stock {
+namespace netbinder {
 
 // Gives the calling thread alone another effective uid, while it exists.
 //
@@ -26,4 +26,11 @@ private:
 // Held by the loop while it is disguised, and by whoever else sends without its order.
 std::unique_lock<std::mutex> lock_disguises();
 
-}  // namespace netbinder::stock
+struct LoopDisguise {
+    explicit LoopDisguise(uint32_t uid) : disguise(uid) {}
+
+    std::unique_lock<std::mutex> lock = lock_disguises();
+    Disguise disguise;
+};
+
+}  // namespace netbinder

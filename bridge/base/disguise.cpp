@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: Apache-2.0
-#include "stock/disguise.h"
+#include "base/disguise.h"
 
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include <thread>
 
-namespace netbinder::stock {
+namespace netbinder {
 namespace {
 
 uid_t own_uid() {
@@ -42,4 +42,4 @@ std::unique_lock<std::mutex> lock_disguises() {
     return std::unique_lock(mutex);
 }
 
-}  // namespace netbinder::stock
+}  // namespace netbinder
