@@ -35,6 +35,7 @@ struct Delivery::Layout {
     uint64_t data_end = 0;
     uint64_t body_end = parcel.data_size;
     uint64_t buffers_size = 0;
+    std::map<uint32_t, uint64_t> array_ends = {};  // the last in each parent
 };
 
 Delivery::Delivery(Memory& memory, Exports& exports, Imports& imports, Quota& quota)
@@ -239,6 +240,14 @@ Result<void> Delivery::add_descriptor_array(const wire::Object& object, Layout& 
     if (array.n_descriptors > 0 &&
         !fits(array.parent_offset, array.n_descriptors * sizeof(int), parent.length)) {
         return malformed(object, "has descriptors that lie outside its parent");
+    }
+    // Binder would refuse it too. But spliced numbers would name the bridge's own descriptors.
+    if (array.n_descriptors > 0) {
+        const uint64_t end = array.parent_offset + array.n_descriptors * sizeof(int);
+        if (array.parent_offset < std::exchange(layout.array_ends[array.parent], end) ||
+            array.parent_offset % sizeof(int) != 0) {
+            refuse(error("its descriptor arrays overlap, or are not aligned"));
+        }
     }
     size_t at = parent.buffer - reinterpret_cast<uintptr_t>(body_.bytes().data());
     at += array.parent_offset;

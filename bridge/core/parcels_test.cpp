@@ -140,6 +140,29 @@ TEST_F(Parcels, AnEmptyArrayLiesWithinItsParent) {
     EXPECT_EQ(load<binder_fd_array_object>(body, object.offset).parent_offset, sizeof(Parent));
 }
 
+TEST_F(Parcels, AnArrayThatIsNotAlignedIsRefused) {
+    auto packed = pack();
+    --packed->header->objects[7]->descriptor_array->parent_offset;
+    Delivery delivery(memory, exports, imports, quota);
+    ASSERT_TRUE(delivery.build(packed->header, std::move(packed->body.storage), *this));
+    ASSERT_TRUE(delivery.refusal());
+    EXPECT_EQ(delivery.refusal()->message, "its descriptor arrays overlap, or are not aligned");
+}
+
+// The second array takes the place of the child buffer.
+TEST_F(Parcels, ArraysThatOverlapAreRefused) {
+    auto packed = pack();
+    wire::Object& child = *packed->header->objects[6];
+    Buffer body(memory, packed->body.storage.size() - child.buffer->length);
+    copy_bytes(packed->body.storage.bytes().first(body.size()), body.bytes().data());
+    child.kind_case = NETBINDER__WIRE__OBJECT__KIND_DESCRIPTOR_ARRAY;
+    child.descriptor_array = packed->header->objects[7]->descriptor_array;
+    Delivery delivery(memory, exports, imports, quota);
+    ASSERT_EQ(verdict(delivery.build(packed->header, std::move(body), *this)), "");
+    ASSERT_TRUE(delivery.refusal());
+    EXPECT_EQ(delivery.refusal()->message, "its descriptor arrays overlap, or are not aligned");
+}
+
 TEST_F(Parcels, MalformedOnesAreNamed) {
     const auto at = [](const char* rest) {
         return "malformed parcel: the object at offset "s + rest;
