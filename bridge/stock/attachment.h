@@ -214,6 +214,7 @@ private:
     uint64_t last_context_ = 1;                // odd, as the kernel's are
     std::map<uint64_t, HeldCall> held_calls_;  // by context
     size_t held_bytes_ = 0;
+    size_t held_descriptors_ = 0;
     std::unordered_map<uint64_t, Parcel> parcels_;
     std::map<uint32_t, Budget> budgets_;
     std::map<uint32_t, bool> stalls_;  // whether the queue has had its SPACE

@@ -13,12 +13,13 @@ namespace {
 
 constexpr std::chrono::seconds kLongestWaitForLooper{5};
 constexpr size_t kMostHeldBytes = 16 << 20;
+constexpr size_t kMostHeldDescriptors = 256;
 
 }  // namespace
 
 // Puts the ping in the place of `parcel`.
 int StockAttachment::hold_call(const netbinder_send& send, Hand::Guise guise, Outgoing& parcel) {
-    if (held_bytes_ > kMostHeldBytes) {
+    if (held_bytes_ > kMostHeldBytes || held_descriptors_ > kMostHeldDescriptors) {
         return -ENOBUFS;
     }
     auto copy = ParcelCopy::of(driver_.memory_, parcel.transaction);
@@ -26,6 +27,7 @@ int StockAttachment::hold_call(const netbinder_send& send, Hand::Guise guise, Ou
         return -EMFILE;
     }
     held_bytes_ += copy->size();
+    held_descriptors_ += copy->descriptors();
     held_calls_.emplace(send.context,
                         HeldCall{std::move(*copy), send.buffers_size, std::move(parcel.fetched),
                                  guise, Timer::Clock::now() + kLongestWaitForLooper});
@@ -58,6 +60,7 @@ void StockAttachment::forget_held_call(uint64_t id) {
     if (auto entry = held_calls_.extract(id)) {
         ParcelCopy& parcel = entry.mapped().parcel;
         held_bytes_ -= parcel.size();
+        held_descriptors_ -= parcel.descriptors();
         auto fds = parcel.take_descriptors();
         let_go(loop_, fds);
     }

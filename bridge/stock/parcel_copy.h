@@ -16,12 +16,14 @@ namespace netbinder::stock {
 // hold the objects in it.
 class ParcelCopy {
 public:
-    // The bridge has built `source`. Nothing if there are not enough descriptors.
+    // A Delivery has built `source` and not refused it. Nothing if there are not enough
+    // descriptors.
     static std::optional<ParcelCopy> of(Memory& memory, const binder_transaction_data& source);
 
     const binder_transaction_data& transaction() const { return transaction_; }
     // Of all its bytes.
     size_t size() const;
+    size_t descriptors() const { return fds_.size(); }
     std::vector<UniqueFd> take_descriptors();
 
 private:

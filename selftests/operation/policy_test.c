@@ -2,6 +2,7 @@
 /* Who a remote caller is, and what the bridge may do. Three guests. */
 #include <linux/capability.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 
 #include "lib/descriptor.h"
@@ -133,12 +134,13 @@ TEST_F(policy, what_a_peer_writes_to_a_socket_is_not_from_root)
 }
 
 /* It comes home by another route, and so as a stand-in. */
-TEST_F(policy, a_stand_in_socket_is_not_from_root)
+TEST_F(policy, a_stand_in_is_not_from_root)
 {
 	uint32_t b = holder_get('b'), c = holder_get('c');
 	struct ucred maker;
 	socklen_t size = sizeof(maker);
 	int ends[2], stand_in;
+	struct stat status;
 
 	ASSERT_EQ(0, socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
 	stand_in = holder_give(c, holder_pass(b, holder_hold(b, ends[1]), 'c'));
@@ -146,6 +148,11 @@ TEST_F(policy, a_stand_in_socket_is_not_from_root)
 		  getsockopt(stand_in, SOL_SOCKET, SO_PEERCRED, &maker, &size));
 	EXPECT_EQ(BRIDGE_UID, maker.uid);
 	EXPECT_EQ(BRIDGE_UID, maker.gid);
+
+	ASSERT_EQ(0, pipe(ends));
+	stand_in = holder_give(c, holder_pass(b, holder_hold(b, ends[1]), 'c'));
+	ASSERT_EQ(0, fstat(stand_in, &status));
+	EXPECT_EQ(BRIDGE_UID, status.st_uid);
 }
 
 /* The folder, the key and the configuration are for root alone. */

@@ -259,12 +259,12 @@ Result<StandIn> make_pipe(bool program_reads, uint32_t capacity) {
 // Datagram sockets and eventfds get a seqpacket socket too. They could tell neither the bridge that
 // the program has closed them, nor the program that the link is lost.
 Result<StandIn> make_stand_in(const wire::Open& open) {
+    // SO_PEERCRED and fstat() give its maker's effective uid, and a peer must not pass for root.
+    const LoopDisguise maker(getuid());
     const bool bytes = open.kind_case == NETBINDER__WIRE__OPEN__KIND_STREAM;
     if (bytes && !(open.readable && open.writable)) {
         return make_pipe(open.readable, open.stream->capacity);
     }
-    // SO_PEERCRED gives the effective uid of a pair's maker, and a peer must not pass for root.
-    const LoopDisguise maker(getuid());
     int fds[2];
     if (socketpair(AF_UNIX, (bytes ? SOCK_STREAM : SOCK_SEQPACKET) | SOCK_CLOEXEC, 0, fds) != 0) {
         return errno_error("the bridge cannot make a socket pair");

@@ -46,10 +46,13 @@ void raise_limits() {
 }
 
 // A kernel that has no grants asks for CAP_SETUID at each new link, and a stock driver at each
-// call. The threads that it needs take on their callers' priorities.
+// call. The latter needs a thread for each call, and those take on their callers' priorities.
 Result<void> drop_privileges(bool drives_stock_binder) {
-    if (const rlimit any_nice{2 * NZERO, 2 * NZERO}; drives_stock_binder) {
+    if (drives_stock_binder) {
+        const rlimit any_nice{2 * NZERO, 2 * NZERO};
+        const rlimit any_number{RLIM_INFINITY, RLIM_INFINITY};
         setrlimit(RLIMIT_NICE, &any_nice);
+        setrlimit(RLIMIT_NPROC, &any_number);
     }
     if (auto closed = close_bounds(); !closed) {
         return closed;
