@@ -134,7 +134,7 @@ def _unpatched(console: Console, selection: Selection, label: str,
             return replace(suite, name=f"{label}-{guests}-{suite.name}", options=[
                 *suite.options, *(option for guest in guests for option in options(guest))])
 
-        for suite in table[:1] if selection.short else table:
+        for suite in table[:2] if selection.short else table:
             yield from steps.lab(console, there(suite), selection.kernels[-1])
         if not selection.suites:
             yield from steps.lab(console, there(aosp), selection.kernels[-1], "build/aosp/11/tests")
