@@ -406,7 +406,7 @@ static bool nbm_demand_take_pipe(struct nbm_demand *demand, struct file *file)
 /* The bridge has just made the file, and nobody else has it. */
 static int nbm_demand_take(struct nbm_demand *demand, struct file *file)
 {
-	struct socket *sock = sock_from_file(file);
+	struct socket *sock = IS_ENABLED(CONFIG_NET) ? sock_from_file(file) : NULL;
 	struct inode *inode = file_inode(file);
 	bool taken;
 
