@@ -111,7 +111,8 @@ int StockAttachment::run(const netbinder_command& command) {
         return watch(command.ref);
     case NETBINDER_OP_CREDIT:
         return credit(command.credit.owner, command.credit.bytes);
-    case NETBINDER_OP_SCREEN:  // no sender can be kept waiting
+    case NETBINDER_OP_SCREEN:  // no sender can be asked to wait, so its call does
+        most_uncredited_ = command.screen.size;
         return 0;
     default:
         return -EOPNOTSUPP;

@@ -217,7 +217,8 @@ private:
     size_t held_descriptors_ = 0;
     std::unordered_map<uint64_t, Parcel> parcels_;
     std::map<uint32_t, Budget> budgets_;
-    std::map<uint32_t, bool> stalls_;  // whether the queue has had its SPACE
+    uint32_t most_uncredited_ = UINT32_MAX;  // of each, while the link has little room
+    std::map<uint32_t, bool> stalls_;        // whether the queue has had its SPACE
     std::map<uint32_t, Timer::Clock::time_point> full_since_;  // for a call that may never fit
     Backoff stall_pause_{std::chrono::milliseconds(2), std::chrono::milliseconds(100)};
     Timer next_try_;

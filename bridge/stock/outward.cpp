@@ -168,8 +168,8 @@ int StockAttachment::credit(uint32_t owner, uint64_t bytes) {
     for (budget.used -= bytes; !budget.waiting.empty(); budget.waiting.pop_front()) {
         const netbinder_event& event = budget.waiting.front().first;
         const uint64_t size = parcel_size(event.delivery);
-        if (budget.used > 0 &&
-            budget.used + size > nodes_.at(event.delivery.node).limits.oneway_limit) {
+        const uint32_t limit = nodes_.at(event.delivery.node).limits.oneway_limit;
+        if (budget.used > 0 && budget.used + size > std::min(limit, most_uncredited_)) {
             break;
         }
         budget.used += size;

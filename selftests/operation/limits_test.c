@@ -147,14 +147,11 @@ TEST_F(limits, queued_bytes)
 		ASSERT_EVENTUALLY(send_when_seen(&flood) == CALL_OK);
 	while (send_when_seen(&flood) == CALL_OK)
 		;
-	/* A stock driver's sender is refused only once the link is full. */
-	if (bridge_is_stock('a')) {
-		EXPECT_LE(flood.accepted, FLOOD_CALLS + flood_room_before('b'));
-	} else {
-		EXPECT_LE(flood.accepted,
-			  FLOOD_CALLS + 64 * KIB / FLOOD_CALL_SIZE);
-		EXPECT_TRUE(log_has(self->near, "the peer.s max-queued-bytes"));
-	}
+	/* On a stock driver, the rest wait in the bridge's mapping. */
+	EXPECT_LE(flood.accepted,
+		  flood_room_on_link('a') + 64 * KIB / FLOOD_CALL_SIZE);
+	EXPECT_EQ(!bridge_is_stock('a'),
+		  log_has(self->near, "the peer.s max-queued-bytes"));
 
 	server_signal(self->server, SIGCONT);
 	EXPECT_TRUE(flood_arrives(&flood));
