@@ -239,7 +239,10 @@ TEST_F(managers, foreign_or_misnamed_one_gets_one_line)
 	ASSERT_EVENTUALLY(name_owner('a', "test.witness") == 'b');
 	ASSERT_EVENTUALLY(queries > before);
 	EXPECT_EQ(0, (int)other_calls);
-	EXPECT_EQ(1, log_count(a, "vndbinder: (no names.*)?its .* left alone"));
+	/* A stock bridge also names it for each object that it turns away. */
+	EXPECT_EQ(1, log_count(a, bridge_is_stock('a') ?
+					  "vndbinder: its .* is left alone" :
+					  "is left alone"));
 	EXPECT_EQ(1, log_count(b, "does not speak"));
 }
 

@@ -255,7 +255,10 @@ TEST_F(three, call_round_a_triangle_needs_a_free_looper)
 		mark = log_mark('a');
 	EXPECT_EQ(without_looper, (int)go_round());
 	if (self->split)
-		ASSERT_EVENTUALLY(log_has(mark, "come back over another link"));
+		ASSERT_EVENTUALLY(
+			log_has(mark, has_stock(self, "a") ?
+					      "come back over another link" :
+					      "peer c: .* over another link"));
 
 	/* Our only looper is the one that waits. */
 	binder_start_pool(0);
